@@ -1,0 +1,1 @@
+"""Printers and engines. They know the IR and nothing of BPEL."""

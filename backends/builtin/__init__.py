@@ -1,0 +1,1 @@
+"""The built-in engine: an explorer of the finite IR."""

@@ -1,0 +1,1 @@
+"""Where a checker's programs run."""

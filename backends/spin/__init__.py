@@ -1,0 +1,1 @@
+"""SPIN: print Promela, build and run the verifier, read its answer."""

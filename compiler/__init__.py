@@ -1,0 +1,1 @@
+"""From BPEL files to the IR. `pipeline` shows the stages."""

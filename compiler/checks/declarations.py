@@ -1,0 +1,143 @@
+"""Every name that a process uses is declared, and handler-only activities stand in handlers."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from .. import syntax, xpath
+from ..diagnostics import Log, Position
+from ..names import suggestion
+from ..reading.data import OPAQUE
+
+
+def check_declarations(process: syntax.Process, log: Log) -> None:
+    _Visible(log, frozenset()).activity(process.scope)
+
+
+def enclosed_scopes(scope: syntax.Scope) -> list[syntax.Scope]:
+    """The scopes that this one immediately encloses, which its handlers can compensate (section 12.4.3)."""
+    found, stack = [], [scope.body, *(event.body for event in scope.events)]
+    while stack:
+        activity = stack.pop()
+        if isinstance(activity, syntax.Scope):
+            found.append(activity)
+        else:
+            stack += syntax.children(activity)
+    return found
+
+
+@dataclass(frozen=True)
+class _Visible:
+    """`names` holds (kind, name) pairs; `handled` is the scope in whose handler we are."""
+
+    log: Log
+    names: frozenset[tuple[str, str]]
+    handled: syntax.Scope | None = None
+    in_catch: bool = False
+
+    def declare(self, kind: str, names: Iterable[str]) -> "_Visible":
+        added = {(kind, name) for name in names}
+        return replace(self, names=self.names | added) if added else self
+
+    def use(self, kind: str, name: str, position: Position) -> None:
+        if (kind, name) not in self.names and name != OPAQUE:
+            hint = suggestion(name, (known for of_kind, known in self.names if of_kind == kind))
+            self.log.error(f"undeclared-{kind.replace(' ', '-')}", f"the {kind} '{name}' is not declared{hint}", position)
+
+    def activity(self, activity: syntax.AnyActivity) -> None:
+        for source in activity.sources:
+            self.expression(source.condition)
+        self.join(activity)
+        if isinstance(activity, syntax.Scope):
+            self.scope(activity)
+            return
+        self.uses(activity)
+        inner = self.declare("variable", [activity.counter] if isinstance(activity, syntax.ForEach) else [])
+        for child in syntax.children(activity):
+            inner.activity(child)
+
+    def uses(self, activity: syntax.AnyActivity) -> None:
+        at, variables = activity.position, []
+        for expression in syntax.expressions(activity):
+            self.expression(expression)
+        for side in (side for copy in syntax.copies(activity) for side in (copy.source, copy.target)):
+            if isinstance(side, syntax.Selection):
+                self.use("variable", side.variable, side.position)
+            elif isinstance(side, syntax.Endpoint):
+                self.use("partner link", side.partner_link, side.position)
+        if isinstance(activity, syntax.Receive | syntax.Reply | syntax.Invoke):
+            self.port(activity.port)
+        if isinstance(activity, syntax.Invoke):
+            variables = activity.output.variables
+        elif isinstance(activity, syntax.Pick):
+            for port, _ in activity.messages:
+                self.port(port)
+        elif isinstance(activity, syntax.Validate):
+            variables = list(activity.variables)
+        elif isinstance(activity, syntax.Throw) and activity.variable:
+            variables = [activity.variable]
+        elif isinstance(activity, syntax.Rethrow) and not self.in_catch:
+            self.log.error("SA00006", "<rethrow> can only stand in a fault handler", at)
+        elif isinstance(activity, syntax.Compensate):
+            self.compensate(activity)
+        for name in variables:
+            self.use("variable", name, at)
+
+    def compensate(self, activity: syntax.Compensate) -> None:
+        if self.handled is None:
+            message = f"<{activity.tag}> can only stand in a fault, compensation or termination handler"
+            self.log.error("SA00007" if activity.target else "SA00008", message, activity.position)
+        elif activity.target and activity.target != OPAQUE:
+            names = {scope.name for scope in enclosed_scopes(self.handled) if scope.name}
+            if activity.target not in names:
+                hint = suggestion(activity.target, names)
+                message = f"'{activity.target}' is not a scope directly inside the one that has this handler{hint}"
+                self.log.error("SA00077", message, activity.position)
+
+    def scope(self, scope: syntax.Scope, port: syntax.Port | None = None) -> None:
+        seen: set[str] = set()
+        for variable in scope.variables:
+            if variable.name in seen:
+                self.log.warn("SA00023", f"the variable '{variable.name}' is declared twice", variable.position)
+            seen.add(variable.name)
+        inner = (
+            self.declare("variable", seen)
+            .declare("partner link", (link.name for link in scope.partner_links))
+            .declare("correlation set", (each.name for each in scope.correlation_sets))
+        )
+        inner.uses(scope)
+        if port:
+            inner.port(port)
+        inner.activity(scope.body)
+        for event in scope.events:
+            if isinstance(event, syntax.OnEvent):
+                inner.declare("variable", (each.name for each in event.variables)).scope(event.body, event.port)
+            else:
+                inner.scope(event.body)
+        for catch in scope.catches:
+            handler = replace(inner, handled=scope, in_catch=True)
+            handler.declare("variable", [catch.variable] if catch.variable else []).activity(catch.body)
+        for body in (scope.compensation, scope.termination):
+            if body:
+                replace(inner, handled=scope, in_catch=False).activity(body)
+
+    def port(self, port: syntax.Port) -> None:
+        self.use("partner link", port.partner_link, port.position)
+        for name in port.payload.variables:
+            self.use("variable", name, port.position)
+        for correlation in port.correlations:
+            self.use("correlation set", correlation.set, correlation.position)
+
+    def expression(self, expression: syntax.Expression | None) -> None:
+        if expression and expression.term:
+            for term in xpath.subterms(expression.term):
+                # A name with a prefix, such as $ode:pid, is one of the engine's own variables.
+                if (named := xpath.variable_named(term)) and ":" not in named[0]:
+                    self.use("variable", named[0], expression.position)
+
+    def join(self, activity: syntax.AnyActivity) -> None:
+        if activity.targets and activity.join and activity.join.term:
+            incoming = {link.name for link in activity.targets}
+            for name in filter(None, map(xpath.link_named, xpath.subterms(activity.join.term))):
+                if name not in incoming:
+                    message = f"'{name}' is not a link that leads to this activity{suggestion(name, incoming)}"
+                    self.log.error("SA00073", message, activity.join.position)

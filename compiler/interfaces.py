@@ -1,0 +1,86 @@
+"""What the imported WSDL and XSD files say: messages, operations, properties and the shapes of values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal
+
+from .names import QName
+from .xpath import Term
+
+
+@dataclass(frozen=True)
+class SimpleType:
+    """The values that a text may take. `complete` is false if a facet, such as a pattern, is left out."""
+
+    kind: Literal["string", "boolean", "integer", "decimal"] = "string"
+    low: Fraction | None = None
+    high: Fraction | None = None
+    low_excluded: bool = False
+    high_excluded: bool = False
+    values: tuple[str, ...] = ()
+    complete: bool = True
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in ("integer", "decimal")
+
+
+@dataclass(eq=False)
+class Shape:
+    """The content of an element or message. Types can be recursive, so a shape is filled in after it is made.
+
+    `children` is keyed by local name, with `@` before an attribute's. A `closed` shape has no others.
+    """
+
+    text: SimpleType | None = None
+    children: dict[str, "Child"] = field(default_factory=dict)
+    closed: bool = False
+
+
+@dataclass(frozen=True)
+class Child:
+    shape: Shape
+    optional: bool = False
+    repeated: bool = False
+
+
+@dataclass(frozen=True)
+class Part:
+    element: QName | None
+    type: QName | None
+
+
+@dataclass(frozen=True)
+class Message:
+    name: QName
+    parts: Mapping[str, Part]
+
+
+@dataclass(frozen=True)
+class Operation:
+    """`output` is None for a one-way operation; `faults` maps a fault's name to its message type."""
+
+    input: QName | None
+    output: QName | None
+    faults: Mapping[QName, QName | None]
+
+
+@dataclass(frozen=True)
+class Alias:
+    """Where a property lies in a value of the message type, element or type `carrier`."""
+
+    carrier: QName
+    part: str | None
+    query: Term | None
+
+
+@dataclass
+class Interfaces:
+    messages: dict[QName, Message] = field(default_factory=dict)
+    port_types: dict[QName, dict[str, Operation]] = field(default_factory=dict)
+    roles: dict[QName, dict[str, QName]] = field(default_factory=dict)
+    property_types: dict[QName, QName | None] = field(default_factory=dict)
+    aliases: dict[QName, list[Alias]] = field(default_factory=dict)
+    elements: Mapping[QName, Shape] = field(default_factory=dict)
+    types: Mapping[QName, Shape] = field(default_factory=dict)

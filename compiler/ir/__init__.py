@@ -1,0 +1,1 @@
+"""The intermediate representation. `network` says what it means."""

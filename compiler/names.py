@@ -1,0 +1,47 @@
+"""Qualified names, and the namespaces that the compiler knows."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from typing import NamedTuple, TypeVar
+
+BPEL = "http://docs.oasis-open.org/wsbpel/2.0/process/executable"
+BPEL_ABSTRACT = "http://docs.oasis-open.org/wsbpel/2.0/process/abstract"
+BPEL_2004 = "http://schemas.xmlsoap.org/ws/2004/03/business-process/"
+BPEL_11 = "http://schemas.xmlsoap.org/ws/2003/03/business-process/"
+BPEL_DIALECTS = (BPEL, BPEL_ABSTRACT, BPEL_2004, BPEL_11)
+WSDL = "http://schemas.xmlsoap.org/wsdl/"
+XSD = "http://www.w3.org/2001/XMLSchema"
+
+T = TypeVar("T")
+
+
+class QName(NamedTuple):
+    namespace: str
+    local: str
+
+    def __str__(self) -> str:
+        return self.local
+
+
+def resolve(text: str, namespaces: Mapping[str | None, str]) -> QName:
+    """Every dialect's own names, such as the standard faults, land in the namespace of 2.0."""
+    prefix, _, local = text.strip().rpartition(":")
+    undeclared = BPEL if prefix in ("bpel", "bpws") else prefix
+    namespace = namespaces.get(prefix or None, undeclared).strip()
+    return QName(BPEL if namespace in BPEL_DIALECTS else namespace, local)
+
+
+def look_up(table: Mapping[QName, T], name: QName | None) -> T | None:
+    """By the whole name or, since real files often get a namespace wrong, by a local name that is unique."""
+    if name is None:
+        return None
+    if name in table:
+        return table[name]
+    alike = [value for key, value in table.items() if key.local == name.local]
+    return alike[0] if len(alike) == 1 else None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of an error message that offers the nearest name, if one is near."""
+    near = get_close_matches(name, sorted(known), n=1)
+    return f"; did you mean '{near[0]}'?" if near else ""

@@ -1,0 +1,215 @@
+"""Reads the elements that handle data: expressions, copies, literals and declarations."""
+
+import re
+
+from ..diagnostics import Log, fatal
+from ..names import BPEL_11, BPEL_ABSTRACT, QName, resolve
+from ..syntax import (
+    Copy,
+    Correlation,
+    CorrelationSet,
+    DataType,
+    Endpoint,
+    Expression,
+    Hidden,
+    PartnerLink,
+    Payload,
+    Port,
+    Selection,
+    Timer,
+    Variable,
+    XmlValue,
+)
+from ..xpath import Term
+from .xml import Element
+from .xpath_parser import parse_xpath, unreadable
+
+OPAQUE = "##opaque"
+_WORD = re.compile(r"[^\W\d][\w\-]*")
+
+
+def required(element: Element, attribute: str) -> str:
+    value = element.get(attribute)
+    if value is None and element.namespace != BPEL_ABSTRACT:
+        raise fatal("missing-attribute", f"<{element.tag}> needs the attribute '{attribute}'", element.position)
+    return value or OPAQUE
+
+
+def name_in(element: Element, attribute: str) -> str | None:
+    """The name in an attribute, unless an abstract process hides it."""
+    value = element.get(attribute)
+    return None if value == OPAQUE else value
+
+
+def mentioned_words(element: Element) -> tuple[str, ...]:
+    """Every word in an extension's attributes and text: any of them may name a variable."""
+    texts = [text for node in element.node.iter("{*}*") for text in (*node.attrib.values(), node.text or "")]
+    return tuple(dict.fromkeys(word for text in texts for word in _WORD.findall(text)))
+
+
+def _term(element: Element, text: str, attribute: str) -> Term:
+    languages = (node.get(attribute) for node in (element.node, *element.node.iterancestors()))
+    language = next((language for language in languages if language), "xpath")
+    return parse_xpath(text) if "xpath" in language.lower() else unreadable(text)
+
+
+def _expression(element: Element, text: str, hidden: bool = False) -> Expression:
+    term = None if hidden or text.strip() == OPAQUE else _term(element, text, "expressionLanguage")
+    return Expression(position=element.position, text=" ".join(text.split()), term=term, namespaces=element.node.nsmap)
+
+
+def expression(parent: Element, name: str) -> Expression | None:
+    """2.0 writes an expression as a child element, 1.1 as an attribute."""
+    if child := parent.first(name):
+        return _expression(child, child.text, hidden=child.flag("opaque"))
+    text = parent.node.get(name)
+    return None if text is None else _expression(parent, text)
+
+
+def required_expression(parent: Element, name: str) -> Expression:
+    found = expression(parent, name)
+    if found is None and parent.namespace != BPEL_ABSTRACT:
+        raise fatal("missing-element", f"<{parent.tag}> needs a <{name}>", parent.position)
+    return found or _expression(parent, OPAQUE)
+
+
+def timer(element: Element) -> Timer:
+    duration, deadline, interval = (expression(element, name) for name in ("for", "until", "repeatEvery"))
+    return Timer(position=element.position, duration=duration, deadline=deadline, interval=interval)
+
+
+def copies(assign: Element, log: Log) -> tuple[Copy, ...]:
+    found = []
+    for child in assign:
+        if child.namespace == assign.namespace and child.tag == "copy":
+            found.append(_copy(child))
+        elif child.tag == "extensionAssignOperation" or any(inner.tag in ("to", "target") for inner in child):
+            if child.tag == "targets":
+                continue
+            operation = next(iter(child), child) if child.tag == "extensionAssignOperation" else child
+            message = f"<{operation.tag}> is not known; it is taken to write the variables that it names"
+            log.warn("unknown-extension", message, child.position)
+            written = next((inner for inner in operation if inner.tag in ("to", "target")), operation)
+            hidden = Hidden(position=child.position, writes=mentioned_words(written))
+            found.append(Copy(position=child.position, source=hidden, target=hidden))
+    return tuple(found)
+
+
+def _copy(element: Element) -> Copy:
+    source, target = element.first("from", "opaqueFrom"), element.first("to")
+    if source is None or target is None:
+        raise fatal("missing-element", "<copy> needs a <from> and a <to>", element.position)
+    vendor = {str(name).rpartition("}")[2] for name, value in element.node.attrib.items() if value in ("yes", "true")}
+    return Copy(
+        position=element.position,
+        source=_source(source),
+        target=_place(target),
+        ignore_missing=bool(vendor & {"ignoreMissingFromData", "ignoreUninitializedFromVariable"}),
+        insert_missing="insertMissingToData" in vendor,
+        keep_name="keepSrcElementName" in vendor,
+    )
+
+
+def _source(element: Element) -> Selection | Expression | Endpoint | XmlValue | Hidden:
+    if literal := element.first("literal"):
+        return _literal(literal)
+    selects = any(element.get(name) for name in ("variable", "partnerLink", "expression", "opaque"))
+    has_xml = any(child.tag not in ("documentation", "editor", "annotation") for child in element)
+    if not selects and element.tag == "from" and (has_xml or element.namespace == BPEL_11):
+        return _literal(element)
+    return _place(element)
+
+
+def _place(element: Element) -> Selection | Expression | Endpoint | Hidden:
+    at, variable = element.position, name_in(element, "variable")
+    attributes = {str(name) for name in element.node.attrib}
+    selects_otherwise = any(name.endswith("nmProperty") or name == "header" for name in attributes)
+    if element.tag == "opaqueFrom" or element.flag("opaque") or element.get("variable") == OPAQUE or selects_otherwise:
+        return Hidden(position=at)
+    if link := element.get("partnerLink"):
+        return Endpoint(position=at, partner_link=link, role=element.get("endpointReference") or "partnerRole")
+    if variable is None:
+        return _expression(element, element.get("expression") or element.text)
+    holder = element.first("query")
+    text = holder.text.strip() if holder else element.get("query")
+    query = _term(holder or element, text, "queryLanguage") if text else None
+    part = name_in(element, "part")
+    return Selection(position=at, variable=variable, part=part, query=query, property=element.qname("property"))
+
+
+def _literal(holder: Element) -> XmlValue:
+    root = next((child for child in holder if child.tag != "documentation"), None)
+    return XmlValue(text=holder.text) if root is None else _xml_value(root)
+
+
+def _xml_value(element: Element) -> XmlValue:
+    attributes = [(f"@{str(name).rpartition('}')[2]}", XmlValue(text=text)) for name, text in element.node.items()]
+    return XmlValue(
+        text=str(element.node.xpath("string()")),
+        children=(*attributes, *((child.tag, _xml_value(child)) for child in element)),
+        element=QName(element.namespace, element.tag),
+    )
+
+
+def data_type(element: Element, message: str = "messageType", named: str = "element") -> DataType | None:
+    if name := element.qname(message):
+        return DataType("message", name)
+    if name := element.qname(named):
+        return DataType("element", name)
+    return DataType("type", name) if (name := element.qname("type")) else None
+
+
+def variable(element: Element) -> Variable:
+    at, name, source = element.position, required(element, "name"), element.first("from", "opaqueFrom")
+    initial = source and Copy(position=at, source=_source(source), target=Selection(position=at, variable=name))
+    return Variable(position=at, name=name, type=data_type(element), initial=initial)
+
+
+def partner_link(element: Element) -> PartnerLink:
+    return PartnerLink(
+        position=element.position,
+        name=required(element, "name"),
+        type=element.qname("partnerLinkType"),
+        my_role=element.get("myRole"),
+        partner_role=element.get("partnerRole"),
+    )
+
+
+def correlation_set(element: Element) -> CorrelationSet:
+    properties = tuple(resolve(name, element.node.nsmap) for name in (element.get("properties") or "").split())
+    return CorrelationSet(position=element.position, name=required(element, "name"), properties=properties)
+
+
+def payload(element: Element, attribute: str, direction: str) -> Payload:
+    """`direction` is `from` or `to`, as in `fromParts`. The 2004 draft has the parts without their wrapper."""
+    parts = element.within(f"{direction}Parts", f"{direction}Part") + element.all(f"{direction}Part")
+    other = "toVariable" if direction == "from" else "fromVariable"
+    named = tuple((required(part, "part"), name) for part in parts if (name := name_in(part, other)))
+    return Payload(variable=name_in(element, attribute), parts=named)
+
+
+def port(element: Element, carried: Payload, starts: bool = False) -> Port:
+    return Port(
+        position=element.position,
+        partner_link=required(element, "partnerLink"),
+        operation=required(element, "operation"),
+        port_type=element.qname("portType"),
+        exchange=name_in(element, "messageExchange"),
+        correlations=tuple(_correlation(each, starts) for each in element.within("correlations", "correlation")),
+        payload=carried,
+    )
+
+
+def _correlation(element: Element, starts: bool) -> Correlation:
+    pattern = element.get("pattern") or "request"
+    joins = element.get("initiate") in ("join", "rendezvous")
+    initiates = not joins and element.get("initiate") != OPAQUE and element.flag("initiate")
+    # 1.1 has no `join`: there each of several start activities says `yes`, and the first one to run initiates.
+    joins |= initiates and starts and element.namespace == BPEL_11
+    return Correlation(
+        position=element.position,
+        set=required(element, "set"),
+        initiate="join" if joins else "yes" if initiates else "no",
+        on_request=pattern not in ("response", "in"),
+        on_response=pattern in ("response", "in", "request-response", "out-in"),
+    )

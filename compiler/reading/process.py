@@ -1,0 +1,315 @@
+"""Reads a process in any dialect into the syntax tree."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, TypedDict
+
+from .. import syntax
+from ..diagnostics import Log, Position, fatal
+from ..names import BPEL, BPEL_11, BPEL_2004, BPEL_ABSTRACT, BPEL_DIALECTS, QName, suggestion
+from ..syntax import AnyActivity, Expression, Link, Scope, Source
+from . import data
+from .imports import read_imports
+from .xml import Element, read_xml
+
+_ACTIVITIES = {
+    "receive", "reply", "invoke", "assign", "validate", "throw", "rethrow", "exit", "terminate", "wait", "empty",
+    "opaqueActivity", "extensionActivity", "compensate", "compensateScope", "sequence", "flow", "if", "switch",
+    "while", "repeatUntil", "forEach", "pick", "scope",
+}  # fmt: skip
+_OTHER_CHILDREN = {
+    "documentation", "targets", "target", "sources", "source", "joinCondition", "links", "condition", "then", "elseif",
+    "else", "case", "otherwise", "for", "until", "repeatEvery", "correlations", "fromParts", "fromPart", "toParts",
+    "toPart", "import", "extensions", "partnerLinks", "partners", "messageExchanges", "variables", "correlationSets",
+    "faultHandlers", "eventHandlers", "compensationHandler", "terminationHandler", "startCounterValue",
+    "finalCounterValue", "completionCondition", "copy", "extensionAssignOperation", "catch", "catchAll", "onMessage",
+    "onAlarm", "onEvent",
+}  # fmt: skip
+# Foreign elements that describe an activity and do nothing.
+_REMARKS = {"annotation", "editor", "trace", "failureHandling", "documentation"}
+_DIALECTS: dict[str, Literal["2004", "1.1"]] = {BPEL_2004: "2004", BPEL_11: "1.1"}
+
+
+class _Standard(TypedDict):
+    position: Position
+    tag: str
+    name: str | None
+    targets: tuple[Link, ...]
+    join: Expression | None
+    sources: tuple[Source, ...]
+    suppress_join_failure: bool
+
+
+def read_process(file: str, log: Log) -> syntax.Process:
+    root = read_xml(file)
+    if root.tag != "process" or root.namespace not in BPEL_DIALECTS:
+        found = f"<{root.tag}> in the namespace '{root.namespace}'" if root.namespace else f"<{root.tag}>"
+        message = f"this is not a BPEL process: it is {found}, not <process> in the namespace '{BPEL}'"
+        raise fatal("not-bpel", message, root.position)
+    scope = _Reader(log, root.namespace, links={}).activity(root)
+    assert isinstance(scope, Scope)
+    return syntax.Process(
+        position=root.position,
+        name=root.get("name") or "process",
+        dialect=_DIALECTS.get(root.namespace, "2.0"),
+        abstract=root.namespace == BPEL_ABSTRACT or root.flag("abstractProcess"),
+        scope=replace(scope, compensation=None),  # Only an engine's operator can compensate a whole 1.1 instance.
+        interfaces=read_imports(root, log),
+    )
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Holds what an element inherits from those around it."""
+
+    log: Log
+    namespace: str
+    links: Mapping[str, Link]
+    suppress_join_failure: bool = False
+    exit_on_standard_fault: bool = False
+
+    def activity(self, element: Element) -> AnyActivity:
+        if element.tag == "extensionActivity":
+            element = next((child for child in element if child.tag != "documentation"), element)
+        inner = replace(
+            self,
+            suppress_join_failure=element.flag("suppressJoinFailure", self.suppress_join_failure),
+            exit_on_standard_fault=element.flag("exitOnStandardFault", self.exit_on_standard_fault),
+        )
+        standard = inner._standard(element)
+        if element.namespace != self.namespace or element.tag == "extensionActivity":
+            message = f"<{element.tag}> is not known; it is taken as one step that may write the variables it names"
+            self.log.warn("unknown-extension", message, element.position)
+            return syntax.Opaque(**standard, mentions=data.mentioned_words(element))
+        self._refuse_unknown_children(element)
+        return inner._basic(element, standard) or inner._structured(element, standard)
+
+    def _refuse_unknown_children(self, element: Element) -> None:
+        """To skip a misspelt activity would be to verify another process."""
+        for child in element:
+            if child.namespace == self.namespace and child.tag not in _ACTIVITIES and child.tag not in _OTHER_CHILDREN:
+                hint = suggestion(child.tag, _ACTIVITIES | _OTHER_CHILDREN)
+                self.log.error("unknown-element", f"BPEL has no element <{child.tag}> here{hint}", child.position)
+
+    def _standard(self, element: Element) -> _Standard:
+        groups = [child for child in element if child.namespace == self.namespace]
+
+        def ends(tag: str) -> list[tuple[Element, Link]]:
+            found = [end for group in groups for end in (group.all(tag) if group.tag == f"{tag}s" else [group])]
+            return [(end, link) for end in found if end.tag == tag and (link := self._link(end))]
+
+        holder = next((group for group in groups if group.tag == "targets"), element)
+        return _Standard(
+            position=element.position,
+            tag=element.tag,
+            name=data.name_in(element, "name"),
+            targets=tuple(link for _, link in ends("target")),
+            join=data.expression(holder, "joinCondition") or data.expression(element, "joinCondition"),
+            sources=tuple(
+                Source(position=end.position, link=link, condition=data.expression(end, "transitionCondition"))
+                for end, link in ends("source")
+            ),
+            suppress_join_failure=self.suppress_join_failure,
+        )
+
+    def _link(self, end: Element) -> Link | None:
+        name = data.required(end, "linkName")
+        if name not in self.links:
+            message = f"no enclosing <flow> declares the link '{name}'{suggestion(name, self.links)}"
+            self.log.error("SA00065", message, end.position)
+        return self.links.get(name)
+
+    def _basic(self, element: Element, standard: _Standard) -> AnyActivity | None:
+        match element.tag:
+            case "receive":
+                starts = self._starts(element)
+                port = data.port(element, data.payload(element, "variable", "from"), starts)
+                return syntax.Receive(**standard, port=port, creates_instance=starts)
+            case "reply":
+                port = data.port(element, data.payload(element, "variable", "to"))
+                return syntax.Reply(**standard, port=port, fault=element.qname("faultName"))
+            case "invoke":
+                return self._invoke(element, standard)
+            case "assign":
+                return syntax.Assign(**standard, copies=data.copies(element, self.log), validate=element.flag("validate"))
+            case "validate":
+                names = data.required(element, "variables").split()
+                return syntax.Validate(**standard, variables=tuple(name for name in names if name != data.OPAQUE))
+            case "throw":
+                fault = element.qname("faultName") or QName("", data.required(element, "faultName"))
+                return syntax.Throw(**standard, fault=fault, variable=data.name_in(element, "faultVariable"))
+            case "rethrow":
+                return syntax.Rethrow(**standard)
+            case "exit" | "terminate":
+                return syntax.Exit(**standard)
+            case "wait":
+                return syntax.Wait(**standard, timer=data.timer(element))
+            case "empty":
+                return syntax.Empty(**standard)
+            case "opaqueActivity":
+                return syntax.Opaque(**standard, mentions=())
+            case "compensate" | "compensateScope":
+                named = element.tag == "compensateScope"
+                return syntax.Compensate(
+                    **standard, target=data.required(element, "target") if named else element.get("scope")
+                )
+            case _:
+                return None
+
+    def _starts(self, element: Element) -> bool:
+        return element.get("createInstance") != data.OPAQUE and element.flag("createInstance")
+
+    def _invoke(self, element: Element, standard: _Standard) -> AnyActivity:
+        port = data.port(element, data.payload(element, "inputVariable", "to"))
+        output = data.payload(element, "outputVariable", "from")
+        catches = self._catches([element, *element.all("faultHandlers")])
+        compensation = self._handler(element, "compensationHandler")
+        if not catches and compensation is None:
+            return syntax.Invoke(**standard, port=port, output=output)
+        # Section 10.3: inline handlers stand for a scope around the invoke, which takes over its name and links.
+        invoke = syntax.Invoke(position=element.position, tag="invoke", name=standard["name"], port=port, output=output)
+        return Scope(
+            **standard,
+            implied=True,
+            body=invoke,
+            catches=catches,
+            compensation=compensation,
+            exit_on_standard_fault=self.exit_on_standard_fault,
+        )
+
+    def _structured(self, element: Element, standard: _Standard) -> AnyActivity:
+        match element.tag:
+            case "sequence":
+                return syntax.Sequence(**standard, activities=self._activities(element))
+            case "flow":
+                links = self._declare_links(element)
+                inner = replace(self, links={**self.links, **links})
+                return syntax.Flow(**standard, links=tuple(links.values()), activities=inner._activities(element))
+            case "if" | "switch":
+                cases = element.all("case") if element.tag == "switch" else [element, *element.all("elseif")]
+                branches = tuple(
+                    (data.required_expression(case, "condition"), self._body(case.first("then") or case))
+                    for case in cases
+                )
+                return syntax.If(**standard, branches=branches, otherwise=self._handler(element, "else", "otherwise"))
+            case "while" | "repeatUntil":
+                loop = syntax.While if element.tag == "while" else syntax.RepeatUntil
+                return loop(**standard, condition=data.required_expression(element, "condition"), body=self._body(element))
+            case "forEach":
+                return self._for_each(element, standard)
+            case "pick":
+                return self._pick(element, standard)
+            case _:
+                return self._scope(element, standard)
+
+    def _declare_links(self, flow: Element) -> dict[str, Link]:
+        links: dict[str, Link] = {}
+        for element in flow.within("links", "link"):
+            name = data.required(element, "name")
+            if name in links:
+                self.log.error("SA00064", f"the link '{name}' is declared twice in one <flow>", element.position)
+            links[name] = Link(position=element.position, name=name)
+        return links
+
+    def _for_each(self, element: Element, standard: _Standard) -> syntax.ForEach:
+        completion = next((child for child in element if child.tag == "completionCondition"), None)
+        branches = completion.first("branches") if completion else None
+        return syntax.ForEach(
+            **standard,
+            counter=data.required(element, "counterName"),
+            parallel=element.flag("parallel"),
+            first=data.required_expression(element, "startCounterValue"),
+            last=data.required_expression(element, "finalCounterValue"),
+            branches=data.expression(completion, "branches") if completion else None,
+            successful_only=branches is not None and branches.flag("successfulBranchesOnly"),
+            body=self._scoped_body(element),
+        )
+
+    def _pick(self, element: Element, standard: _Standard) -> syntax.Pick:
+        starts = self._starts(element)
+        messages = tuple(
+            (data.port(each, data.payload(each, "variable", "from"), starts), self._body(each))
+            for each in element.all("onMessage")
+        )
+        alarms = tuple((data.timer(each), self._body(each)) for each in element.all("onAlarm"))
+        if not messages and not alarms:
+            raise fatal("missing-element", "<pick> needs an <onMessage>", element.position)
+        return syntax.Pick(**standard, messages=messages, alarms=alarms, creates_instance=starts)
+
+    def _scope(self, element: Element, standard: _Standard) -> Scope:
+        exchanges = element.within("messageExchanges", "messageExchange")
+        events = element.within("eventHandlers", "onEvent", "onMessage", "onAlarm")
+        for handlers in element.all("faultHandlers", "eventHandlers"):
+            self._refuse_unknown_children(handlers)
+        return Scope(
+            **standard,
+            body=self._body(element),
+            variables=tuple(map(data.variable, element.within("variables", "variable"))),
+            partner_links=tuple(map(data.partner_link, element.within("partnerLinks", "partnerLink"))),
+            correlation_sets=tuple(map(data.correlation_set, element.within("correlationSets", "correlationSet"))),
+            exchanges=tuple(data.required(exchange, "name") for exchange in exchanges),
+            catches=self._catches(element.all("faultHandlers")),
+            compensation=self._handler(element, "compensationHandler"),
+            termination=self._handler(element, "terminationHandler"),
+            events=tuple(map(self._event, events)),
+            isolated=element.flag("isolated") or element.flag("variableAccessSerializable"),
+            exit_on_standard_fault=self.exit_on_standard_fault,
+        )
+
+    def _catches(self, holders: list[Element]) -> tuple[syntax.Catch, ...]:
+        return tuple(
+            syntax.Catch(
+                position=element.position,
+                fault=element.qname("faultName"),
+                variable=data.name_in(element, "faultVariable"),
+                type=data.data_type(element, "faultMessageType", "faultElement"),
+                body=self._body(element),
+            )
+            for holder in holders
+            for element in holder.all("catch", "catchAll")
+        )
+
+    def _event(self, element: Element) -> syntax.OnEvent | syntax.OnAlarm:
+        at, body = element.position, self._scoped_body(element)
+        if element.tag == "onAlarm":
+            return syntax.OnAlarm(position=at, timer=data.timer(element), body=body)
+        payload = data.payload(element, "variable", "from")
+        declared = payload.variables if element.tag == "onEvent" else []  # 1.1's onMessage uses an outer variable.
+        variables = tuple(syntax.Variable(position=at, name=name, type=data.data_type(element)) for name in declared)
+        return syntax.OnEvent(position=at, port=data.port(element, payload), variables=variables, body=body)
+
+    def _activities(self, parent: Element) -> tuple[AnyActivity, ...]:
+        """A foreign element counts as an activity in a list of activities, or where nothing else could be one."""
+        self._refuse_unknown_children(parent)
+        own = parent.all(*_ACTIVITIES)
+        if own and parent.tag not in ("sequence", "flow"):
+            return tuple(map(self.activity, own))
+        return tuple(
+            self.activity(child)
+            for child in parent
+            if (child.tag in _ACTIVITIES if child.namespace == self.namespace else child.tag not in _REMARKS)
+        )
+
+    def _body(self, parent: Element) -> AnyActivity:
+        activities = self._activities(parent)
+        if len(activities) == 1:
+            return activities[0]
+        if activities:
+            message = f"<{parent.tag}> takes one activity; put them in a <sequence> or a <flow>"
+            self.log.error("several-activities", message, activities[1].position)
+        elif parent.tag == "process":
+            self.log.error("missing-element", "the process has no activity", parent.position)
+        else:
+            self.log.warn("missing-element", f"<{parent.tag}> has no activity; it is taken as empty", parent.position)
+        return syntax.Sequence(position=parent.position, tag=parent.tag, name=None, implied=True, activities=activities)
+
+    def _scoped_body(self, parent: Element) -> Scope:
+        body = self._body(parent)
+        if isinstance(body, Scope) and not body.implied:
+            return body
+        exits = self.exit_on_standard_fault
+        return Scope(position=parent.position, tag=parent.tag, name=None, implied=True, body=body, exit_on_standard_fault=exits)
+
+    def _handler(self, parent: Element, *tags: str) -> AnyActivity | None:
+        holder = parent.first(*tags)
+        return None if holder is None else self._body(holder)

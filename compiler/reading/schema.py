@@ -1,0 +1,146 @@
+"""From XML Schema declarations to shapes. What is not understood leaves a shape open, never narrower than the truth."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+from ..interfaces import Child, Shape, SimpleType
+from ..names import XSD, QName, look_up
+from .xml import Element
+
+_INTEGER_RANGES: dict[str, tuple[int | None, int | None]] = {
+    "integer": (None, None),
+    "nonNegativeInteger": (0, None),
+    "positiveInteger": (1, None),
+    "nonPositiveInteger": (None, 0),
+    "negativeInteger": (None, -1),
+    **{name: (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) for name, bits in
+       (("byte", 8), ("short", 16), ("int", 32), ("long", 64))},
+    **{f"unsigned{name}": (0, 2**bits - 1) for name, bits in (("Byte", 8), ("Short", 16), ("Int", 32), ("Long", 64))},
+}  # fmt: skip
+
+
+def builtin_shape(name: str) -> Shape:
+    if name in ("anyType", "anySimpleType"):
+        return Shape()
+    if name in _INTEGER_RANGES:
+        low, high = (None if end is None else Fraction(end) for end in _INTEGER_RANGES[name])
+        text = SimpleType("integer", low, high)
+    elif name in ("decimal", "double", "float"):
+        text = SimpleType("decimal")
+    elif name == "boolean":
+        text = SimpleType("boolean")
+    else:
+        text = SimpleType(complete=name == "string")
+    return Shape(text, closed=True)
+
+
+class _Shapes(Mapping[QName, Shape]):
+    """Builds a shape only when it is asked for: industry schemas are large, and a process reads little of them."""
+
+    def __init__(self, declarations: dict[QName, Element], build: Callable[[Element], Shape]) -> None:
+        self._declarations, self._build = declarations, build
+
+    def __getitem__(self, name: QName) -> Shape:
+        return self._build(self._declarations[name])
+
+    def __iter__(self) -> Iterator[QName]:
+        return iter(self._declarations)
+
+    def __len__(self) -> int:
+        return len(self._declarations)
+
+
+class Schemas:
+    def __init__(self) -> None:
+        self._declared: dict[str, dict[QName, Element]] = {"element": {}, "type": {}, "group": {}}
+        self._built: dict[Element, Shape] = {}
+        self._unfinished: set[Shape] = set()
+        self._extended: set[str] = set()
+        self.elements = _Shapes(self._declared["element"], self._element)
+        self.types = _Shapes(self._declared["type"], self._type)
+
+    def add(self, schema: Element, namespace: str) -> None:
+        for child in schema.all("element", "complexType", "simpleType", "group"):
+            table = self._declared["type" if child.tag.endswith("Type") else child.tag]
+            table.setdefault(QName(namespace, child.get("name") or ""), child)
+        for extension in schema.node.iter(f"{{{XSD}}}extension"):
+            self._extended.add(extension.get("base", "").rpartition(":")[2])
+
+    def _named_type(self, name: QName | None) -> Shape:
+        if name and name.namespace == XSD:
+            return builtin_shape(name.local)
+        declaration = look_up(self._declared["type"], name)
+        return Shape() if declaration is None else self._type(declaration)
+
+    def _element(self, declaration: Element) -> Shape:
+        """The shape of an element or attribute declaration."""
+        if reference := declaration.qname("ref"):
+            target = look_up(self._declared["element"], reference) if declaration.tag == "element" else None
+            return Shape() if target is None or target.get("ref") else self._element(target)
+        inline = declaration.first("complexType", "simpleType")
+        return self._named_type(declaration.qname("type")) if inline is None else self._type(inline)
+
+    def _type(self, declaration: Element) -> Shape:
+        if declaration in self._built:
+            return self._built[declaration]
+        # A value may have a derived type, with more children, wherever its base type is declared.
+        shape = self._built[declaration] = Shape(closed=declaration.get("name") not in self._extended)
+        self._unfinished.add(shape)
+        if declaration.tag == "simpleType":
+            shape.text = SimpleType(complete=False)
+        self._fill(shape, declaration, optional=False, repeated=False, depth=0)
+        self._unfinished.remove(shape)
+        return shape
+
+    def _fill(self, shape: Shape, parent: Element, optional: bool, repeated: bool, depth: int) -> None:
+        for item in parent:
+            may_lack = optional or item.get("minOccurs") == "0" or (parent.tag == "choice" and len(list(parent)) > 1)
+            may_repeat = repeated or item.get("maxOccurs") not in (None, "0", "1")
+            reference = item.qname("ref")
+            name = reference.local if reference else item.get("name") or ""
+            if item.tag == "element":
+                shape.children[name] = Child(self._element(item), may_lack, may_repeat or name in shape.children)
+                shape.closed &= reference is None  # A substitution group could put another name here.
+            elif item.tag == "attribute":
+                supplied = item.get("use") == "required" or item.get("default") or item.get("fixed")
+                shape.children[f"@{name}"] = Child(self._element(item), optional=not supplied)
+            elif item.tag in ("extension", "restriction"):
+                self._derive(shape, item, complex_content=parent.tag == "complexContent")
+                self._fill(shape, item, may_lack, may_repeat, depth)
+            elif item.tag in ("sequence", "all", "choice", "complexContent", "simpleContent"):
+                self._fill(shape, item, may_lack, may_repeat, depth)
+            elif item.tag == "group" and depth < 20 and (group := look_up(self._declared["group"], reference)):
+                self._fill(shape, group, may_lack, may_repeat, depth + 1)
+            elif item.tag in ("any", "anyAttribute", "attributeGroup", "group"):
+                shape.closed = False
+
+    def _derive(self, shape: Shape, derivation: Element, complex_content: bool) -> None:
+        inline = derivation.first("simpleType")
+        base = self._named_type(derivation.qname("base")) if inline is None else self._type(inline)
+        if not (complex_content and derivation.tag == "restriction"):
+            shape.children.update(base.children)
+        if complex_content or base in self._unfinished:
+            shape.closed = False
+        else:
+            shape.text = _restricted(base.text or SimpleType(complete=False), derivation)
+
+
+def _restricted(text: SimpleType, derivation: Element) -> SimpleType:
+    if values := tuple(facet.node.get("value", "") for facet in derivation.all("enumeration")):
+        text = replace(text, values=values)
+    for facet in derivation:
+        if facet.tag in ("minInclusive", "minExclusive", "maxInclusive", "maxExclusive") and text.numeric:
+            try:
+                limit = Fraction(facet.get("value") or "")
+            except (ValueError, ZeroDivisionError):
+                text = replace(text, complete=False)
+                continue
+            excluded = facet.tag.endswith("Exclusive")
+            if facet.tag.startswith("min"):
+                text = replace(text, low=limit, low_excluded=excluded)
+            else:
+                text = replace(text, high=limit, high_excluded=excluded)
+        elif facet.tag not in ("enumeration", "annotation", "attribute", "simpleType"):
+            text = replace(text, complete=False)
+    return text

@@ -1,0 +1,1 @@
+"""One folder of Jinja templates per target."""
