@@ -160,7 +160,7 @@ class Activity(Node):
 
     @property
     def label(self) -> str:
-        return self.name or self.tag
+        return self.name or f"{self.tag} {self.position.line}"
 
 
 @node

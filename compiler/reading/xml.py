@@ -83,8 +83,13 @@ class Element:
         return text.lower() in ("yes", "true", "1")
 
 
+def read_text(file: str) -> str:
+    """A file's text, in the encoding that it marks or declares, with plain line ends."""
+    return _decode(_read_bytes(file), file)
+
+
 def read_xml(file: str) -> Element:
-    text = _decode(_read_bytes(file), file)
+    text = read_text(file)
     if declaration := _DECLARATION.match(text):
         text = "\n" * declaration.group().count("\n") + text[declaration.end() :]
     if not text.strip():

@@ -1,0 +1,72 @@
+"""Decides checks on the graph of all reachable states."""
+
+from collections.abc import Collection
+
+from bpelc.compiler.ir.network import Check, Network
+
+from ..engine import Limits, Search, Trace
+from .graph import StateGraph, components
+from .program import Program
+
+
+class Builtin:
+    name = "builtin"
+    runner = "local"
+
+    def __init__(self) -> None:
+        self._latest: StateGraph | None = None
+
+    def missing(self) -> str | None:
+        return None
+
+    def describe(self) -> str:
+        return "part of bpelc"
+
+    def cannot_decide(self, check: Check, network: Network) -> str | None:
+        return None
+
+    def graph(self, network: Network, limits: Limits) -> StateGraph:
+        """Several questions about one network share its graph."""
+        if self._latest is None or self._latest.program.network is not network:
+            self._latest = None  # Frees the old graph before the new one grows.
+            self._latest = StateGraph(Program(network), limits)
+        return self._latest
+
+    def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search:
+        graph = self.graph(network, limits)
+        asked = [check for check in checks if check != Check.NO_DEAD_ACTIVITY]
+        traces = {check: trace for check in asked if (trace := _violation(graph, check)) is not None}
+        return Search(
+            states=len(graph.states),
+            complete=graph.cut is None,
+            cut=graph.cut,
+            fired={network.transitions[number] for number in graph.fired},
+            traces=traces,
+            cleared=[] if graph.cut else [check for check in asked if check not in traces],
+        )
+
+
+def _violation(graph: StateGraph, check: Check) -> Trace | None:
+    program = graph.program
+    if check == Check.CAN_FINISH and graph.cut is None:
+        state = _trap(graph)
+    elif check in (Check.DEADLOCK_FREE, Check.CAN_FINISH):
+        stuck = (n for n in range(graph.expanded) if not graph.targets(n) and not program.finished(graph.states[n]))
+        state = next(stuck, None)
+    else:
+        violated = program.function(program.network.watched[check])
+        state = next((number for number, state in enumerate(graph.states) if violated(state)), None)
+    return None if state is None else graph.trace_to(state)
+
+
+def _trap(graph: StateGraph) -> int | None:
+    """The nearest state in a component that no step leaves, and in which nothing is finished or held up by a bound."""
+    transitions = graph.program.network.transitions
+    blocking = {number for number, each in enumerate(transitions) if each.bound and each.bound.blocks}
+
+    def is_trap(component: list[int]) -> bool:
+        inside = set(component)
+        closed = all(to in inside and step not in blocking for state in component for step, to in graph.edges(state))
+        return closed and not any(graph.program.finished(graph.states[state]) for state in component)
+
+    return min((min(each) for each in components([0], graph.targets) if is_trap(each)), default=None)

@@ -1,0 +1,108 @@
+"""The reachable states of a program, found breadth first, so that the path to each is a shortest one."""
+
+import time
+from array import array
+from collections.abc import Callable, Iterable, Iterator
+
+from ..engine import OUT_OF_MEMORY, OUT_OF_TIME, Limits, Trace
+from .program import Program, State
+
+Edge = tuple[int, int]  # A transition's index, and the state that it leads to.
+
+
+class StateGraph:
+    """States are numbered as they are found. If the search was `cut`, only the first `expanded` have their edges."""
+
+    def __init__(self, program: Program, limits: Limits) -> None:
+        self.program = program
+        self.states: list[State] = [program.initial]
+        self.cut: str | None = None
+        self._came_by, self._came_from = array("i", [-1]), array("i", [-1])
+        self._first_edge, self._transitions, self._targets = array("q", [0]), array("i"), array("i")
+        self._explore(limits)
+        self.expanded = len(self._first_edge) - 1
+
+    def _explore(self, limits: Limits) -> None:
+        states, successors, transitions, targets = self.states, self.program.successors, self._transitions, self._targets
+        numbers = {states[0]: 0}
+        state_size = 180 + 8 * len(states[0])
+        for number, state in enumerate(states):  # The list grows.
+            if number % 256 == 0:
+                if time.monotonic() > limits.deadline:
+                    self.cut = OUT_OF_TIME
+                elif len(states) * state_size + 8 * len(targets) > limits.memory:
+                    self.cut = OUT_OF_MEMORY
+                if self.cut:
+                    return
+            for transition, after in successors(state):
+                target = numbers.setdefault(after, len(states))
+                if target == len(states):
+                    states.append(after)
+                    self._came_by.append(transition)
+                    self._came_from.append(number)
+                transitions.append(transition)
+                targets.append(target)
+            self._first_edge.append(len(targets))
+
+    def edges(self, state: int) -> Iterator[Edge]:
+        start, end = self._first_edge[state], self._first_edge[state + 1]
+        return zip(self._transitions[start:end], self._targets[start:end], strict=True)
+
+    def targets(self, state: int) -> Iterable[int]:
+        return self._targets[self._first_edge[state] : self._first_edge[state + 1]]
+
+    @property
+    def arcs(self) -> int:
+        return len(self._targets)
+
+    @property
+    def fired(self) -> set[int]:
+        return set(self._transitions)
+
+    def trace_to(self, state: int) -> Trace:
+        steps = []
+        while state:
+            steps.append(self.program.network.transitions[self._came_by[state]])
+            state = self._came_from[state]
+        return tuple(reversed(steps))
+
+    def trace_through(self, wanted: Callable[[int], bool]) -> Trace | None:
+        """A shortest trace that ends with a wanted transition."""
+        for state in range(self.expanded):
+            for transition, _ in self.edges(state):
+                if wanted(transition):
+                    return (*self.trace_to(state), self.program.network.transitions[transition])
+        return None
+
+
+def components(nodes: Iterable[int], successors: Callable[[int], Iterable[int]]) -> Iterator[list[int]]:
+    """The strongly connected components, each after all that it leads to (Tarjan's algorithm, without recursion)."""
+    order: dict[int, int] = {}
+    low: dict[int, int] = {}
+    open_: list[int] = []
+    for root in nodes:
+        work: list[tuple[int, Iterator[int], int]] = []
+        entering: int | None = None if root in order else root
+        while work or entering is not None:
+            if entering is not None:
+                order[entering] = low[entering] = len(order)
+                work.append((entering, iter(successors(entering)), len(open_)))
+                open_.append(entering)
+            node, rest, height = work[-1]
+            entering = None
+            for other in rest:
+                if other not in order:
+                    entering = other
+                    break
+                if other in low:
+                    low[node] = min(low[node], order[other])
+            if entering is None:
+                work.pop()
+                if work:
+                    low[work[-1][0]] = min(low[work[-1][0]], low[node])
+                if low[node] == order[node]:
+                    component = open_[height:]
+                    del open_[height:]
+                    for member in component:
+                        del low[member]
+                    yield component

@@ -1,0 +1,129 @@
+"""A network as executable steps. Each transition is compiled to a Python function, written from numbers alone.
+
+The network may have data. A value is then None where it is unknown, and a guard that is unknown may be passed.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from bpelc.compiler.ir.expressions import Const, Expr, Fresh, Location, Named, Op, Variable, has_data, operands_of
+from bpelc.compiler.ir.network import Network, Transition
+from bpelc.compiler.ir.values import OPERATORS, Value
+
+State = tuple[Any, ...]
+_Step = Callable[[State], State | None]
+
+
+def _unless_unknown(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *values: None if None in values else function(*values)
+
+
+_WITH_UNKNOWNS: dict[str, Callable[..., Any]] = {
+    **{name: _unless_unknown(function) for name, (_, function) in OPERATORS.items()},
+    "not": _unless_unknown(lambda value: not value),
+    "and": lambda *values: False if False in values else None if None in values else True,
+    "or": lambda *values: True if True in values else None if None in values else False,
+    "ite": lambda test, then, otherwise: (then if then == otherwise else None) if test is None else then if test else otherwise,
+}
+
+
+class Program:
+    """A state lists each thread's location, then each variable's value. `choose` gives a fresh value, or None."""
+
+    def __init__(self, network: Network, choose: Callable[[Fresh], Value | None] = lambda _: None) -> None:
+        self.network = network
+        self.slot = {thing: index for index, thing in enumerate((*network.threads, *network.variables))}
+        self._number = {place: number for places in network.threads.values() for number, place in enumerate(places)}
+        self._globals: dict[str, Any] = {"choose": choose}
+        self._symbols: dict[object, str] = {}
+        self.initial: State = (*(0 for _ in network.threads), *(v.initial.value for v in network.variables))
+        exec("\n".join(self._function(n, each) for n, each in enumerate(network.transitions)), self._globals)
+        self._steps: list[_Step] = [self._globals[f"t{number}"] for number in range(len(network.transitions))]
+        self._from: list[list[list[tuple[int, _Step]]]] = [[[] for _ in places] for places in network.threads.values()]
+        self._anywhere: list[tuple[int, _Step]] = []
+        for number, transition in enumerate(network.transitions):
+            first = next(iter(transition.sources), None)
+            group = self._from[self.slot[first.thread]][self._number[first]] if first else self._anywhere
+            group.append((number, self._steps[number]))
+        self.finished = self.function(network.finished)
+
+    def _symbol(self, key: object, value: object) -> str:
+        name = self._symbols.setdefault(key, f"g{len(self._symbols)}")
+        self._globals[name] = value
+        return name
+
+    def _code(self, expr: Expr) -> str:
+        match expr:
+            case Const(value=value):
+                return repr(value) if isinstance(value, int) else self._symbol(expr, value)
+            case Variable():
+                return f"s[{self.slot[expr]}]"
+            case Location():
+                return f"(s[{self.slot[expr.thread]}] == {self._number[expr]})"
+            case Fresh():
+                return f"choose({self._symbol(expr, expr)})"
+            case Named():
+                return self._call(expr)
+            case Op() if has_data(expr):
+                operands = ", ".join(self._call(each) if _is_deep(each) else self._code(each) for each in expr.operands)
+                return f"{self._symbol(expr.operator, _WITH_UNKNOWNS[expr.operator])}({operands})"
+            case Op(operator="ite"):
+                cases, rest = [], expr
+                while choice := operands_of(rest, "ite"):  # A chain needs no nesting, which Python limits.
+                    cases.append(f"{self._code(choice[1])} if {self._code(choice[0])} else ")
+                    rest = choice[2]  # type: ignore[assignment]
+                return f"({''.join(cases)}{self._code(rest)})"
+            case Op(operator="not"):
+                return f"(not {self._code(expr.operands[0])})"
+            case Op():
+                return f"({f' {expr.operator} '.join(map(self._code, expr.operands))})"
+
+    def _call(self, expr: Expr) -> str:
+        if expr not in self._symbols:
+            self._symbol(expr, self.function(expr.body if isinstance(expr, Named) else expr))
+        return f"{self._symbols[expr]}(s)"
+
+    def _function(self, number: int, transition: Transition) -> str:
+        guard = self._code(transition.enabled)
+        lines = [f"def t{number}(s):", f" if {guard} is not False:" if has_data(transition.guard) else f" if {guard}:"]
+        lines.append("  n = list(s)")
+        lines += [f"  n[{self.slot[move.target.thread]}] = {self._number[move.target]}" for move in transition.moves]
+        lines += [f"  n[{self.slot[variable]}] = {self._code(value)}" for variable, value in transition.updates.items()]
+        return "\n".join([*lines, "  return tuple(n)"])
+
+    def function(self, expr: Expr) -> Callable[[State], Any]:
+        function: Callable[[State], Any] = eval(f"lambda s: {self._code(expr)}", self._globals)
+        return function
+
+    def successors(self, state: State) -> Iterator[tuple[int, State]]:
+        """Each enabled transition, by its index in the network, with the state that it leads to."""
+        for group in (*(table[place] for table, place in zip(self._from, state, strict=False)), self._anywhere):
+            for number, step in group:
+                if (after := step(state)) is not None:
+                    yield number, after
+
+    def fire(self, number: int, state: State) -> State | None:
+        return self._steps[number](state)
+
+    def replay(self, trace: Sequence[Transition], state: State | None = None) -> State | None:
+        """The state that a trace leads to, or None if one of its steps is not enabled."""
+        numbers = {transition: number for number, transition in enumerate(self.network.transitions)}
+        state = self.initial if state is None else state
+        for transition in trace:
+            if (state := self.fire(numbers[transition], state)) is None:
+                return None
+        return state
+
+    def holds(self, watched: str, state: State) -> bool:
+        return bool(self.function(self.network.watched[watched])(state))
+
+    def is_stuck(self, state: State) -> bool:
+        return not self.finished(state) and next(self.successors(state), None) is None
+
+    def value(self, variable: Variable, state: State) -> Any:
+        return state[self.slot[variable]]
+
+
+def _is_deep(expr: Expr) -> bool:
+    """Long chains of data operations become functions of their own, since Python limits nesting."""
+    return isinstance(expr, Op) and expr.depth % 30 == 0

@@ -1,0 +1,70 @@
+"""Runs of a network with data, on concrete values chosen at random. Whatever they reach is really reachable."""
+
+import math
+import random
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from fractions import Fraction
+
+from bpelc.compiler.ir.domains import fits
+from bpelc.compiler.ir.expressions import TRUE, Const, Fresh, const, subexpressions
+from bpelc.compiler.ir.network import Network, Transition
+from bpelc.compiler.ir.values import Value, format_number, parse_number, size_of
+
+from .program import Program, State
+
+_LARGEST = 10_000
+
+
+class Walker:
+    """Prefers the steps that it has taken least, and the values that guards compare with."""
+
+    def __init__(self, network: Network, seed: int = 0) -> None:
+        self._random = random.Random(seed)
+        self._chosen: dict[Fresh, Value] = {}
+        self._pools: dict[Fresh, list[Value]] = {}
+        self._taken: Counter[int] = Counter()
+        self._constants: dict[str, dict[Value, None]] = defaultdict(dict)
+        for transition in network.transitions:
+            for each in subexpressions([transition.guard]):
+                if isinstance(each, Const) and not each.label:
+                    self._constants[each.sort][each.value] = None
+        self.program = Program(network, self._choose)
+
+    def _candidates(self, fresh: Fresh) -> list[Value]:
+        domain = fresh.domain
+        ends = [end for end in (domain.low, domain.high) if end is not None and abs(end) < 1000] if domain else []
+        marks = [Fraction(each) for each in (0, 2, *ends, *self._constants["number"]) if abs(Fraction(each)) < 2**31 - 1]
+        numbers = [near for mark in marks for near in (mark, math.floor(mark) - 1, math.ceil(mark) + 1)]
+        listed = list(domain.values) if domain else []
+        if fresh.sort == "number":
+            return [*numbers, *map(parse_number, listed)]
+        texts = [*self._constants["text"], *listed, "true", "false", "text", *map(format_number, numbers[:12])]
+        return [True, False] if fresh.sort == "bool" else texts
+
+    def _choose(self, fresh: Fresh) -> Value:
+        if fresh not in self._pools:
+            values = (const(value) for value in self._candidates(fresh))
+            self._pools[fresh] = [each.value for each in values if not fresh.domain or fits(each, fresh.domain) == TRUE]
+        if not self._pools[fresh]:
+            raise LookupError
+        if fresh not in self._chosen:
+            self._chosen[fresh] = self._random.choice(self._pools[fresh])
+        return self._chosen[fresh]
+
+    def walk(self, length: int) -> Iterator[tuple[Transition, State]]:
+        state, transitions = self.program.initial, self.program.network.transitions
+        for _ in range(length):
+            self._chosen.clear()
+            try:
+                options = list(self.program.successors(state))
+            except LookupError:  # No value at hand fits some input's type.
+                return
+            options = [option for option in options if not transitions[option[0]].only_observes]
+            if not options:
+                return
+            number, state = self._random.choices(options, [1 / (1 + self._taken[n]) for n, _ in options])[0]
+            self._taken[number] += 1
+            yield transitions[number], state
+            if any(size_of(value) > _LARGEST for value in state):
+                return

@@ -1,0 +1,60 @@
+"""What every engine is asked, and what it answers."""
+
+import time
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+from bpelc.compiler.ir.network import Check, Network, Transition
+
+Trace = tuple[Transition, ...]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`deadline` is on the clock of `time.monotonic`, and `memory` in bytes. `keep` is a folder for the tool's files."""
+
+    deadline: float
+    memory: int
+    keep: Path | None = None
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+
+OUT_OF_TIME = "the time ran out; raise --timeout"
+OUT_OF_MEMORY = "the search needs more memory; raise --memory"
+
+
+@dataclass(frozen=True)
+class Search:
+    """What an engine found in a finite network.
+
+    A check is in `traces` if it is violated, and in `cleared` if a complete search found no violation. For any other,
+    `cut` says why not. `fired` are transitions that can fire: all of them, if the search was `complete`.
+    """
+
+    states: int | None = None
+    complete: bool = False
+    cut: str | None = None
+    fired: Collection[Transition] = ()
+    traces: Mapping[Check, Trace] = field(default_factory=dict)
+    cleared: Collection[Check] = ()
+
+
+class Engine(Protocol):
+    name: str
+    runner: str
+
+    def missing(self) -> str | None:
+        """None if the engine can run, else what is lacking and how to get it."""
+
+    def describe(self) -> str:
+        """Its version and where it is, for an engine that is not missing."""
+
+    def cannot_decide(self, check: Check, network: Network) -> str | None:
+        """None if the engine can decide the check, else why not."""
+
+    def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search: ...

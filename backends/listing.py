@@ -1,0 +1,72 @@
+"""The targets `ir` and `dot`: the network itself, as text and as a drawing."""
+
+from collections import Counter
+from pathlib import PurePath
+
+from bpelc.compiler.ir.expressions import TRUE, Const, Fresh, Location, Named, Thread, Variable, subexpressions
+from bpelc.compiler.ir.network import Network, Transition
+from bpelc.compiler.ir.text import Notation, plain
+
+from .rendering import one_line, render
+
+
+def where(transition: Transition) -> str:
+    return f"{PurePath(transition.position.file).name}:{transition.position.line}"
+
+
+def caption(transition: Transition) -> str:
+    return one_line(f"{transition.activity}: {transition.note}")
+
+
+def dot_string(text: str) -> str:
+    lines = (one_line(line).replace("\\", "\\\\").replace('"', '\\"') for line in text.split("\n"))
+    return '"' + "\\n".join(lines) + '"'
+
+
+class _Names:
+    """The source may use a name many times; the listing numbers the repeats."""
+
+    def __init__(self, network: Network) -> None:
+        self._of: dict[object, str] = {}
+        self._uses: Counter[object] = Counter()
+        self._qualified = len({thread.component for thread in network.threads}) > 1
+        self.show = Notation(self.atom)
+
+    def __call__(self, thing: Variable | Location | Thread | Named) -> str:
+        if thing not in self._of:
+            name = one_line(thing.name).replace(" ", "_")
+            if self._qualified and isinstance(thing, Variable | Thread):
+                name = f"{one_line(thing.component).replace(' ', '_')}::{name}"
+            key = (thing.thread if isinstance(thing, Location) else None, name)
+            self._uses[key] += 1
+            self._of[thing] = name if self._uses[key] == 1 else f"{name}'{self._uses[key]}"
+        return self._of[thing]
+
+    def atom(self, atom: Const | Variable | Location | Fresh | Named) -> str:
+        if isinstance(atom, Location):
+            return f"{self(atom.thread)}@{self(atom)}"
+        return one_line(plain(atom)) if isinstance(atom, Const | Fresh) else self(atom)
+
+
+def print_ir(network: Network) -> str:
+    names = _Names(network)
+    definitions = [each for each in subexpressions(network.expressions) if isinstance(each, Named)]
+    return render("ir/network.jinja", network=network, name=names, show=names.show, definitions=definitions,
+                  where=where, caption=caption, line=one_line, always=TRUE)  # fmt: skip
+
+
+def print_dot(network: Network) -> str:
+    names = _Names(network)
+    places = {place: number for number, place in enumerate(p for each in network.threads.values() for p in each)}
+    steps = [
+        {
+            "label": "\n".join([f"{each.activity} ({where(each)})", each.note]),
+            "tooltip": names.show(each.guard),
+            "inputs": [places[source] for source in each.sources],
+            "outputs": [places[move.target] for move in each.moves if move.source],
+            "visible": any(event.kind in ("receives", "sends", "replies", "answered") for event in each.events),
+            "faulty": bool(each.breaches) or any(event.kind == "faulted" for event in each.events),
+        }
+        for each in network.transitions
+    ]
+    return render("dot/net.jinja", network=network, places=places, steps=steps, name=names, quote=dot_string)

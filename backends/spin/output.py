@@ -1,0 +1,57 @@
+"""Reads what SPIN's verifier prints. Its exit status says nothing, and it prints `errors: 0` after a cut search too."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+Cut = Literal["depth", "memory", "vector", "unclear"]
+
+_SIGNS: tuple[tuple[str, Cut], ...] = (
+    ("VECTORSZ", "vector"),
+    ("reached -DMEMLIM bound", "memory"),
+    ("out of memory", "memory"),
+    ("max search depth too small", "depth"),
+)
+_SUMMARY = re.compile(r"^State-vector \d+ byte, depth reached \d+, errors: (\d+)\n\s*(\d[\d.e+]*) states, stored", re.M)
+_ERROR = re.compile(r"^pan:\d+: (.*)", re.M)
+_PEG = re.compile(r"^\s*\d+\ttrans\s+(\d+) ", re.M)
+_TABLE_ROW = re.compile(r"state\s+(\d+) -\(tr\s+(\d+)\)-> state\s+\d+\s+\[id\s+(\d+) ")
+_VIOLATIONS = ("invalid end state", "assertion violated", "acceptance cycle", "end state in claim reached")
+
+
+@dataclass(frozen=True)
+class Report:
+    """`executed` are the case numbers of the statements that ran. `exhaustive` says that every state was visited."""
+
+    states: int | None
+    errors: int
+    cut: Cut | None
+    exhaustive: bool
+    executed: frozenset[int]
+
+
+def read_report(output: str) -> Report:
+    summary = _SUMMARY.search(output)
+    cut = next((kind for sign, kind in _SIGNS if sign in output), None)
+    strange = any(not message.startswith(_VIOLATIONS) for message in _ERROR.findall(output))
+    if cut is None and (summary is None or strange or "pan: elapsed time" not in output):
+        cut = "unclear"
+    exhaustive = cut is None and "Search not completed" not in output and "Full statespace search" in output
+    errors = int(summary.group(1)) if summary and cut not in ("vector", "unclear") else 0
+    executed = frozenset(map(int, _PEG.findall(output)))
+    return Report(int(float(summary.group(2))) if summary else None, errors, cut, exhaustive, executed)
+
+
+def read_table(output: str) -> list[tuple[int, int]]:
+    """From `pan -d`: for each option of the process's loop, in order, its case number and its number in trails.
+
+    The table has line numbers too, but they are often those of another option.
+    """
+    rows = _TABLE_ROW.findall(output.partition("\nclaim ")[0])
+    return [(int(case), int(number)) for state, case, number in rows if state == rows[0][0]]
+
+
+def read_trail(trail: str) -> list[int]:
+    """The transitions of a trail, by number. -1 stands where a cycle starts."""
+    rows = [row.split(":") for row in trail.split()]
+    return [int(row[2]) for row in rows if len(row) == 3 and (row[0].isdecimal() or row[0] == "-1")]

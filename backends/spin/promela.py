@@ -1,0 +1,145 @@
+"""Prints a finite network as Promela: one process, whose loop has one indivisible option per transition."""
+
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+
+from bpelc.compiler.ir.expressions import (
+    FALSE, Const, Expr, Fresh, Location, Named, Thread, Variable, leaves, subexpressions,
+)  # fmt: skip
+from bpelc.compiler.ir.network import Check, Network, Transition
+from bpelc.compiler.ir.text import Notation
+from bpelc.compiler.passes.monitors import BREACHABLE
+
+from ..listing import caption, where
+from ..rendering import Identifiers, one_line, render
+
+MODEL = "model.pml"
+_LONGEST_D_STEP = 1000  # SPIN refuses one of more than 2,048 statements.
+_WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Promela:
+    """The loop has the network's transitions in their order, and one option more. 
+
+    `search` includes the model as `MODEL`, and adds the never claim that `claims` names for each check.
+    """
+
+    text: str
+    search: str
+    claims: dict[Check, str]
+    vector_size: int
+
+
+def _comment(text: str) -> str:
+    return one_line(text).replace("*/", "* /").replace("/*", "/ *").replace("\\", "/").replace("??", "? ?")
+
+
+def _type(high: int) -> str:
+    return "byte" if high < 256 else "short" if high < 32768 else "int"
+
+
+class _Printer:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._identifiers = Identifiers()
+        self._qualified = len({thread.component for thread in network.threads}) > 1
+        self._constants: dict[str, object] = {}
+        self._scratch: dict[str, None] = {}
+        self._show = Notation(self._atom, ("!", "&&", "||"), "({} -> {} : {})")
+
+    def _name(self, thing: Thread | Location | Variable | Named) -> str:
+        prefix = {Thread: "pc", Location: "AT", Variable: "v", Named: "IS"}[type(thing)]
+        owner = thing.component if self._qualified and isinstance(thing, Thread | Variable) else ""
+        if isinstance(thing, Location) and thing.name == "idle":
+            owner = thing.thread.name
+        return self._identifiers(thing, f"{prefix} {'' if owner in thing.name else owner} {thing.name}")
+
+    def _atom(self, atom: Const | Variable | Location | Fresh | Named) -> str:
+        assert not isinstance(atom, Fresh), "a finite network has no inputs"
+        if isinstance(atom, Location):
+            return f"{self._name(atom.thread)} == {self._name(atom)}"
+        if not isinstance(atom, Const):
+            return self._name(atom)
+        if atom.label:
+            name = self._identifiers((atom.label, atom.value), f"K {atom.label}")
+            self._constants[name] = atom.value
+            return name
+        return str(atom.value).lower()
+
+    def _statements(self, transition: Transition) -> list[str]:
+        """A transition's updates are simultaneous, and Promela's are not: each value is read before it is overwritten."""
+        updates = transition.updates
+        readers: dict[Variable, list[Variable]] = {variable: [] for variable in updates}
+        for variable, value in updates.items():
+            for leaf in leaves(value):
+                if isinstance(leaf, Variable) and leaf in readers and leaf is not variable:
+                    readers[leaf].append(variable)
+        try:
+            order = list(TopologicalSorter(readers).static_order())
+            assignments = [f"{self._name(variable)} = {self._show(updates[variable])}" for variable in order]
+        except CycleError:
+            held = {v: f"tmp_{n}" for n, v in enumerate(v for v in updates if not isinstance(updates[v], Const))}
+            self._scratch.update(dict.fromkeys(held.values()))
+            assignments = [f"{name} = {self._show(updates[variable])}" for variable, name in held.items()]
+            assignments += [f"{self._name(v)} = {held.get(v) or self._show(updates[v])}" for v in updates]
+            assignments += [f"{name} = 0" for name in held.values()]
+        moves = [move.target for move in transition.moves if move.source is not move.target]
+        return [*assignments, *(f"{self._name(to.thread)} = {self._name(to)}" for to in moves)] or ["skip"]
+
+    def _step(self, transition: Transition) -> dict[str, object]:
+        statements = self._statements(transition)
+        chunks = [statements[at : at + _LONGEST_D_STEP] for at in range(0, len(statements), _LONGEST_D_STEP)]
+        return {
+            "comment": _comment(f"{where(transition)} {caption(transition)}"),
+            "guard": self._show(transition.enabled),
+            "chunks": [("; " if sum(map(len, each)) < _WIDTH else ";\n       ").join(each) for each in chunks],
+        }
+
+    def model(self) -> Promela:
+        network = self._network
+        threads = [
+            {"name": self._name(thread), "type": _type(len(places)), "locations": [self._name(each) for each in places]}
+            for thread, places in network.threads.items()
+        ]
+        steps = [self._step(transition) for transition in network.transitions]
+        claims = {check: check.replace("-", "_") for check in BREACHABLE if check in network.watched}
+        shown: list[Expr] = [network.finished, *(e for each in network.transitions for e in each.expressions)]
+        inside = list(subexpressions([*shown, *(variable.initial for variable in network.variables)]))
+        largest = max((int(each.value) for each in inside if isinstance(each, Const)), default=0)
+        highest = max([largest, *(variable.high or 0 for variable in network.variables)])
+        variables = [
+            {
+                "name": self._name(variable),
+                "type": "bool" if variable.sort == "bool" else _type(variable.high or highest),
+                "initial": self._show(variable.initial),
+                "about": _comment(variable.about),
+            }
+            for variable in network.variables
+        ]
+        definitions = [{"name": self._name(e), "body": self._show(e.body)} for e in inside if isinstance(e, Named)]
+        text = render(
+            "promela/model.jinja",
+            title=_comment(network.name),
+            proctype=self._identifiers(network, f"bpel {network.name}"),
+            assumptions=[_comment(assumption) for assumption in network.assumptions],
+            threads=threads,
+            variables=variables,
+            definitions=definitions,
+            steps=steps,
+            finished=self._show(network.finished, 3),
+            claims=[{"name": name, "formula": self._never(network.watched[check])} for check, name in claims.items()],
+            constants=[{"name": name, "value": value} for name, value in sorted(self._constants.items())],
+            scratch=list(self._scratch),
+        )
+        size = 1024 + 4 * (len(threads) + len(variables))
+        shortest = {check: f"shortest_{name}" for check, name in claims.items()}
+        flags = [{"name": name, "flag": self._show(network.watched[check], 9)} for check, name in shortest.items()]
+        return Promela(text, render("promela/search.jinja", model=MODEL, claims=flags), shortest, size)
+
+    def _never(self, violated: Expr) -> str:
+        return "[] true /* no step can violate it */" if violated == FALSE else f"[] !{self._show(violated, 9)}"
+
+
+def print_promela(network: Network) -> Promela:
+    return _Printer(network).model()

@@ -1,0 +1,226 @@
+"""The command line."""
+
+import json
+import os
+import re
+import signal
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+from rich.console import Console
+from rich.text import Text
+
+from bpelc.compiler.diagnostics import CompileError
+from bpelc.compiler.ir.network import Check
+from bpelc.compiler.options import Bounds, Messaging, Options, PartnerFaults, Reduce
+
+from . import api
+from .files import write_whole
+from .results import Job
+from .text_report import diagnostic_lines, job_lines, outcome_lines
+from .tools import tool_lines
+
+_HELP = """Compiles WS-BPEL for real model checkers, and reports their verdicts on the BPEL source.
+
+\b
+  bpelc verify loan.bpel
+  bpelc --target promela -o loan.pml loan.bpel
+  bpelc run loan.bpel --send request=500
+
+Exit status: 0 all hold, 1 violated, 2 bad input or usage, 3 unknown or a tool is missing.
+"""
+app = typer.Typer(help=_HELP, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+_BOUNDS = [each.name for each in fields(Bounds)]
+Format = Annotated[Literal["text", "json"], typer.Option("--format", help="JSON is one object per job and line.")]
+Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Several files are one composition.")]
+Checks = Annotated[list[Check] | None, typer.Option("--check", metavar="NAME", help=f"Repeatable: {', '.join(Check)}.")]
+Predicates = Annotated[list[str] | None, typer.Option("--predicate", metavar="XPATH", help="A condition for the abstraction to keep track of.")]
+ReduceOption = Annotated[Reduce, typer.Option(help="Whether to shrink the model before a checker gets it.")]
+MessagingOption = Annotated[Messaging, typer.Option(help="Wired processes talk through queues, or by rendezvous.")]
+Faults = Annotated[PartnerFaults | None, typer.Option(help="What unwired partners raise. [default: what they declare, and what a handler would catch]")]
+BoundOptions = Annotated[list[str] | None, typer.Option("--bound", metavar="NAME=N", help=f"Repeatable: {', '.join(_BOUNDS)}.")]
+Timeout = Annotated[float, typer.Option(min=0, metavar="SECONDS", help="Per job.")]
+Memory = Annotated[str, typer.Option(metavar="SIZE", help="Per search, such as 500M or 4G.")]
+
+
+def _console(stderr: bool = False) -> Console:
+    return Console(stderr=stderr, highlight=False, soft_wrap=True)
+
+
+def _print(lines: Iterable[Text], stderr: bool = False) -> None:
+    if text := Text("\n").join(lines):
+        _console(stderr).print(text)
+
+
+def _bounds(settings: list[str] | None) -> Bounds:
+    values = {}
+    for setting in settings or ():
+        name, _, number = setting.partition("=")
+        if name not in _BOUNDS or not number.isdecimal() or int(number) < 1:
+            raise typer.BadParameter(f"'{setting}' is not NAME=N, with N from 1 up and NAME one of {', '.join(_BOUNDS)}", param_hint="--bound")
+        values[name] = int(number)
+    return Bounds(**values)
+
+
+def _bytes(size: str) -> int:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([KMGT]?)(?:I?B)?", size.strip().upper())
+    if match is None:
+        raise typer.BadParameter(f"'{size}' is not a size such as 500M or 4G", param_hint="--memory")
+    return int(float(match[1]) * 1024 ** " KMGT".index(match[2] or " "))
+
+
+@contextmanager
+def _progress(subject: str) -> Iterator[Callable[[str], None]]:
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn())
+    with Progress(*columns, console=_console(stderr=True), transient=True) as display:
+        task = display.add_task(subject)
+        yield lambda stage: display.update(task, description=f"{subject}: {stage}")
+
+
+def _job(files: list[str], work: Callable[[api.Model], Job]) -> Job:
+    try:
+        return work(api.load(*files))
+    except CompileError as error:
+        return Job(tuple(files), error.diagnostics)
+
+
+def _report(job: Job, output_format: str, lines: Iterable[Text]) -> None:
+    if output_format == "json":
+        print(json.dumps(job.to_json()), flush=True)
+    else:
+        _print((line for each in job.diagnostics for line in diagnostic_lines(each)), stderr=True)
+        _print(lines)
+
+
+@app.command("compile")
+def compile_command(
+    files: Files,
+    target: Annotated[api.Target, typer.Option(help="What to print.")],
+    output: Annotated[Path | None, typer.Option("-o", "--output", help="[default: standard output]")] = None,
+    check: Checks = None,
+    predicate: Predicates = None,
+    reduce: ReduceOption = "all",
+    messaging: MessagingOption = "async",
+    partner_faults: Faults = None,
+    bound: BoundOptions = None,
+) -> None:
+    """Print the model for a checker. The word `compile` can be left out."""
+    options = Options(partner_faults, messaging, reduce, _bounds(bound))
+    if output and any(output.exists() and os.path.exists(file) and output.samefile(file) for file in files):
+        raise typer.BadParameter(f"{output} is one of the input files", param_hint="-o")
+
+    def work(model: api.Model) -> Job:
+        text = api.compile(model, target, checks=check or (), predicates=predicate or (), options=options)
+        write_whole(output, text) if output else sys.stdout.write(text)
+        return Job(model.files, model.diagnostics)
+
+    job = _job(files, work)
+    _report(job, "text", ())
+    raise typer.Exit(job.exit_status)
+
+
+@app.command()
+def verify(
+    files: Files,
+    engine: Annotated[api.EngineName, typer.Option(help="auto takes a real checker where one is at hand.")] = "auto",
+    runner: Annotated[Literal["auto", "local"], typer.Option(help="Where the checker runs.")] = "auto",
+    check: Checks = None,
+    predicate: Predicates = None,
+    each: Annotated[bool, typer.Option("--each", help="Make each file a job of its own.")] = False,
+    output_format: Format = "text",
+    reduce: ReduceOption = "all",
+    messaging: MessagingOption = "async",
+    partner_faults: Faults = None,
+    bound: BoundOptions = None,
+    refinements: Annotated[int, typer.Option(min=0, help="The most rounds of refinement.")] = api.REFINEMENTS,
+    timeout: Timeout = api.TIMEOUT,
+    memory: Memory = "2G",
+    keep: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the models, tool output and commands.")] = None,
+) -> None:
+    """Compile, run a checker, and report."""
+    options, limit = Options(partner_faults, messaging, reduce, _bounds(bound)), _bytes(memory)
+    groups = [[file] for file in files] if each else [files]
+    if engine == "auto" and output_format == "text" and (missing := api.engines()[0].missing()):
+        _print([Text(f"Using the built-in engine. {missing}.", "yellow")], stderr=True)
+    statuses = set()
+    for number, group in enumerate(groups, 1):
+        folder = keep / f"{number}-{Path(group[0]).stem}" if keep and each else keep
+        with _progress(f"[{number}/{len(groups)}] {group[0]}" if each else " ".join(group)) as progress:
+            work = partial(
+                api.verify, checks=check or (), predicates=predicate or (), engine=engine, options=options,
+                timeout=timeout, memory=limit, refinements=refinements, keep=folder, progress=progress,
+            )  # fmt: skip
+            job = _job(group, work)
+        _report(job, output_format, [*([Text()] if number > 1 and job.results else []), *job_lines(job)])
+        statuses.add(job.exit_status)
+    raise typer.Exit(next(status for status in (2, 1, 3, 0) if status in statuses))
+
+
+def _request(send: str) -> tuple[str, Any]:
+    operation, _, text = send.partition("=")
+    try:
+        value = json.loads(text or "{}", parse_constant=str, parse_float=Fraction)
+    except ValueError as error:
+        if text.lstrip()[:1] in '{["':
+            raise typer.BadParameter(f"the value of {operation} is not JSON: {error}", param_hint="--send") from None
+        value = text  # A bare word is a string.
+    return operation, value
+
+
+@app.command()
+def run(
+    files: Files,
+    send: Annotated[list[str], typer.Option(metavar="OP=VALUE", help="A request, with its content as JSON. Repeatable.")],
+    output_format: Format = "text",
+    partner_faults: Faults = None,
+    timeout: Timeout = api.TIMEOUT,
+    memory: Memory = "2G",
+) -> None:
+    """List every answer that some requests can get."""
+    requests, limit = [_request(each) for each in send], _bytes(memory)
+    with _progress(" ".join(files)):
+        job = _job(files, partial(api.run, requests=requests, options=Options(partner_faults), timeout=timeout, memory=limit))
+    _report(job, output_format, outcome_lines(job, send))
+    raise typer.Exit(job.exit_status)
+
+
+@app.command()
+def tools() -> None:
+    """Show which checkers were found, and how to get the others."""
+    _print(tool_lines())
+
+
+def _interrupt(_signal: int, _frame: object) -> None:
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    arguments = sys.argv[1:]
+    if arguments == ["--version"]:
+        from importlib.metadata import version
+
+        print(f"bpelc {version('bpelc')}")
+        return
+    if arguments and arguments[0] not in ("compile", "verify", "run", "tools", "--help"):
+        arguments = ["compile", *arguments] if any(each.startswith("--target") for each in arguments) else arguments
+    for name in ("SIGTERM", "SIGHUP"):  # So that checkers are killed and their folders removed, as after Ctrl-C.
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), _interrupt)
+    try:
+        app(arguments, prog_name="bpelc")
+    except OSError as error:
+        _print([Text(f"bpelc: {error.filename or 'error'}: {error.strerror}")], stderr=True)
+        sys.exit(2)

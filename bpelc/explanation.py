@@ -1,0 +1,87 @@
+"""Tells a run of the model in the words of the BPEL source."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from bpelc.compiler.ir.expressions import Location
+from bpelc.compiler.ir.network import Activity, Check, Network, Transition
+from bpelc.compiler.ir.values import Value
+from bpelc.compiler.logic.replay import Real, Replay
+
+from .results import JsonValue, Place, Step
+
+
+def json_value(value: Value) -> JsonValue:
+    return (int(value) if value.denominator == 1 else float(value)) if isinstance(value, Fraction) else value
+
+
+def place_of(activity: Activity) -> Place:
+    return Place(activity.position.file, activity.position.line, activity.label)
+
+
+def steps_of(trace: Sequence[Transition], real: Real) -> tuple[Step, ...]:
+    """Internal steps have no event, and are left out."""
+    return tuple(
+        Step(
+            process=event.activity.process,
+            activity=event.activity.label,
+            event=f"{event.kind}({event.subject})",
+            file=event.position.file,
+            line=event.position.line,
+            values={name: json_value(value) for name, value in inputs.items()} if event is transition.events[0] else {},
+            text=f"{event.activity}{':' if event.kind == 'handles' else ''} {event.story}",
+        )
+        for transition, inputs in zip(trace, real.inputs, strict=True)
+        for event in transition.events
+    )
+
+
+def cause_of(check: Check, trace: Sequence[Transition], replay: Replay, network: Network) -> tuple[str, tuple[Place, ...]]:
+    """A sentence, and the places that it is about."""
+    if check in (Check.DEADLOCK_FREE, Check.CAN_FINISH):
+        return _standstill(check, replay, network)
+    cause = next(breach.cause for breach in trace[-1].breaches if breach.check == check)
+    blamed = trace[-1]
+    if check == Check.NO_UNCAUGHT_FAULT:
+        faults = (each for each in reversed(trace) for event in each.events if event.kind == "faulted")
+        blamed = next((each for each in faults if each.activity.process == blamed.activity.process), blamed)
+    places = [Place(blamed.position.file, blamed.position.line, blamed.activity.label)]
+    if check == Check.REQUESTS_ANSWERED and "missingRequest" not in cause:
+        places[:0] = _unanswered(trace)
+    return cause, tuple(places)
+
+
+def _unanswered(trace: Sequence[Transition]) -> list[Place]:
+    """The activities whose requests are still open at the end of the trace."""
+    process, open_ = trace[-1].activity.process, list[tuple[str, Place]]()
+    for event in (event for transition in trace for event in transition.events if event.activity.process == process):
+        if event.kind == "receives" and event.expects_reply:
+            open_.append((event.subject, Place(event.position.file, event.position.line, event.activity.label)))
+        elif event.kind == "replies" and (answered := next((each for each in open_ if each[0] == event.subject), None)):
+            open_.remove(answered)
+    return [place for _, place in open_]
+
+
+def _standstill(check: Check, replay: Replay, network: Network) -> tuple[str, tuple[Place, ...]]:
+    busy = {thread.parent for thread, place in replay.at.items() if place is not network.threads[thread][0]}
+    places: list[Location] = [
+        place
+        for thread, place in replay.at.items()
+        if place in network.places and place not in busy and place is not network.threads[thread][0]
+    ]
+    waiting = [place for place in places if place in network.waits]
+    several = len({activity.process for activity in network.activities}) > 1
+
+    def who(place: Location) -> str:
+        return f"{network.places[place]}" + (f" in {network.places[place].process}" if several else "")
+
+    if check == Check.DEADLOCK_FREE or len(waiting) == len(places):
+        told = "; ".join(f"{who(place)} waits for {network.waits[place]}" for place in waiting)
+        start = "nothing can move" if check == Check.DEADLOCK_FREE else "the end cannot be reached"
+        return f"{start}: {told}" if told else start, tuple(place_of(network.places[place]) for place in waiting)
+    loops = dict.fromkeys(_loop_around(network.places[place]) for place in places)
+    return f"the end cannot be reached: the run never gets past {' and '.join(map(str, loops))}", tuple(map(place_of, loops))
+
+
+def _loop_around(activity: Activity) -> Activity:
+    return next((each for each in activity.outward() if each.kind in ("while", "repeatUntil", "forEach")), activity)

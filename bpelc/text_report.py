@@ -1,0 +1,104 @@
+"""Results as text for a person."""
+
+import json
+from collections.abc import Iterator
+from functools import cache
+
+from rich.text import Text
+
+from bpelc.backends.rendering import one_line
+from bpelc.compiler.diagnostics import CompileError, Diagnostic
+from bpelc.compiler.reading.xml import read_text
+
+from .results import Answer, Job, Result, Step
+
+_STYLES = {"holds": "green", "violated": "bold red", "unknown": "yellow", "error": "bold red", "warning": "yellow"}
+_MOST_PLACES = 12
+
+
+@cache
+def _lines(file: str) -> list[str]:
+    try:
+        return read_text(file).split("\n")
+    except CompileError:
+        return []
+
+
+def _source(file: str, line: int) -> str:
+    text = one_line(_lines(file)[line - 1]) if 0 < line <= len(_lines(file)) else ""
+    return text if len(text) <= 100 else f"{text[:97]}..."
+
+
+def diagnostic_lines(diagnostic: Diagnostic) -> Iterator[Text]:
+    severity, at = diagnostic.severity, diagnostic.position
+    yield Text.assemble(f"{at}: ", (severity, _STYLES[severity]), f": {one_line(diagnostic.message)} [{diagnostic.code}]")
+    if severity == "error" and (source := _source(at.file, at.line)):
+        yield Text(f"  {at.line} | {source}", "dim")
+
+
+def job_lines(job: Job) -> Iterator[Text]:
+    if not job.results:
+        return
+    yield Text(" ".join(job.files), "bold")
+    for wire in job.wires:
+        yield Text(f"  wired {wire}", "dim")
+    width = min(max(len(result.name) for result in job.results), 40)
+    for result in job.results:
+        facts = [result.engine + ("" if result.states is None else f", {result.states:,} states")]
+        facts += [f"{result.refinements} refinement{'s' * (result.refinements > 1)}"] if result.refinements else []
+        facts += [f"within the bound {', '.join(result.bounds)}"] if result.bounds else []
+        verdict = (f"{result.verdict:8}", _STYLES[result.verdict])
+        yield Text.assemble("  ", verdict, f"  {result.name:{width}}  ", ("; ".join(facts), "dim"))
+    shared = [each for each in job.results[0].assumes if all(each in result.assumes for result in job.results)]
+    told: dict[tuple[Step, ...] | str, str] = {}
+    for result in job.results:
+        if result.reason:
+            yield from _details(result, shared, told)
+    free = dict.fromkeys(each for result in job.results if not result.reason for each in result.assumes)
+    yield from _listed("Assumed", [*shared, *(each for each in free if each not in shared)], "", blank_line=True)
+
+
+def _details(result: Result, shared: list[str], told: dict[tuple[Step, ...] | str, str]) -> Iterator[Text]:
+    yield Text()
+    yield Text.assemble((result.name, _STYLES[result.verdict]), f": {one_line(result.reason or '')}.")
+    for place in result.locations:
+        yield Text.assemble(f"  {place.file}:{place.line} ", ("| " + _source(place.file, place.line), "dim"))
+    if result.trace and (first := told.setdefault(repr(result.trace), result.name)) != result.name:
+        yield Text(f"  The run is the same as for {first}.")
+    elif result.trace:
+        yield Text("  The shortest run found:")
+        yield from _run(result.trace)
+    yield from _listed("This needs that", [each for each in result.assumes if each not in shared], "  ")
+
+
+def _run(trace: tuple[Step, ...]) -> Iterator[Text]:
+    several = len({step.process for step in trace}) > 1
+    places = [f"{step.process}:{step.line}" if several else f"line {step.line}" for step in trace]
+    for number, (step, place) in enumerate(zip(trace, places, strict=True), 1):
+        values = ", ".join(f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in step.values.items())
+        start = f"  {number:3}. {place:{max(map(len, places))}}  "
+        yield Text.assemble((start, "dim"), one_line(step.text), (f", with {one_line(values)}" if values else "", "cyan"))
+
+
+def _listed(heading: str, items: list[str], indent: str, blank_line: bool = False) -> Iterator[Text]:
+    if items:
+        yield from [Text()] if blank_line else []
+        yield Text(f"{indent}{heading}:", "dim")
+        yield from (Text(f"{indent}  - {one_line(item)}", "dim") for item in items[:_MOST_PLACES])
+        if items[_MOST_PLACES:]:
+            yield Text(f"{indent}  and {len(items) - _MOST_PLACES} more, which --format json lists", "dim")
+
+
+def outcome_lines(job: Job, sends: list[str]) -> Iterator[Text]:
+    for number, outcome in enumerate(job.outcomes or (), 1):
+        yield Text(f"Outcome {number} of {len(job.outcomes or ())}", "bold")
+        for send, answer in zip(sends, outcome, strict=True):
+            yield Text(f"  {one_line(send)}  ->  {_told(answer)}")
+
+
+def _told(answer: Answer) -> str:
+    if answer.kind == "reply":
+        return "reply " + ("of unknown value" if answer.value is None else json.dumps(answer.value, ensure_ascii=False))
+    if answer.kind == "fault":
+        return f"fault {answer.name or 'of unknown name'}"
+    return "accepted" if answer.kind == "accepted" else "never answered"

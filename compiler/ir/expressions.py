@@ -1,0 +1,309 @@
+"""Guards and the right sides of updates. Build them with the functions here, which fold what is constant."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from ..interfaces import Shape, SimpleType
+from .values import OPERATORS, Sort, Value, exact, format_number, is_numeral, parse_number
+
+
+@dataclass(frozen=True)
+class Const:
+    """A `label` names a member of an enumeration, for the reader."""
+
+    value: Value
+    sort: Sort
+    label: str | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A finite variable is a flag, a counter from 0 to `high`, or (without `high`) holds members of an enumeration.
+
+    A `data` variable has no bound. None is left in a finite network. `about` is for the reader.
+    """
+
+    name: str
+    component: str
+    initial: Const
+    high: int | None = None
+    data: bool = False
+    about: str = ""
+
+    @property
+    def sort(self) -> Sort:
+        return self.initial.sort
+
+
+@dataclass(frozen=True, eq=False)
+class Thread:
+    """A thread is at one location at a time. One with a `parent` leaves its first only while that one is occupied."""
+
+    name: str
+    component: str
+    parent: "Location | None" = None
+
+
+@dataclass(frozen=True, eq=False)
+class Location:
+    """A place of the net. As an expression: true while its thread is there."""
+
+    name: str
+    thread: Thread
+    sort: Sort = "bool"
+
+
+@dataclass(frozen=True, eq=False)
+class Fresh:
+    """A value that is chosen anew each time that a transition fires.
+
+    An `input` comes from a partner and fits `shape` or `domain`. An `unknown` is one that the model cannot compute.
+    """
+
+    name: str
+    sort: Sort
+    kind: Literal["input", "unknown"]
+    shape: Shape | None = None
+    domain: SimpleType | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Named:
+    """An expression that many guards share. Printers define it once."""
+
+    name: str
+    body: "Expr"
+
+    @property
+    def sort(self) -> Sort:
+        return self.body.sort
+
+    @cached_property
+    def leaves(self) -> frozenset["Leaf"]:
+        return leaves(self.body)
+
+
+@dataclass(frozen=True)
+class Op:
+    """`not`, `and`, `or`, `ite`, an operator of `values`, or one of `trees`."""
+
+    operator: str
+    operands: tuple["Expr", ...]
+    sort: Sort
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.operator, self.operands))
+
+    @cached_property
+    def leaves(self) -> frozenset["Leaf"]:
+        return frozenset().union(*map(leaves, self.operands))
+
+    @cached_property
+    def depth(self) -> int:
+        return 1 + max((operand.depth for operand in self.operands if isinstance(operand, Op)), default=0)
+
+    @cached_property
+    def has_data(self) -> bool:
+        return self.sort == "tree" or any(map(has_data, self.operands))
+
+
+Leaf = Variable | Location | Fresh
+Expr = Const | Leaf | Named | Op
+
+TRUE = Const(True, "bool")
+FALSE = Const(False, "bool")
+
+
+def const(value: Value, label: str | None = None) -> Const:
+    if isinstance(value, bool):
+        return TRUE if value else FALSE
+    return Const(value, "text") if isinstance(value, str) else Const(exact(value), "number", label)
+
+
+ZERO = const(0)
+ONE = const(1)
+
+
+def leaves(expr: Expr) -> frozenset[Leaf]:
+    if isinstance(expr, Op | Named):
+        return expr.leaves
+    return frozenset() if isinstance(expr, Const) else frozenset([expr])
+
+
+def subexpressions(roots: Iterable[Expr]) -> Iterator[Expr]:
+    """Each distinct subexpression once, in reading order, operands before what is made of them."""
+    seen: set[Expr] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        expr, expanded = stack.pop()
+        if expanded or isinstance(expr, Const):
+            yield expr
+        elif expr not in seen:
+            seen.add(expr)
+            inner = expr.operands if isinstance(expr, Op) else (expr.body,) if isinstance(expr, Named) else ()
+            stack += [(expr, True), *((operand, False) for operand in reversed(inner))]
+
+
+def is_data(leaf: Expr) -> bool:
+    return isinstance(leaf, Fresh) or (isinstance(leaf, Variable) and leaf.data)
+
+
+def has_data(expr: Expr) -> bool:
+    """Whether it reads data, or holds a tree that has not been sliced yet."""
+    if isinstance(expr, Op):
+        return expr.has_data
+    return has_data(expr.body) if isinstance(expr, Named) else expr.sort == "tree" or is_data(expr)
+
+
+def operands_of(expr: Expr, operator: str) -> tuple[Expr, ...] | None:
+    return expr.operands if isinstance(expr, Op) and expr.operator == operator else None
+
+
+def conjuncts(expr: Expr) -> tuple[Expr, ...]:
+    return () if expr == TRUE else operands_of(expr, "and") or (expr,)
+
+
+def named(name: str, body: Expr) -> Expr:
+    return Named(name, body) if isinstance(body, Op) else body
+
+
+def not_(expr: Expr) -> Expr:
+    if isinstance(expr, Const):
+        return const(not expr.value)
+    negated = operands_of(expr, "not")
+    return negated[0] if negated else Op("not", (expr,), "bool")
+
+
+def _junction(operator: str, neutral: Const, operands: Iterable[Expr]) -> Expr:
+    kept: dict[Expr, None] = {}
+    for operand in operands:
+        if not isinstance(operand, Const):
+            kept.update(dict.fromkeys(operands_of(operand, operator) or (operand,)))
+        elif operand != neutral:
+            return operand
+    if any((negated := operands_of(operand, "not")) and negated[0] in kept for operand in kept):
+        return not_(neutral)
+    return Op(operator, tuple(kept), "bool") if len(kept) > 1 else next(iter(kept), neutral)
+
+
+def and_(*operands: Expr) -> Expr:
+    return _junction("and", TRUE, operands)
+
+
+def or_(*operands: Expr) -> Expr:
+    return _junction("or", FALSE, operands)
+
+
+def ite(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
+    if isinstance(condition, Const):
+        return then if condition.value else otherwise
+    if then == otherwise:
+        return then
+    if then.sort == "bool" and isinstance(then, Const):
+        return or_(condition, otherwise) if then.value else and_(not_(condition), otherwise)
+    if then.sort == "bool" and isinstance(otherwise, Const):
+        return or_(not_(condition), then) if otherwise.value else and_(condition, then)
+    return Op("ite", (condition, then, otherwise), then.sort)
+
+
+def eq(left: Expr, right: Expr) -> Expr:
+    return apply("==", left, right)
+
+
+def ne(left: Expr, right: Expr) -> Expr:
+    return not_(eq(left, right))
+
+
+def lt(left: Expr, right: Expr) -> Expr:
+    return apply("<", left, right)
+
+
+def le(left: Expr, right: Expr) -> Expr:
+    return not_(lt(right, left))
+
+
+def plus(expr: Expr, amount: int) -> Expr:
+    return apply("+" if amount >= 0 else "-", expr, const(abs(amount)))
+
+
+_CONNECTIVES: dict[str, Callable[..., Expr]] = {"not": not_, "and": and_, "or": or_, "ite": ite}
+
+
+def apply(operator: str, *operands: Expr) -> Expr:
+    if operator in _CONNECTIVES:
+        return _CONNECTIVES[operator](*operands)
+    sort, function = OPERATORS[operator]
+    values = [operand.value for operand in operands if isinstance(operand, Const)]
+    if len(values) == len(operands):
+        return const(function(*values))
+    return _simplified(operator, operands) or Op(operator, operands, sort)
+
+
+def _simplified(operator: str, operands: tuple[Expr, ...]) -> Expr | None:
+    first, last = operands[0], operands[-1]
+    if operator in ("==", "<") and first == last:
+        return const(operator == "==")
+    if operator == "==" and isinstance(first, Const):
+        return eq(last, first)
+    if operator in ("+", "-") and last == ZERO:
+        return first
+    if operator == "concat" and const("") in operands:
+        return last if first == const("") else first
+    if operator == "==" and isinstance(last, Const) and last.sort == "bool":
+        return first if last.value else not_(first)
+    if (choice := operands_of(first, "ite")) and all(isinstance(other, Const) for other in operands[1:]):
+        return ite(choice[0], *(apply(operator, branch, *operands[1:]) for branch in choice[1:]))
+    if formatted := operands_of(first, "format"):
+        return _of_formatted(operator, formatted[0], last)
+    return None
+
+
+def _of_formatted(operator: str, number: Expr, other: Expr) -> Expr | None:
+    """Keeps a number that passed through text in the realm of arithmetic."""
+    if operator in ("parse", "numeral"):
+        return number if operator == "parse" else TRUE
+    if operator == "==" and (formatted := operands_of(other, "format")):
+        return eq(number, formatted[0])
+    if operator == "==" and isinstance(other, Const) and isinstance(text := other.value, str):
+        canonical = is_numeral(text) and format_number(parse_number(text)) == text
+        return eq(number, const(parse_number(text))) if canonical else FALSE
+    return None
+
+
+class Rewriter:
+    """Replaces subexpressions, and folds. One rewriter keeps what its results share shared."""
+
+    def __init__(self, replacement: Callable[[Expr], Expr | None]) -> None:
+        self._replacement = replacement
+        self._done: dict[Expr, Expr] = {}
+
+    def __call__(self, expr: Expr) -> Expr:
+        if isinstance(expr, Const):
+            return expr
+        result = self._done.get(expr)
+        if result is None:
+            result = self._done[expr] = self._replacement(expr) or self._inside(expr)
+        return result
+
+    def _inside(self, expr: Expr) -> Expr:
+        if isinstance(expr, Named):
+            body = self(expr.body)
+            return expr if body is expr.body else named(expr.name, body)
+        if not isinstance(expr, Op):
+            return expr
+        operands = tuple(map(self, expr.operands))
+        if all(new is old for new, old in zip(operands, expr.operands, strict=True)):
+            return expr
+        if expr.operator in OPERATORS or expr.operator in _CONNECTIVES:
+            return apply(expr.operator, *operands)
+        return Op(expr.operator, operands, expr.sort)
+
+
+def substitution(values: Mapping[Variable, Expr] | Mapping[Leaf, Expr] | Mapping[Expr, Expr]) -> Rewriter:
+    return Rewriter(values.get)  # type: ignore[arg-type]

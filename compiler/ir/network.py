@@ -1,0 +1,189 @@
+"""The network: the one model that every checker gets.
+
+A state gives each thread a location and each variable a value; at first each thread is at its first location.
+A transition is enabled when its threads are at the sources of its moves and its guard is true. Firing it moves those
+threads and makes all its updates at once. Threads and variables belong to components (a process instance, a channel,
+the monitor), and a transition that writes to several components is an action that they share.
+
+Data never blocks: where guards read data, the transitions that are alike in control cover all of its values between
+them. So whether a state can move at all depends on its finite part alone, and an abstraction hides no deadlock.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from functools import cached_property
+from typing import Literal
+
+from ..diagnostics import Position
+from .expressions import FALSE, TRUE, Expr, Location, Thread, Variable, and_, has_data
+
+
+EventKind = Literal[
+    "receives", "sends", "replies", "answered", "faulted", "ran", "chooses", "alarm", "handles", "compensates", "ends"
+]
+
+
+class Check(StrEnum):
+    DEADLOCK_FREE = "deadlock-free"
+    CAN_FINISH = "can-finish"
+    PROPER_COMPLETION = "proper-completion"
+    NO_DEAD_ACTIVITY = "no-dead-activity"
+    REQUESTS_ANSWERED = "requests-answered"
+    NO_CONFLICTING_RECEIVE = "no-conflicting-receive"
+    VARIABLES_INITIALIZED = "variables-initialized"
+    NO_UNCAUGHT_FAULT = "no-uncaught-fault"
+
+
+@dataclass(frozen=True, eq=False)
+class Activity:
+    """An activity of the source, as reports name it. Copies that the lowering makes of one share this."""
+
+    process: str
+    kind: str
+    name: str | None
+    position: Position
+    parent: "Activity | None"
+
+    @property
+    def label(self) -> str:
+        return self.name or self.kind
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name}" if self.name else self.kind
+
+    def outward(self) -> Iterator["Activity"]:
+        """This activity, and those around it."""
+        current: Activity | None = self
+        while current:
+            yield current
+            current = current.parent
+
+
+@dataclass(frozen=True)
+class Event:
+    """What a reader of a trace sees of a transition. `subject` is the operation, fault or activity."""
+
+    kind: EventKind
+    subject: str
+    story: str
+    activity: Activity
+    position: Position
+    expects_reply: bool = False
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A transition with a breach violates a check by firing."""
+
+    check: Check
+    cause: str
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A transition with a bound changes nothing: it is enabled where a larger model could do more.
+
+    If the bound `blocks`, a run may be held up by it, and that is no fault of the process.
+    """
+
+    name: str
+    limit: int
+    blocks: bool = True
+
+
+@dataclass(frozen=True)
+class Move:
+    """Without a source, the thread is taken from wherever it is. Only `exit` needs that."""
+
+    source: Location | None
+    target: Location
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    """The first move, if there is one, is that of the thread that takes the step.
+
+    `starts` and `completes` list the activities that begin and end with it. `leans` says what must be so, of a thing
+    that the model does not know, for it to happen. `origin` is the transition that a pass made this one from.
+    """
+
+    note: str
+    activity: Activity
+    position: Position
+    moves: tuple[Move, ...] = ()
+    guard: Expr = TRUE
+    updates: Mapping[Variable, Expr] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
+    breaches: tuple[Breach, ...] = ()
+    bound: Bound | None = None
+    starts: tuple[Activity, ...] = ()
+    completes: tuple[Activity, ...] = ()
+    leans: str | None = None
+    origin: "Transition | None" = None
+
+    @cached_property
+    def sources(self) -> tuple[Location, ...]:
+        return tuple(move.source for move in self.moves if move.source)
+
+    @property
+    def only_observes(self) -> bool:
+        """Whether it is there for a bound or a breach alone, and is no step of a process."""
+        return self.bound is not None or not (self.moves or self.updates)
+
+    @property
+    def enabled(self) -> Expr:
+        return and_(*self.sources, self.guard)
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        return (self.guard, *self.updates.values())
+
+    def rewritten(self, rewrite: Callable[[Expr], Expr]) -> "Transition":
+        updates = {variable: rewrite(value) for variable, value in self.updates.items()}
+        return replace(self, guard=rewrite(self.guard), updates=updates)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """`finished` is true where nothing is under way, so that it is no deadlock to stand still.
+
+    Unless it `repeats`, every run is finite. `watched` holds further named state predicates for properties; passes keep their meaning.
+    `places` tells in which activity a location lies, and `waits` what a thread there needs in order to go on.
+    """
+
+    name: str
+    threads: Mapping[Thread, tuple[Location, ...]]
+    variables: tuple[Variable, ...]
+    transitions: tuple[Transition, ...]
+    finished: Expr
+    activities: tuple[Activity, ...]
+    places: Mapping[Location, Activity]
+    waits: Mapping[Location, str]
+    repeats: bool
+    watched: Mapping[str, Expr] = field(default_factory=dict)
+    assumptions: tuple[str, ...] = ()
+
+    @property
+    def predicates(self) -> tuple[Expr, ...]:
+        return (self.finished, *self.watched.values())
+
+    @property
+    def expressions(self) -> Iterator[Expr]:
+        yield from self.predicates
+        for transition in self.transitions:
+            yield from transition.expressions
+
+    @property
+    def is_finite(self) -> bool:
+        return not any(variable.data for variable in self.variables) and not any(map(has_data, self.expressions))
+
+    def rewritten(self, rewrite: Callable[[Expr], Expr]) -> "Network":
+        """The network with every expression rewritten, and without the transitions that then can never fire."""
+        transitions = (transition.rewritten(rewrite) for transition in self.transitions)
+        return replace(
+            self,
+            transitions=tuple(transition for transition in transitions if transition.guard != FALSE),
+            finished=rewrite(self.finished),
+            watched={name: rewrite(predicate) for name, predicate in self.watched.items()},
+        )

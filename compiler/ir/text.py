@@ -1,0 +1,61 @@
+"""Expressions as text, in the IR's own notation or in a target's."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .expressions import Const, Expr, Fresh, Location, Named, Op, Variable, operands_of
+from .values import format_number
+
+_BINDING = {"or": 1, "and": 2, "==": 3, "!=": 3, "<": 3, ">=": 3, "+": 4, "-": 4, "*": 5, "/": 5, "mod": 5}
+_TIGHTEST = 9
+
+
+def plain(atom: Const | Variable | Location | Fresh | Named) -> str:
+    match atom:
+        case Const(value=bool(value)):
+            return "true" if value else "false"
+        case Const(value=str(text)):
+            return repr(text)
+        case Const(value=number, label=label):
+            return f"#{label.replace(' ', '-')}" if label and label != "blank" else format_number(number)
+        case Location():
+            return f"{atom.thread.name}@{atom.name}"
+        case Fresh():
+            return f"{atom.kind}({atom.name})"
+        case _:
+            return atom.name
+
+
+@dataclass(frozen=True)
+class Notation:
+    """`atom` prints what has no operands; its text must need no parentheses, unless it is a location's test."""
+
+    atom: Callable[[Const | Variable | Location | Fresh | Named], str] = plain
+    words: tuple[str, str, str] = ("not ", "and", "or")
+    choice: str = "(if {} then {} else {})"
+
+    def __call__(self, expr: Expr, around: int = 0) -> str:
+        if not isinstance(expr, Op):
+            text = self.atom(expr)
+            return f"({text})" if isinstance(expr, Location) and around > _BINDING["=="] and " == " in text else text
+        operator, operands = expr.operator, expr.operands
+        if operator == "not":
+            for inner, opposite in (("==", "!="), ("<", ">=")):
+                if compared := operands_of(operands[0], inner):
+                    operator, operands = opposite, compared
+        if operator == "not":
+            return self.words[0] + self(operands[0], _TIGHTEST)
+        if operator == "ite":
+            return self.choice.format(*map(self, operands))
+        if operator not in _BINDING:
+            return f"{operator}({', '.join(map(self, operands))})"
+        binding = _BINDING[operator]
+        word = {"and": self.words[1], "or": self.words[2]}.get(operator, operator)
+        if operator in ("<", ">=") and isinstance(operands[0], Const):
+            word, operands = ">" if operator == "<" else "<=", operands[::-1]
+        # A conjunction inside a disjunction gets parentheses too, for the reader.
+        text = f" {word} ".join(self(operand, max(binding, 2) + 1) for operand in operands)
+        return f"({text})" if binding < around else text
+
+
+show = Notation()

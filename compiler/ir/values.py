@@ -1,0 +1,80 @@
+"""What the IR's operators do to concrete values. Numbers are exact; text follows XPath 1.0."""
+
+import math
+import operator
+import re
+from collections.abc import Callable
+from decimal import Decimal, localcontext
+from fractions import Fraction
+from typing import Any, Literal
+
+Sort = Literal["bool", "number", "text", "tree"]
+Number = int | Fraction
+Value = bool | Number | str
+
+_NUMERAL = re.compile(r"[ \t\r\n]*[-+]?([0-9]{1,400}(\.[0-9]{0,400})?|\.[0-9]{1,400})[ \t\r\n]*")
+
+
+def exact(number: Number) -> Number:
+    return number.numerator if number.denominator == 1 else number
+
+
+def size_of(value: Value) -> int:
+    """In characters or bits. A loop that doubles a value has to be stopped somewhere."""
+    return len(value) if isinstance(value, str) else value.numerator.bit_length() + value.denominator.bit_length()
+
+
+def is_numeral(text: str) -> bool:
+    return _NUMERAL.fullmatch(text) is not None
+
+
+def parse_number(text: str) -> Number:
+    """0 for text that is no number: `is_numeral` tells that case apart, so that no NaN is needed."""
+    return exact(Fraction(text.strip())) if is_numeral(text) else 0
+
+
+def format_number(number: Number) -> str:
+    if number.denominator == 1:
+        return str(number.numerator)
+    with localcontext(prec=16):
+        return format(Decimal(number.numerator) / number.denominator, "f")
+
+
+def _divide(left: Number, right: Number) -> Number:
+    """0 for a division by zero, which the lowering deals with before it asks."""
+    return Fraction(left, right) if right else 0
+
+
+def _substring(text: str, start: Number, end: Number) -> str:
+    return text[max(int(start) - 1, 0) : max(int(end) - 1, 0)]
+
+
+def _translate(text: str, old: str, new: str) -> str:
+    return "".join(new[old.index(each) : old.index(each) + 1] if each in old else each for each in text)
+
+
+OPERATORS: dict[str, tuple[Sort, Callable[..., Any]]] = {
+    "==": ("bool", operator.eq),
+    "<": ("bool", operator.lt),
+    "+": ("number", operator.add),
+    "-": ("number", operator.sub),
+    "*": ("number", operator.mul),
+    "/": ("number", _divide),
+    "mod": ("number", lambda left, right: left - right * math.trunc(_divide(left, right))),
+    "floor": ("number", math.floor),
+    "format": ("text", format_number),
+    "parse": ("number", parse_number),
+    "numeral": ("bool", is_numeral),
+    "concat": ("text", operator.add),
+    "contains": ("bool", operator.contains),
+    "starts-with": ("bool", str.startswith),
+    "ends-with": ("bool", str.endswith),
+    "string-length": ("number", len),
+    "substring": ("text", _substring),
+    "substring-before": ("text", lambda text, mark: text[: max(text.find(mark), 0)]),
+    "substring-after": ("text", lambda text, mark: text[text.find(mark) + len(mark) :] if mark in text else ""),
+    "normalize-space": ("text", lambda text: " ".join(filter(None, re.split(r"[ \t\r\n]+", text)))),
+    "translate": ("text", _translate),
+    "upper-case": ("text", str.upper),
+    "lower-case": ("text", str.lower),
+}

@@ -1,0 +1,1 @@
+"""Reasoning about data: the solver, replaying traces, and finding predicates."""

@@ -1,0 +1,154 @@
+"""One case for each kind of activity."""
+
+from dataclasses import replace
+
+from .. import syntax
+from ..ir.expressions import TRUE, Expr, Location, Variable, and_, not_
+from . import assignment, links
+from .builder import reset
+from .context import Context
+from .declarations import UNSET, LinkStatus, Names
+from .evaluation import Evaluation
+from .expressions import condition
+from .faults import Fault
+from .for_each import lower_for_each
+from .inbound import Reception, lower_reply
+from .outbound import lower_invoke
+from .scopes import ScopeLowering
+from .threads import branch, fork, join
+from .timers import arm
+
+
+def lower(node: syntax.AnyActivity, ctx: Context, at: Location, to: Location) -> None:
+    linked = replace(ctx, activity=ctx.survey.activities[node])
+    begin = links.await_links(node, linked, at, to) if node.targets else at
+    inside, end = ctx.enter(node, begin, links.set_links(node, linked, to) if node.sources else to)
+    _lower_itself(node, inside, begin, end)
+
+
+def _lower_itself(node: syntax.AnyActivity, ctx: Context, at: Location, to: Location) -> None:
+    match node:
+        case syntax.Receive():
+            Reception(ctx, node.port, at, to, starts=node.creates_instance)
+        case syntax.Reply():
+            lower_reply(node, ctx, at, to)
+        case syntax.Invoke():
+            lower_invoke(node, ctx, at, to)
+        case syntax.Assign() | syntax.Validate() | syntax.Empty() | syntax.Opaque():
+            _local_step(node, ctx, at, to)
+        case syntax.Throw():
+            _throw(node, ctx, at)
+        case syntax.Rethrow():
+            assert ctx.caught
+            events = (ctx.event("ran", node.label, "throws the fault again"),)
+            ctx.pass_on(at, ctx.caught.fault, ctx.caught.data, "throws the fault again", TRUE, {}, events=events)
+        case syntax.Exit():
+            ctx.exit(at, "exits", events=(ctx.event("ran", node.label, "ends the process at once"),))
+        case syntax.Wait():
+            ctx.tell(ctx.event("alarm", node.label, "has waited"), at, to, arm(ctx, node.timer, at))
+        case syntax.Compensate():
+            assert ctx.compensable
+            ctx.compensable.compensate(ctx, node.target, at, to)
+        case syntax.Sequence():
+            _sequence(node, ctx, at, to)
+        case syntax.Flow():
+            _flow(node, ctx, at, to)
+        case syntax.If():
+            _if(node, ctx, at, to)
+        case syntax.While():
+            _decide(ctx, node.condition, at, (ctx.in_loop(node).run(node.body, at), {}), (to, {}))
+        case syntax.RepeatUntil():
+            test = ctx.place(f"{node.label} test")
+            ctx.in_loop(node).lower(node.body, at, test)
+            _decide(ctx, node.condition, test, (to, {}), (at, {}))
+        case syntax.ForEach():
+            lower_for_each(node, ctx, at, to)
+        case syntax.Pick():
+            _pick(node, ctx, at, to)
+        case syntax.Scope():
+            ScopeLowering(node, ctx).lower(at, to)
+
+
+def _local_step(node: syntax.Assign | syntax.Validate | syntax.Empty | syntax.Opaque, ctx: Context, at: Location, to: Location) -> None:
+    evaluation = Evaluation(ctx)
+    checked: list[str] = list(node.variables) if isinstance(node, syntax.Validate) else []
+    if isinstance(node, syntax.Assign):
+        for copy in node.copies:
+            assignment.run_copy(evaluation, copy)
+        checked = [storage.name for storage in evaluation.written] if node.validate else []
+    elif isinstance(node, syntax.Opaque):
+        assignment.write_unknown(evaluation, node.mentions)
+        if node.tag != "opaqueActivity":
+            evaluation.doubt(f"the extension {node.tag}")
+    for storage in filter(None, map(ctx.names.variable, checked)):
+        assignment.validate(evaluation, storage, whole=isinstance(node, syntax.Validate))
+    ctx.tell(ctx.event("ran", node.label, "runs"), at, to, evaluation.raise_faults(at), evaluation.updates)
+
+
+def _throw(node: syntax.Throw, ctx: Context, at: Location) -> None:
+    evaluation, storage = Evaluation(ctx), ctx.names.variable(node.variable or "")
+    data = evaluation.read(storage, whole=False) if storage else None
+    fault = Fault(node.fault, storage.type if storage else None)
+    ctx.throw(at, fault, f"throws {fault}", evaluation.raise_faults(at), data=data)
+
+
+def _sequence(node: syntax.Sequence, ctx: Context, at: Location, to: Location) -> None:
+    if not node.activities:
+        ctx.step("is empty", at, to)
+    places = [at, *(ctx.place(activity.label) for activity in node.activities[1:]), to]
+    for activity, here, there in zip(node.activities, places, places[1:], strict=False):
+        ctx.lower(activity, here, there)
+
+
+def _flow(node: syntax.Flow, ctx: Context, at: Location, to: Location) -> None:
+    waiting = ctx.sheltered(f"{node.label} running")
+    statuses = {link: LinkStatus(ctx.store.enumeration(f"link {link.name}", UNSET), waiting) for link in node.links}
+    side = replace(ctx.alongside(), names=Names(ctx.names, links=statuses) if statuses else ctx.names)
+    branches = [branch(activity, side, waiting) for activity in node.activities]
+    fork(ctx, at, waiting, branches)
+    join(side, waiting, to, branches, (), reset([status.variable for status in statuses.values()]))
+
+
+_Outcome = tuple[Location, dict[Variable, Expr]]
+
+
+def _decide(ctx: Context, expression: syntax.Expression, at: Location, if_true: _Outcome, if_false: _Outcome) -> None:
+    evaluation = Evaluation(ctx)
+    holds = condition(evaluation, expression)
+    succeeds = evaluation.raise_faults(at)
+    for word, guard, (to, updates) in (("true", holds, if_true), ("false", not_(holds), if_false)):
+        text = expression.text if expression.term else "its condition"
+        ctx.tell(ctx.event("chooses", word, f"finds {text} {word}", expression.position), at, to, and_(succeeds, guard), updates)
+
+
+def _if(node: syntax.If, ctx: Context, at: Location, to: Location) -> None:
+    """Each branch's links die as soon as it is known that the branch will not run."""
+    bodies = [*(body for _, body in node.branches), *([node.otherwise] if node.otherwise else [])]
+    dead = [links.kill(ctx, body) for body in bodies]
+    otherwise = ctx.run(node.otherwise, to) if node.otherwise else to
+    if not node.branches:
+        ctx.step("has no case", at, otherwise)
+    for index, (expression, body) in enumerate(node.branches):
+        onward = otherwise if index == len(node.branches) - 1 else ctx.place(f"{node.label} case {index + 2}")
+        later = {link: value for updates in dead[index + 1 :] for link, value in updates.items()}
+        _decide(ctx, expression, at, (ctx.run(body, to), later), (onward, dead[index]))
+        at = onward
+
+
+def _pick(node: syntax.Pick, ctx: Context, at: Location, to: Location) -> None:
+    bodies = syntax.children(node)
+
+    def entry(body: syntax.AnyActivity) -> Location:
+        begin = ctx.run(body, to)
+        dead = {link: value for other in bodies if other is not body for link, value in links.kill(ctx, other).items()}
+        if not dead:
+            return begin
+        picked = ctx.place(f"{node.label} picked")
+        ctx.step("gives up its other branches", picked, begin, updates=dead)
+        return picked
+
+    for port, body in node.messages:
+        Reception(ctx, port, at, entry(body), starts=node.creates_instance)
+    for timer, body in node.alarms:
+        fires = arm(ctx, timer, at, ctx.instance.running)
+        ctx.tell(ctx.event("alarm", "onAlarm", "times out", timer.position), at, entry(body), fires)

@@ -1,0 +1,130 @@
+"""The network under construction."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from ..ir.expressions import FALSE, ZERO, Const, Expr, Location, Thread, Variable, const, ite
+from ..ir.network import Activity, Move, Network, Transition
+from ..ir.trees import BLANK
+
+NONE = const(0, "none")
+Updates = Mapping[Variable, Expr]
+
+
+class Builder:
+    def __init__(self) -> None:
+        self.threads: dict[Thread, list[Location]] = {}
+        self.variables: list[Variable] = []
+        self.activities: list[Activity] = []
+        self.places: dict[Location, Activity] = {}
+        self.waits: dict[Location, str] = {}
+        self.begins: dict[Location, list[Activity]] = defaultdict(list)
+        self.assumptions: dict[str, None] = {}
+        self.repeats = False
+        self._transitions: list[Transition] = []
+        self._merged: dict[Location, tuple[Location, Activity | None]] = {}
+        self._later: list[Callable[[], None]] = []
+        self._last: list[Callable[[], None]] = []
+
+    def thread(self, name: str, component: str, parent: Location | None = None) -> Location:
+        """A new thread, given as its first location."""
+        thread = Thread(name, component, parent)
+        self.threads[thread] = []
+        return self.location("idle", thread)
+
+    def location(self, name: str, thread: Thread) -> Location:
+        location = Location(name, thread)
+        self.threads[thread].append(location)
+        return location
+
+    def variable(self, name: str, component: str, initial: Const, high: int | None = None, data: bool = False) -> Variable:
+        self.variables.append(Variable(name, component, initial, high, data))
+        return self.variables[-1]
+
+    def add(self, transition: Transition) -> None:
+        if transition.guard != FALSE:
+            self._transitions.append(transition)
+
+    def merge(self, stand_in: Location, target: Location, completes: Activity | None = None) -> None:
+        """Whatever leads to `stand_in` leads to `target` instead, and thereby completes an activity."""
+        self._merged[stand_in] = (target, completes)
+
+    def later(self, build: Callable[[], None]) -> None:
+        """For transitions that depend on parts of the source that have not been lowered yet."""
+        self._later.append(build)
+
+    def last(self, build: Callable[[], None]) -> None:
+        """For transitions that depend on all faults and variables being known."""
+        self._last.append(build)
+
+    def network(self, name: str, finished: Expr, watched: Mapping[str, Expr]) -> Network:
+        for queue in (self._later, self._last):
+            for build in queue:  # A build may append to the queue.
+                build()
+        transitions = [self._resolved(each) for each in self._transitions if self._merged.keys().isdisjoint(each.sources)]
+        order = {activity.process: None for activity in self.activities}
+        rank = {process: index for index, process in enumerate(order)}
+        transitions.sort(key=lambda each: (rank.get(each.activity.process, len(rank)), each.position.line, not each.starts))
+        return Network(
+            name=name,
+            threads={t: tuple(each for each in all_ if each not in self._merged) for t, all_ in self.threads.items()},
+            variables=tuple(self.variables),
+            transitions=tuple(transitions),
+            finished=finished,
+            activities=tuple(self.activities),
+            places=self.places,
+            waits=self.waits,
+            repeats=self.repeats,
+            watched=watched,
+            assumptions=tuple(self.assumptions),
+        )
+
+    def _resolved(self, transition: Transition) -> Transition:
+        moves, completes = [], []
+        for move in transition.moves:
+            target = move.target
+            while target in self._merged:
+                target, activity = self._merged[target]
+                completes += [activity] if activity else []
+            moves.append(Move(move.source, target))
+        return replace(transition, moves=tuple(moves), completes=tuple(completes))
+
+
+class Store:
+    """Declares the variables of one component."""
+
+    def __init__(self, net: Builder, component: str) -> None:
+        self._net, self.component = net, component
+        self.declared: list[Variable] = []
+
+    def _declare(self, name: str, initial: Const, high: int | None = None, data: bool = False) -> Variable:
+        self.declared.append(self._net.variable(name, self.component, initial, high, data))
+        return self.declared[-1]
+
+    def flag(self, name: str) -> Variable:
+        return self._declare(name, FALSE)
+
+    def counter(self, name: str, high: int) -> Variable:
+        return self._declare(name, ZERO, high)
+
+    def enumeration(self, name: str, initial: Const = NONE) -> Variable:
+        return self._declare(name, initial)
+
+    def number(self, name: str) -> Variable:
+        return self._declare(name, ZERO, data=True)
+
+    def tree(self, name: str) -> Variable:
+        return self._declare(name, BLANK, data=True)
+
+    def like(self, variable: Variable, name: str) -> Variable:
+        return self._declare(name, variable.initial, variable.high, variable.data)
+
+
+def reset(variables: list[Variable]) -> dict[Variable, Expr]:
+    return {variable: variable.initial for variable in variables}
+
+
+def when(condition: Expr, updates: Updates) -> dict[Variable, Expr]:
+    """Updates that take effect only under a condition."""
+    return {variable: ite(condition, value, variable) for variable, value in updates.items()}

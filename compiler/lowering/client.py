@@ -1,0 +1,158 @@
+"""The client of `bpelc run`: it sends given requests, one after the other, and keeps their answers.
+
+For request n the network watches `answered n`, `fault n` and, for a reply's content, `answer n <path> <aspect>`.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from .. import syntax
+from ..diagnostics import Position, fatal
+from ..interfaces import Shape
+from ..ir import trees
+from ..ir.expressions import FALSE, TRUE, Expr, and_, conjuncts, const, eq, has_data, ite, named, not_, or_
+from ..ir.network import Activity, Move, Network, Transition
+from ..ir.values import format_number
+from ..names import suggestion
+from ..wiring import End, Wiring
+from .builder import NONE
+from .channels import CALL_ANSWERED, CALL_QUEUED
+from .composition import Composition
+from .for_each import ANOTHER_BRANCH
+from .payloads import message_type
+from .survey import Survey
+from .xpath_values import text_tree
+
+MOST_REPEATS = 8
+_DEEPEST = 6
+_ASPECTS: tuple[trees.Aspect, ...] = ("text", "count")
+
+
+@dataclass(frozen=True)
+class Request:
+    """`answer` is the shape of the reply, None if that is not known. A one-way request has no reply."""
+
+    provider: End
+    operation: str
+    content: Expr
+    two_way: bool
+    answer: Shape | None
+
+
+def request(surveys: Sequence[Survey], wiring: Wiring, name: str, value: Any) -> Request:
+    """`name` is an operation, with a process or partner link before it where that leaves a doubt."""
+    offered = [
+        (survey, port)
+        for survey in surveys
+        for port in survey.inbound_ports
+        if not wiring.clients(End(survey.name, port.partner_link))
+    ]
+    named_ = [(s, p) for s, p in offered if name in (p.operation, f"{s.name}.{p.operation}", f"{p.partner_link}.{p.operation}")]
+    at = Position(surveys[0].process.position.file)
+    if not named_:
+        hint = suggestion(name, (port.operation for _, port in offered))
+        raise fatal("unknown-name", f"no process takes the operation '{name}' from outside{hint}", at)
+    survey, port = named_[0]  # Among processes, the first that was named is the one that is being run.
+    links = sorted({each.partner_link for other, each in named_ if other is survey})
+    if links[1:]:
+        options = " or ".join(f"{link}.{port.operation}" for link in links)
+        raise fatal("ambiguous-name", f"several partner links take '{name}'; write {options}", at)
+    _, link = survey.inbound(port.partner_link, port.operation) or (port, survey.partner_links[0])
+    operation = survey.operation(port, link, inbound=True)
+    data = message_type(operation.input) if operation else survey.declared_type(port.payload.variable)
+    content = _tree(_by_part(survey, data, value, port))
+    answer = survey.shape(message_type(operation.output)) if operation else None
+    return Request(End(survey.name, port.partner_link), port.operation, content, survey.expects_reply(port, link), answer)
+
+
+def _by_part(survey: Survey, data: syntax.DataType | None, value: Any, port: syntax.Port) -> Any:
+    parts, known = survey.parts(data) if data and data.kind == "message" else ([], False)
+    if isinstance(value, dict) and (value.keys() <= set(parts) or not (known or parts)):
+        return value
+    if len(parts) == 1:
+        return {parts[0]: value}
+    if not parts and not isinstance(value, list):
+        return {}
+    example = json.dumps(dict.fromkeys(parts, "..."))
+    raise fatal("bad-value", f"the message of {port.operation} takes an object with its parts: {example}", port.position)
+
+
+def _tree(value: Any) -> Expr:
+    if not isinstance(value, dict):
+        return text_tree(_text(value))
+    children = [(key, _tree(each)) for key, inner in value.items() for each in (inner if isinstance(inner, list) else [inner])]
+    return trees.element(text_tree(_text(value)), children)
+
+
+def _scalar(value: Any) -> str:
+    if isinstance(value, bool) or value is None:
+        return "" if value is None else str(value).lower()
+    return format_number(Fraction(str(value))) if isinstance(value, int | float | Fraction) else str(value)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "".join(_text(inner) for key, inner in value.items() if not key.startswith("@"))
+    return "".join(map(_text, value)) if isinstance(value, list) else _scalar(value)
+
+
+def answer_paths(shape: Shape, path: trees.TreePath = ()) -> Iterator[trees.TreePath]:
+    for name, child in shape.children.items() if len(path) < _DEEPEST else ():
+        for index in range(1, (MOST_REPEATS if child.repeated and len(path) < 3 else 1) + 1):
+            yield (here := (*path, trees.indexed(name, index)))
+            yield from answer_paths(child.shape, here)
+
+
+def with_client(composition: Composition, requests: Sequence[Request]) -> Network:
+    net, channels = composition.lowering.net, composition.lowering.channels
+    at, previous = net.thread("client", "client"), None
+    client = Activity("client", "client", None, Position("--send"), None)
+    watched: dict[str, Expr] = {}
+    sent = []
+    for number, each in enumerate(requests):
+        mailbox = channels.mailbox(each.provider, each.operation)
+        call = channels.call(f"request {number + 1}", [mailbox]) if each.two_way else None
+        updates = mailbox.put(call.code if call else NONE, NONE, each.content) | ({call.status: CALL_QUEUED} if call else {})
+        to = net.location(f"sent {number + 1}", at.thread)
+        taken = not_(previous.holds(0)) if previous else TRUE
+        net.add(Transition(f"sends {each.operation}", client, client.position, (Move(at, to),), taken, updates))
+        at, previous = to, mailbox
+        sent.append((to, mailbox))
+        if call:
+            watched |= {f"answered {number}": eq(call.status, CALL_ANSWERED), f"fault {number}": call.fault}
+            for path in answer_paths(each.answer) if each.answer else ():
+                watched |= {f"answer {number} {'/'.join(path)} {a}": trees.observe(call.answer, path, a) for a in _ASPECTS}
+    for number, (place, mailbox) in enumerate(sent):
+        accepted = or_(and_(place, not_(mailbox.holds(0))), *(later for later, _ in sent[number + 1 :]))
+        watched.setdefault(f"answered {number}", accepted)
+    network = composition.network()
+    quiet = named("quiet", not_(or_(*map(_may_be_enabled, _urgent(network, client)))))
+    waits = [each for each in network.transitions if each.activity is client or (each.bound and each.bound.name == "instances")]
+    transitions = (replace(each, guard=and_(each.guard, quiet)) if each in waits else each for each in network.transitions)
+    return replace(network, transitions=tuple(transitions), watched=watched)
+
+
+def _urgent(network: Network, client: Activity) -> list[Transition]:
+    """The steps that come before the next request.
+
+    Timers do not, nor the faults that stand in for one. Nor does a further branch of a parallel forEach: the standard
+    lets an engine take its time over that, and engines do.
+    """
+    timers = {each for each in network.transitions if any(event.kind == "alarm" for event in each.events)}
+    timed = {each.sources[0] for each in timers}
+
+    def can_wait(step: Transition) -> bool:
+        first = next(iter(step.events), None)
+        if first and first.kind == "faulted" and step.sources[0] in timed:
+            return bool(step.leans or has_data(step.guard))
+        return step in timers or (first is not None and (first.kind, first.subject) == ("chooses", ANOTHER_BRANCH))
+
+    return [each for each in network.transitions if not (each.activity is client or each.only_observes or can_wait(each))]
+
+
+def _may_be_enabled(transition: Transition) -> Expr:
+    """Data never blocks, so the control part of a guard tells whether some step can be taken here."""
+    return and_(*(each for each in conjuncts(transition.enabled) if not has_data(each)))

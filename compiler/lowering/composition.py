@@ -1,0 +1,126 @@
+"""Whole processes, their instances, and when a composition is finished.
+
+    idle --the process as a scope--> ending --> ended, or back to idle if it can be started again
+                                `--> failed --^
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ..diagnostics import Log
+from ..ir.expressions import FALSE, TRUE, ZERO, Expr, Location, Variable, and_, const, eq, named, ne, not_, or_
+from ..ir.network import Breach, Check, Move, Network
+from ..options import Options
+from ..wiring import End, Wiring
+from . import activities
+from .builder import Builder, Store, reset, when
+from .channels import CALL_LOST, Channels
+from .context import AT_REST, ENDED, RUNNING, Context, Instance, Lowering
+from .declarations import Home, MessageExchange, Names
+from .faults import FaultCodes, Region
+from .scopes import ScopeLowering
+from .survey import Survey
+
+
+class Composition:
+    """With `scripted`, no request comes from the environment: `run` adds those that it is told to send."""
+
+    def __init__(self, surveys: list[Survey], wiring: Wiring, options: Options, log: Log, scripted: bool = False) -> None:
+        net = Builder()
+        capacity = options.bounds.queue if options.messaging == "async" else 1
+        channels = Channels(net, wiring, capacity, scripted)
+        by_name = {survey.name: survey for survey in surveys}
+        self.lowering = Lowering(net, options, log, FaultCodes(), channels, activities.lower, by_name, scripted)
+        self.contexts: dict[str, list[Context]] = {}
+        for survey in surveys:
+            net.activities += survey.reported
+            self._lower_process(survey)
+
+    def network(self, watched: Mapping[str, Expr] | None = None) -> Network:
+        lowering = self.lowering
+        everyone = [ctx for contexts in self.contexts.values() for ctx in contexts]
+        starters = [key for survey in lowering.surveys.values() for key in self._start_keys(survey)]
+        finished = and_(*(not_(ctx.instance.running) for ctx in everyone), lowering.channels.all_empty(starters))
+        ended = {name: self._ended(contexts) for name, contexts in self.contexts.items()}
+        # A process that only partners start need not ever be started; one that the environment starts will be.
+        awaited = [ended[name] for name, survey in lowering.surveys.items() if self._open_starts(survey)]
+        left = [eq(ctx.instance.starts_left, ZERO) for ctx in everyone if ctx.instance.starts_left]
+        done = and_(finished, or_(*ended.values()), *awaited, *left)
+        for key, mailbox in lowering.channels.mailboxes.items():
+            cause = f"everything has ended, and {key[1]} for {key[0]} was never received"
+            ctx = self.contexts[key[0].process][0]
+            ctx.force("leaves a message unread", [], and_(done, mailbox.holds(0)), breaches=(Breach(Check.PROPER_COMPLETION, cause),))
+        return lowering.net.network(" ".join(self.contexts), named("finished", finished), watched or {})
+
+    def _ended(self, contexts: list[Context]) -> Expr:
+        instances = [ctx.instance for ctx in contexts]
+        return and_(or_(*(eq(each.phase, ENDED) for each in instances)), *(not_(each.running) for each in instances))
+
+    def _start_keys(self, survey: Survey) -> list[tuple[End, str]]:
+        return list(dict.fromkeys((End(survey.name, port.partner_link), port.operation) for port in survey.start_ports))
+
+    def _open_starts(self, survey: Survey) -> bool:
+        return any(self.lowering.channels.is_open(end) for end, _ in self._start_keys(survey))
+
+    def _lower_process(self, survey: Survey) -> None:
+        lowering, bounds = self.lowering, self.lowering.options.bounds
+        called = [key for key in self._start_keys(survey) if not lowering.channels.is_open(key[0])]
+        if not survey.start_ports:
+            message = "no activity has createInstance=\"yes\"; the process is taken to be running from the start"
+            lowering.log.warn("SA00015", message, survey.process.position)
+        restarts = bool(called or (survey.start_ports and bounds.starts > 1))
+        count = bounds.instances if called else min(bounds.instances, bounds.starts) if restarts else 1
+        lowering.net.repeats |= restarts
+        starts_left = None
+        if restarts and self._open_starts(survey):
+            starts_left = lowering.net.variable(f"starts left {survey.name}", survey.name, const(bounds.starts), bounds.starts)
+        contexts = self.contexts[survey.name] = []
+        for number in range(count):
+            component = survey.name if count == 1 else f"{survey.name} {number + 1}"
+            may_start = and_(*(ctx.instance.running for ctx in contexts))
+            contexts.append(self._lower_instance(survey, component, may_start, starts_left, restarts))
+        for key in called:
+            lowering.net.later(lambda key=key: self._meet_instance_bound(contexts, key))  # type: ignore[misc]
+
+    def _meet_instance_bound(self, contexts: list[Context], key: tuple[End, str]) -> None:
+        unclaimed = (or_(not_(each.enabled), each.passes) for each in self.lowering.listeners[key])
+        waiting = self.lowering.channels.mailbox(*key).holds(0)
+        guard = and_(waiting, *(ctx.instance.running for ctx in contexts), *unclaimed)
+        contexts[0].meet_bound("instances", len(contexts), None, guard)
+
+    def _lower_instance(
+        self, survey: Survey, component: str, may_start: Expr, starts_left: Variable | None, restarts: bool
+    ) -> Context:
+        net, store = self.lowering.net, Store(self.lowering.net, component)
+        first = net.thread("main", component)
+        failed, ending = net.location("failed", first.thread), net.location("ending", first.thread)
+        phase = net.variable(f"phase {component}", component, AT_REST if survey.start_ports else RUNNING)
+        code = self.lowering.channels.code(store, f"call with {component}")
+        instance = Instance(survey, code, store, phase, ending, store.flag("unanswerable"), may_start, starts_left)
+        home = Home(0, store.flag("orphans"))
+        region = Region(store.enumeration("uncaught fault"), store.tree("uncaught fault data"), False, ())
+        ctx = Context(self.lowering, instance, survey.root, first.thread, FALSE, failed, region, Names(), home)
+        scope = ScopeLowering(survey.process.scope, ctx)
+        for name in survey.exchange_names:  # Engines let a message exchange go undeclared.
+            scope.ctx.names.exchanges.setdefault(name, MessageExchange(scope.ctx.home))
+        scope.lower(first, ending)
+        ended = first if restarts else net.location("ended", first.thread)
+        net.last(lambda: net.last(lambda: self._finish(ctx, failed, ended)))  # After all other late transitions.
+        return ctx
+
+    def _finish(self, ctx: Context, failed: Location, ended: Location) -> None:
+        instance, region = ctx.instance, ctx.region
+        cleared = reset(ctx.store.declared) | {instance.phase: ENDED}
+        calls = [(call, eq(call.status, instance.code)) for call in self.lowering.channels.calls_to(ctx.survey.name)]
+        told, lost = dict(cleared), dict(cleared)
+        for call, held in calls:
+            told |= when(held, call.answered(region.fault, region.data))
+            lost |= when(held, {call.status: CALL_LOST})
+        end = (ctx.event("ends", ctx.survey.name, "ends"),)
+        ctx.step("ends", instance.ending, ended, not_(instance.unanswerable), lost, events=end)
+        breach = Breach(Check.REQUESTS_ANSWERED, "the process ends without an answer to a request that raised a fault")
+        ctx.step("ends", instance.ending, ended, instance.unanswerable, lost, events=end, breaches=(breach,))
+        for fault, code in self.lowering.faults.codes.items():
+            breach = Breach(Check.NO_UNCAUGHT_FAULT, f"no handler catches {fault.phrase}, so it ends the process")
+            event = ctx.event("ends", str(fault), f"ends with {fault.phrase}")
+            ctx.step(event.story, failed, ended, eq(region.fault, code), told, events=(event,), breaches=(breach,))

@@ -1,0 +1,51 @@
+"""XPath conditions that a user writes about a process's variables, as predicates and in properties."""
+
+from dataclasses import replace
+
+from .. import syntax, xpath
+from ..diagnostics import Position, fatal
+from ..ir.expressions import Expr, and_, or_
+from ..names import suggestion
+from ..reading.xpath_parser import parse_xpath
+from .composition import Composition
+from .declarations import Names, Storage
+from .evaluation import Evaluation
+from .expressions import condition
+
+
+def lower_condition(composition: Composition, text: str, position: Position) -> tuple[Expr, Expr]:
+    """The condition, and whether its variables are initialised. It may name variables of any scope and process.
+
+    `$Process:name` says whose variable is meant. Of several instances or copies, it speaks of the first.
+    """
+    term = parse_xpath(text)
+    if isinstance(term, xpath.Unreadable):
+        raise fatal("bad-condition", f"'{text.strip()}' is not an XPath condition", position)
+    visible: dict[str, Storage] = {}
+    owners = []
+    for name, _ in filter(None, map(xpath.variable_named, xpath.subterms(term))):
+        process, _, variable = name.rpartition(":")
+        found = [
+            (contexts[0], storage)
+            for owner, contexts in composition.contexts.items()
+            if process in ("", owner) and (storage := contexts[0].instance.storages.get(variable))
+        ]
+        if not found:
+            known = (each for contexts in composition.contexts.values() for each in contexts[0].instance.storages)
+            raise fatal("unknown-name", f"there is no variable '{name}'{suggestion(variable, known)}", position)
+        if found[1:]:
+            options = " or ".join(f"${ctx.survey.name}:{variable}" for ctx, _ in found)
+            raise fatal("ambiguous-name", f"several processes have a variable '{name}'; write {options}", position)
+        owners.append(found[0][0])
+        visible[name] = found[0][1]
+    for name, part in filter(None, map(xpath.variable_named, xpath.subterms(term))):
+        parts = [each for each in visible[name].flags if each]
+        if part and part not in parts and (visible[name].all_parts_known or not visible[name].is_message):
+            raise fatal("unknown-name", f"the variable '{name}' has no part '{part}'{suggestion(part, parts)}", position)
+    ctx = owners[0] if owners else next(iter(composition.contexts.values()))[0]
+    evaluation = Evaluation(replace(ctx, names=Names(variables=visible)))
+    expression = syntax.Expression(position=position, text=text, term=term, namespaces={})
+    holds = condition(evaluation, expression)
+    if evaluation.guessed:
+        raise fatal("bad-condition", f"the model cannot compute '{text.strip()}'; use plain paths and XPath's own functions", position)
+    return holds, evaluation.succeeds

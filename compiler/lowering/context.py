@@ -1,0 +1,257 @@
+"""Where an activity is being lowered: in which instance, thread, scope and handler.
+
+Every activity is lowered from a location `at`, where it is about to run, to a location `to`, where it is done.
+A fault is wound down like this: the thread that raises it records it in its region and jumps to `unwind`; every other
+thread of the region sees `stop` and does the same from wherever it is.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from .. import syntax
+from ..diagnostics import Log, Position
+from ..ir.expressions import FALSE, TRUE, Const, Expr, Location, Thread, Variable, and_, const, eq, named, ne, not_, or_
+from ..ir.network import Activity, Bound, Breach, Check, Event, EventKind, Move, Transition
+from ..options import Options
+from ..wiring import End
+from .builder import NONE, Builder, Store, Updates
+from .declarations import Exchange, Home, Names, Storage
+from .faults import CHECK_OF_FAULT, Fault, FaultCodes, Region, standard
+from .survey import Survey
+
+if TYPE_CHECKING:
+    from .channels import Channels
+    from .compensation import Installed
+    from .inbound import Listener
+    from .isolation import Isolation
+
+AT_REST = const(0, "at rest")
+RUNNING = const(1, "running")
+ENDED = const(2, "ended")
+
+
+@dataclass(frozen=True)
+class Lowering:
+    """What the lowerings of all processes share. `explore_doubts` is for `run`, which leaves out no possible fault."""
+
+    net: Builder
+    options: Options
+    log: Log
+    faults: FaultCodes
+    channels: "Channels"
+    lower: Callable[[syntax.AnyActivity, "Context", Location, Location], None]
+    surveys: dict[str, Survey]
+    explore_doubts: bool
+    listeners: dict[tuple[End, str], list["Listener"]] = field(default_factory=lambda: defaultdict(list))
+
+
+@dataclass(eq=False)
+class Instance:
+    """One instance of a process. Its first thread goes to `ending` when all is over.
+
+    `unanswerable` is set when it takes a request that no reply can reach. `may_start` holds when it is the next to
+    be started, and `starts_left` counts how often the environment may still do that, if that needs counting.
+    """
+
+    survey: Survey
+    code: Const
+    store: Store
+    phase: Variable
+    ending: Location
+    unanswerable: Variable
+    may_start: Expr
+    starts_left: Variable | None
+    storages: dict[str, Storage] = field(default_factory=dict)
+    idle: list[Location] = field(default_factory=list)
+    exchanges: list[Exchange] = field(default_factory=list)
+    orphans: list[Variable] = field(default_factory=list)
+    isolations: list["Isolation"] = field(default_factory=list)
+
+    @property
+    def running(self) -> Expr:
+        return eq(self.phase, RUNNING)
+
+
+@dataclass(frozen=True)
+class Context:
+    """`installed` collects the compensation handlers of the scopes here, and `compensable` holds those that a
+    `compensate` here runs. `caught` is the region whose fault a `rethrow` here raises. `loop` is the outermost
+    construct since the enclosing scope that can run this code again, and which of its copies this is.
+    """
+
+    lowering: Lowering
+    instance: Instance
+    activity: Activity
+    thread: Thread
+    stop: Expr
+    unwind: Location
+    region: Region
+    names: Names
+    home: Home
+    installed: "Installed | None" = None
+    compensable: "Installed | None" = None
+    caught: Region | None = None
+    loop: tuple[syntax.AnyActivity, int] | None = None
+    isolation: "Isolation | None" = None
+    initializing: bool = False
+
+    @property
+    def net(self) -> Builder:
+        return self.lowering.net
+
+    @property
+    def store(self) -> Store:
+        return self.instance.store
+
+    @property
+    def survey(self) -> Survey:
+        return self.instance.survey
+
+    def lower(self, activity: syntax.AnyActivity, at: Location, to: Location) -> None:
+        self.lowering.lower(activity, self, at, to)
+
+    def run(self, activity: syntax.AnyActivity, to: Location) -> Location:
+        """Lowers an activity from a new location, and returns that."""
+        at = self.place(activity.label)
+        self.lower(activity, at, to)
+        return at
+
+    def enter(self, node: syntax.Activity, at: Location, to: Location) -> tuple["Context", Location]:
+        """The context inside an activity that begins at `at`, and a location to lead to when it completes."""
+        activity = self.survey.activities[node]
+        end = self.net.location("end", to.thread)
+        self.net.merge(end, to, None if node.implied else activity)
+        if not node.implied:
+            self.net.begins[at].append(activity)
+            self.net.places[at] = activity
+        return replace(self, activity=activity), end
+
+    def in_loop(self, construct: syntax.AnyActivity, copy: int = 0) -> "Context":
+        self.net.repeats = True
+        return replace(self, loop=self.loop or (construct, copy))
+
+    def sheltered(self, name: str) -> Location:
+        """A location that `stop` does not empty: whoever makes it says how to leave it then."""
+        location = self.net.location(name, self.thread)
+        self.net.places[location] = self.activity
+        return location
+
+    def place(self, name: str) -> Location:
+        location = self.sheltered(name)
+        self.force("is terminated", [Move(location, self.unwind)], self.stop)
+        return location
+
+    def spawn(self, name: str, parent: Location | None) -> Location:
+        """A new thread of this instance, given as its idle location."""
+        self.instance.idle.append(self.net.thread(name, self.store.component, parent))
+        return self.instance.idle[-1]
+
+    def alongside(self, *more: Expr) -> "Context":
+        """The context for threads that run side by side here: a fault in one of them stops the others."""
+        stop = or_(self.stop, self.region.faulted, *more)
+        return replace(self, stop=named(f"stopping {self.activity.label}", stop))
+
+    def on(self, idle: Location) -> "Context":
+        return replace(self, thread=idle.thread, unwind=idle)
+
+    def event(self, kind: EventKind, subject: str, story: str, position: Position | None = None) -> Event:
+        return Event(kind, subject, story, self.activity, position or self.activity.position)
+
+    def force(
+        self, note: str, moves: Iterable[Move], guard: Expr = TRUE, updates: Updates | None = None, **details: Any
+    ) -> None:
+        """A transition that does not ask about `stop`. `details` are further fields of `Transition`."""
+        events: tuple[Event, ...] = details.get("events", ())
+        position = events[0].position if events else self.activity.position
+        self.net.add(Transition(note, self.activity, position, tuple(moves), guard, updates or {}, **details))
+
+    def step(
+        self,
+        note: str,
+        at: Location,
+        to: Location,
+        guard: Expr = TRUE,
+        updates: Updates | None = None,
+        also: Iterable[Move] = (),
+        **details: Any,
+    ) -> None:
+        starts = tuple(self.net.begins.get(at, ()))
+        self.force(note, [Move(at, to), *also], and_(not_(self.stop), guard), updates, starts=starts, **details)
+
+    def tell(self, event: Event, at: Location, to: Location, guard: Expr = TRUE, updates: Updates | None = None) -> None:
+        """A step that a trace shows."""
+        self.step(event.story, at, to, guard, updates, events=(event,))
+
+    def meet_bound(self, name: str, limit: int, at: Location | None, guard: Expr, blocks: bool = True) -> None:
+        moves = [Move(at, at)] if at else []
+        self.force(f"meets the bound {name} = {limit}", moves, and_(not_(self.stop), guard), bound=Bound(name, limit, blocks))
+
+    def fail(self, at: Location, name: str, cause: str, guard: Expr, updates: Updates | None = None, **details: Any) -> None:
+        """Raises a standard fault on the engine's behalf, which may violate a check.
+
+        While a scope's variables are being initialised, any fault becomes `scopeInitializationFailure`.
+        """
+        breaches = (Breach(CHECK_OF_FAULT[name], f"{cause}, so {name} is raised"),) if name in CHECK_OF_FAULT else ()
+        name = "scopeInitializationFailure" if self.initializing else name
+        story = f"raises {name}: {cause}"
+        self.throw(at, standard(name), story, guard, updates, breaches=breaches, **details)
+
+    def throw(
+        self,
+        at: Location,
+        fault: Fault,
+        story: str,
+        guard: Expr = TRUE,
+        updates: Updates | None = None,
+        data: Expr | None = None,
+        position: Position | None = None,
+        before: tuple[Event, ...] = (),
+        **details: Any,
+    ) -> None:
+        """`before` are events that happen in the same step, such as the arrival of the message that is at fault."""
+        details["events"] = (*before, self.event("faulted", str(fault), story, position))
+        if fault.can_exit and self.region.exits_on_standard_fault:
+            self.exit(at, story, guard, updates, by_fault=True, **details)
+        else:
+            recorded = {self.region.fault: self.lowering.faults[fault], **({self.region.data: data} if data else {})}
+            self.step(story, at, self.unwind, guard, {**(updates or {}), **recorded}, **details)
+
+    def pass_on(
+        self, at: Location, fault: Expr, data: Expr, note: str, guard: Expr, updates: Updates, **details: Any
+    ) -> None:
+        """Raises whichever fault a variable holds."""
+
+        def build() -> None:
+            codes = self.lowering.faults
+            fatal = [each for each in codes.codes if each.can_exit and self.region.exits_on_standard_fault]
+            exits = codes.among(fault, fatal)
+            recorded = {**updates, self.region.fault: fault, self.region.data: data}
+            self.step(note, at, self.unwind, and_(guard, not_(exits)), recorded, **details)
+            self.exit(at, note, and_(guard, exits), by_fault=True, **details)
+
+        self.net.last(build)
+
+    def exit(
+        self, at: Location, note: str, guard: Expr = TRUE, updates: Updates | None = None, by_fault: bool = False,
+        **details: Any,
+    ) -> None:  # fmt: skip
+        """Ends the instance at once, with no handler (section 10.10). Whoever waits for a reply gets none."""
+        instance = self.instance
+        breaches: tuple[Breach, ...] = details.pop("breaches", ())
+        if by_fault:
+            breaches += (Breach(Check.NO_UNCAUGHT_FAULT, "a standard fault ends the process, by exitOnStandardFault"),)
+
+        def build() -> None:
+            homes = {place.thread: place for place in (*instance.idle, instance.ending)}
+            own = homes.pop(at.thread)
+            others = [Move(None, place) for place in homes.values()]
+            callers = (ne((updates or {}).get(each.caller, each.caller), NONE) for each in instance.exchanges)
+            waiting = named("caller waiting", or_(*callers, *instance.orphans, instance.unanswerable))
+            lost = Breach(Check.REQUESTS_ANSWERED, "the process exits while a caller still waits for its reply")
+            for condition, more in ((not_(waiting), ()), (waiting, (lost,))):
+                self.step(note, at, own, and_(guard, condition), updates, others, breaches=breaches + more, **details)
+
+        if guard != FALSE:
+            self.net.last(build)

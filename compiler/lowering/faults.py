@@ -1,0 +1,121 @@
+"""Faults: their identity, where they go, and which handler takes them."""
+
+from dataclasses import dataclass, field
+
+from .. import syntax
+from ..interfaces import Interfaces
+from ..ir.expressions import Const, Expr, Variable, const, eq, ne, or_
+from ..ir.network import Check
+from ..names import BPEL, QName, look_up
+from ..syntax import DataType
+from .builder import NONE
+
+# Appendix A of the standard. A name in its namespace that is not listed is the process's own.
+_STANDARD = {
+    "ambiguousReceive", "completionConditionFailure", "conflictingReceive", "conflictingRequest",
+    "correlationViolation", "invalidBranchCondition", "invalidExpressionValue", "invalidVariables", "joinFailure",
+    "mismatchedAssignmentFailure", "missingReply", "missingRequest", "scopeInitializationFailure", "selectionFailure",
+    "subLanguageExecutionFault", "uninitializedPartnerRole", "uninitializedVariable", "unsupportedReference",
+    "xsltInvalidSource", "xsltStylesheetNotFound",
+}  # fmt: skip
+CHECK_OF_FAULT = {
+    "missingReply": Check.REQUESTS_ANSWERED,
+    "missingRequest": Check.REQUESTS_ANSWERED,
+    "conflictingReceive": Check.NO_CONFLICTING_RECEIVE,
+    "ambiguousReceive": Check.NO_CONFLICTING_RECEIVE,
+    "conflictingRequest": Check.NO_CONFLICTING_RECEIVE,
+    "uninitializedVariable": Check.VARIABLES_INITIALIZED,
+}
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A fault's name, None if the model does not know it, and the type of its data."""
+
+    name: QName | None
+    data: DataType | None = None
+
+    def __str__(self) -> str:
+        return self.name.local if self.name else "unknown"
+
+    @property
+    def phrase(self) -> str:
+        return f"the fault {self}" if self.name else "a fault of unknown name"
+
+    @property
+    def is_standard(self) -> bool:
+        return self.name is not None and self.name.namespace == BPEL and self.name.local in _STANDARD
+
+    @property
+    def can_exit(self) -> bool:
+        """Whether `exitOnStandardFault` applies."""
+        return self.is_standard and str(self) != "joinFailure"
+
+
+def standard(name: str) -> Fault:
+    return Fault(QName(BPEL, name))
+
+
+class FaultCodes:
+    """Numbers the faults of all processes, so that one can cross from a process to its caller."""
+
+    def __init__(self) -> None:
+        self.codes: dict[Fault, Const] = {}
+
+    def __getitem__(self, fault: Fault) -> Const:
+        return self.codes.setdefault(fault, const(len(self.codes) + 1, f"fault {fault}"))
+
+    def among(self, code: Expr, faults: list[Fault]) -> Expr:
+        return or_(*(eq(code, self[fault]) for fault in faults))
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A scope's body, or a handler: the code that stops as one when a fault is raised in it.
+
+    `catchers` are the scopes whose handlers a fault from here passes, innermost first.
+    """
+
+    fault: Variable
+    data: Variable
+    exits_on_standard_fault: bool
+    catchers: tuple[syntax.Scope, ...] = field(repr=False)
+
+    @property
+    def faulted(self) -> Expr:
+        return ne(self.fault, NONE)
+
+    @property
+    def catches(self) -> list[syntax.Catch]:
+        return [catch for scope in self.catchers for catch in scope.catches]
+
+
+def sole_element(data: DataType | None, interfaces: Interfaces) -> tuple[str, QName] | None:
+    """The name and element of a message's only part."""
+    message = look_up(interfaces.messages, data.name) if data and data.kind == "message" else None
+    if message and len(message.parts) == 1:
+        ((name, part),) = message.parts.items()
+        return (name, part.element) if part.element else None
+    return None
+
+
+def select_handler(
+    fault: Fault, catches: dict[syntax.Catch, DataType | None], interfaces: Interfaces
+) -> syntax.Catch | None:
+    """The matching order of section 12.5. `catches` maps each catch to the type of its variable."""
+    element = sole_element(fault.data, interfaces)
+
+    def rank(catch: syntax.Catch) -> int | None:
+        if catch.catches_all:
+            return 5
+        if catch.fault not in (None, fault.name):
+            return None
+        if catch.variable is None:
+            return 2
+        wanted, unnamed = catches[catch], 0 if catch.fault else 3
+        if fault.data and wanted in (None, fault.data):
+            return unnamed
+        return unnamed + 1 if element and wanted == DataType("element", element[1]) else None
+
+    ranked = {catch: order for catch in catches if (order := rank(catch)) is not None}
+    return min(ranked, key=ranked.__getitem__, default=None)

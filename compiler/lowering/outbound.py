@@ -1,0 +1,130 @@
+"""The invoke (section 10.3).
+
+    at --send--> waiting --answer--> to
+                        `--fault---> unwind
+"""
+
+from .. import syntax
+from ..interfaces import Operation
+from ..ir.expressions import TRUE, Expr, Fresh, Location, Variable, and_, eq, ne, not_, or_
+from ..names import BPEL
+from ..wiring import End
+from . import payloads
+from .builder import NONE, reset
+from .channels import CALL_ANSWERED, CALL_QUEUED, Call
+from .context import Context
+from .evaluation import Evaluation
+from .faults import Fault
+from .payloads import Correlations, Message
+
+
+def lower_invoke(node: syntax.Invoke, ctx: Context, at: Location, to: Location) -> None:
+    port, channels = node.port, ctx.lowering.channels
+    link = ctx.names.partner_link(port.partner_link)
+    operation = ctx.survey.operation(port, link.declaration, inbound=False)
+    client = End(ctx.survey.name, port.partner_link)
+    providers = channels.wiring.providers(client)
+    two_way = _expects_answer(node, ctx, operation, providers)
+
+    evaluation = Evaluation(ctx)
+    evaluation.touch(link, writes=False)
+    request = payloads.pack(evaluation, port.payload, operation.input if operation else None)
+    on_request = [each for each in port.correlations if each.on_request or not two_way]
+    Correlations(ctx, on_request).apply(evaluation, request, compare=True)
+    succeeds = evaluation.raise_faults(at)
+    sent = ctx.event("sends", port.operation, f"sends {port.operation} to {port.partner_link}")
+    waiting = ctx.place(f"{node.label} waiting") if two_way else to
+    if two_way:
+        ctx.net.waits[waiting] = f"the answer to {port.operation} from {port.partner_link}"
+    if not providers:
+        ctx.tell(sent, at, waiting, succeeds, evaluation.updates)
+        if two_way:
+            _open_answers(node, ctx, operation, waiting, to)
+        return
+
+    mailboxes = [channels.mailbox(provider, port.operation) for provider in providers]
+    call = channels.call(f"{ctx.store.component}.{node.label}", mailboxes) if two_way else None
+    for mailbox in mailboxes:
+        # A callback goes to the partner that the last request came from.
+        addressed = or_(eq(link.peer, channels.origin(mailbox.provider)), eq(link.peer, NONE)) if mailboxes[1:] else TRUE
+        room = and_(not_(mailbox.full), call.settled if call else TRUE)
+        updates = evaluation.updates | mailbox.put(call.code if call else NONE, channels.origin(client), request.content)
+        updates |= {call.status: CALL_QUEUED} if call else {}
+        ctx.tell(sent, at, waiting, and_(succeeds, addressed, room), updates)
+        if ctx.lowering.options.messaging == "async":
+            ctx.meet_bound("queue", len(mailbox.slots), at, and_(succeeds, addressed, mailbox.full))
+        if call:  # Only after this invoke was terminated and then started again.
+            ctx.meet_bound("calls", 1, at, and_(succeeds, not_(call.settled)))
+    ctx.net.waits[at] = f"{port.partner_link} to take {port.operation}"
+    if call:
+        _wired_answers(node, ctx, operation, call, waiting, to)
+
+
+def _expects_answer(node: syntax.Invoke, ctx: Context, operation: Operation | None, providers: list[End]) -> bool:
+    for provider in providers:
+        survey = ctx.lowering.surveys[provider.process]
+        if found := survey.inbound(provider.link, node.port.operation):
+            return survey.expects_reply(*found)
+    return operation.output is not None if operation else bool(node.output.variables)
+
+
+def _take_answer(
+    node: syntax.Invoke, ctx: Context, message: Message | None, at: Location, to: Location, guard: Expr,
+    updates: dict[Variable, Expr], operation: Operation | None,
+) -> None:  # fmt: skip
+    """Without a message, the answer is the environment's."""
+    port = node.port
+    # With the pattern request-response, the request initiates the set and the response has to agree with it.
+    correlations = Correlations(ctx, [
+        syntax.Correlation(position=each.position, set=each.set, initiate="no", on_request=False, on_response=True)
+        if each.on_request else each
+        for each in port.correlations if each.on_response
+    ])  # fmt: skip
+    evaluation = Evaluation(ctx)
+    answer = message or correlations.made_to_match(
+        payloads.from_environment(ctx, node.output, operation.output if operation else None, port.operation)
+    )
+    correlations.apply(evaluation, answer, compare=message is not None)
+    payloads.unpack(evaluation, node.output, answer)
+    arrival = ctx.event("answered", port.operation, f"gets the answer to {port.operation} from {port.partner_link}")
+    succeeds = evaluation.raise_faults(at, guard, updates, before=(arrival,))
+    ctx.tell(arrival, at, to, succeeds, updates | evaluation.updates)
+
+
+def _open_answers(node: syntax.Invoke, ctx: Context, operation: Operation | None, at: Location, to: Location) -> None:
+    _take_answer(node, ctx, None, at, to, TRUE, {}, operation)
+    for fault, declared in _partner_faults(ctx, operation).items():
+        story = f"gets {fault.phrase} from {node.port.partner_link}"
+        leans = None if declared else f"{node.port.partner_link} can raise {fault.phrase}, which it does not declare"
+        data = Fresh(str(fault), "tree", "input", ctx.survey.shape(fault.data)) if fault.data else None
+        ctx.throw(at, fault, story, data=data, leans=leans)
+
+
+def _partner_faults(ctx: Context, operation: Operation | None) -> dict[Fault, bool]:
+    """The faults that an unwired partner may answer with, and whether it declares them."""
+    policy = ctx.lowering.options.partner_faults
+    if policy == "none":
+        return {}
+    declared = operation.faults if operation else {}
+    faults = {Fault(name, payloads.message_type(message)): True for name, message in declared.items()}
+    if policy == "all":
+        faults[Fault(None)] = False
+    for scope in ctx.region.catchers if policy != "declared" else ():
+        for catch in scope.catches:
+            if catch.fault and (catch.fault.namespace == BPEL or catch.fault in declared):
+                continue
+            if catch.fault and operation and policy is None and catch.fault in ctx.survey.thrown_in(scope):
+                continue  # That handler is there for the process's own fault.
+            faults.setdefault(Fault(catch.fault, ctx.survey.caught_type(catch)), False)
+    return faults
+
+
+def _wired_answers(
+    node: syntax.Invoke, ctx: Context, operation: Operation | None, call: Call, at: Location, to: Location
+) -> None:
+    answered, cleared = eq(call.status, CALL_ANSWERED), reset([call.status, call.fault, call.answer])
+    message = Message(call.answer, payloads.type_of(ctx, node.output, operation.output if operation else None))
+    _take_answer(node, ctx, message, at, to, and_(answered, eq(call.fault, NONE)), cleared, operation)
+    story = f"gets a fault from {node.port.partner_link}"
+    events = (ctx.event("answered", node.port.operation, story),)
+    ctx.pass_on(at, call.fault, call.answer, story, and_(answered, ne(call.fault, NONE)), cleared, events=events)

@@ -1,0 +1,158 @@
+"""Facts about a whole process that the lowering of its parts needs."""
+
+from collections import defaultdict
+from functools import cached_property
+
+from .. import syntax, xpath
+from ..checks.control import ControlGraph
+from ..interfaces import Child, Operation, Shape
+from ..ir.network import Activity
+from ..names import XSD, QName, look_up
+from ..reading.schema import builtin_shape
+from ..syntax import DataType
+
+
+class Survey:
+    def __init__(self, process: syntax.Process, graph: ControlGraph, name: str) -> None:
+        self.process, self.graph, self.interfaces = process, graph, process.interfaces
+        self.name = name
+        self.nodes = list(syntax.descendants(process.scope))
+        self.activities: dict[syntax.Activity, Activity] = {}
+        self.root = self._describe(process.scope, None)
+        self._shapes: dict[DataType, Shape | None] = {}
+        self._thrown: dict[syntax.Scope, set[QName]] = {}
+
+    def _describe(self, node: syntax.Activity, parent: Activity | None) -> Activity:
+        # An invoke with inline handlers is one activity to its author, though it is read as a scope around an invoke.
+        same = parent if node.implied and node.tag != "invoke" else self.activities.get(node)
+        own = same or Activity(self.name, node.tag, node.name, node.position, parent)
+        if isinstance(node, syntax.Scope) and node.implied and node.tag == "invoke":
+            self.activities[node.body] = own
+        self.activities[node] = own
+        for child in syntax.children(node):
+            self._describe(child, own)
+        return own
+
+    @cached_property
+    def reported(self) -> list[Activity]:
+        """The activities that the source spells out."""
+        return [self.activities[node] for node in self.nodes[1:] if not node.implied]
+
+    @cached_property
+    def start_ports(self) -> list[syntax.Port]:
+        starts = [node for node in self.nodes if isinstance(node, syntax.Receive | syntax.Pick) and node.creates_instance]
+        return [port for node in starts for port in syntax.inbound_ports(node)]
+
+    @cached_property
+    def inbound_ports(self) -> list[syntax.Port]:
+        return [port for node in self.nodes for port in syntax.inbound_ports(node)]
+
+    @cached_property
+    def outbound_ports(self) -> list[syntax.Port]:
+        return [node.port for node in self.nodes if isinstance(node, syntax.Invoke)]
+
+    @cached_property
+    def partner_links(self) -> list[syntax.PartnerLink]:
+        return [link for node in self.nodes if isinstance(node, syntax.Scope) for link in node.partner_links]
+
+    @cached_property
+    def compensation_targets(self) -> set[str | None]:
+        return {node.target for node in self.nodes if isinstance(node, syntax.Compensate)}
+
+    @cached_property
+    def exchange_names(self) -> set[str | None]:
+        ports = [*self.inbound_ports, *(node.port for node in self.nodes if isinstance(node, syntax.Reply))]
+        return {None, *(port.exchange for port in ports)}
+
+    @cached_property
+    def _replied(self) -> set[tuple[str, str]]:
+        return {(node.port.partner_link, node.port.operation) for node in self.nodes if isinstance(node, syntax.Reply)}
+
+    def port_type(self, link: syntax.PartnerLink, inbound: bool) -> QName | None:
+        roles = look_up(self.interfaces.roles, link.type) or {}
+        return roles.get((link.my_role if inbound else link.partner_role) or "")
+
+    def operation(self, port: syntax.Port, link: syntax.PartnerLink, inbound: bool) -> Operation | None:
+        for port_type in (self.port_type(link, inbound), port.port_type):
+            if operation := (look_up(self.interfaces.port_types, port_type) or {}).get(port.operation):
+                return operation
+        return None
+
+    def expects_reply(self, port: syntax.Port, link: syntax.PartnerLink) -> bool:
+        """By the WSDL or, without it, by whether the process has a reply for the operation."""
+        operation = self.operation(port, link, inbound=True)
+        return operation.output is not None if operation else (port.partner_link, port.operation) in self._replied
+
+    def inbound(self, link: str, operation: str) -> tuple[syntax.Port, syntax.PartnerLink] | None:
+        """A place where the process takes this operation."""
+        for port in self.inbound_ports:
+            if (port.partner_link, port.operation) == (link, operation):
+                return port, next(each for each in self.partner_links if each.name == link)
+        return None
+
+    def thrown_in(self, scope: syntax.Scope) -> set[QName]:
+        if scope not in self._thrown:
+            self._thrown[scope] = {each.fault for each in syntax.descendants(scope.body) if isinstance(each, syntax.Throw)}
+        return self._thrown[scope]
+
+    def caught_type(self, catch: syntax.Catch) -> DataType | None:
+        """The type of the data that a handler asks for. In 1.1 that is the type of a variable declared elsewhere."""
+        if catch.type or catch.variable is None:
+            return catch.type
+        return self.declared_type(catch.variable) or DataType("type", QName(XSD, "anyType"))
+
+    def declared_type(self, variable: str | None) -> DataType | None:
+        """The type of the outermost variable with this name."""
+        return next(iter(self._declared_types[variable or ""]), None)
+
+    @cached_property
+    def _declared_types(self) -> dict[str, list[DataType | None]]:
+        types = defaultdict(list)
+        for node in self.nodes:
+            for variable in node.variables if isinstance(node, syntax.Scope) else ():
+                types[variable.name].append(variable.type)
+        return types
+
+    def shape(self, data: DataType | None) -> Shape | None:
+        if data and data not in self._shapes:
+            self._shapes[data] = self._shape(data)
+        return self._shapes[data] if data else None
+
+    def _shape(self, data: DataType) -> Shape | None:
+        if data.kind == "element":
+            return look_up(self.interfaces.elements, data.name)
+        if data.kind == "type":
+            known = data.name.namespace == XSD
+            return builtin_shape(data.name.local) if known else look_up(self.interfaces.types, data.name)
+        message = look_up(self.interfaces.messages, data.name)
+        if message is None:
+            return None
+        parts = {name: self.shape(self.part_type(data, name)) for name in message.parts}
+        return Shape(children={name: Child(shape or Shape()) for name, shape in parts.items()})
+
+    def part_type(self, data: DataType | None, name: str) -> DataType | None:
+        message = look_up(self.interfaces.messages, data.name) if data and data.kind == "message" else None
+        part = message.parts.get(name) if message else None
+        if part and part.element:
+            return DataType("element", part.element)
+        return DataType("type", part.type) if part and part.type else None
+
+    def parts(self, data: DataType) -> tuple[list[str], bool]:
+        """The parts of a message type, and whether its WSDL says so. If not, those that the process names."""
+        message = look_up(self.interfaces.messages, data.name)
+        return (list(message.parts), True) if message else (list(self._named_parts[data]), False)
+
+    @cached_property
+    def _named_parts(self) -> dict[DataType | None, dict[str, None]]:
+        uses: list[tuple[str, str | None]] = []
+        for node in self.nodes:
+            sides = [side for copy in syntax.copies(node) for side in (copy.source, copy.target)]
+            uses += [(side.variable, side.part) for side in sides if isinstance(side, syntax.Selection)]
+            for expression in (*syntax.expressions(node), *(source.condition for source in node.sources)):
+                if expression and expression.term:
+                    uses += filter(None, map(xpath.variable_named, xpath.subterms(expression.term)))
+        parts: dict[DataType | None, dict[str, None]] = defaultdict(dict)
+        for name, part in uses:
+            for data in self._declared_types[name] if part else ():
+                parts[data][part or ""] = None
+        return parts

@@ -1,0 +1,36 @@
+"""The choices that shape a model."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+PartnerFaults = Literal["none", "declared", "all"]
+Messaging = Literal["async", "sync"]
+Reduce = Literal["all", "none"]
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The limits that make a model finite."""
+
+    queue: int = 2
+    """Messages that wait for one operation."""
+    instances: int = 1
+    """Instances of one process at a time."""
+    starts: int = 1
+    """How often the environment starts a process."""
+    branches: int = 2
+    """Branches of a parallel forEach at a time."""
+    handlers: int = 2
+    """Instances of one event handler at a time."""
+    compensations: int = 3
+    """Installed compensation handlers of one scope in a loop."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """Without `partner_faults`, a partner raises the faults it declares, and others where a handler would catch them."""
+
+    partner_faults: PartnerFaults | None = None
+    messaging: Messaging = "async"
+    reduce: Reduce = "all"
+    bounds: Bounds = field(default_factory=Bounds)
