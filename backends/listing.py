@@ -51,8 +51,17 @@ class _Names:
 def print_ir(network: Network) -> str:
     names = _Names(network)
     definitions = [each for each in subexpressions(network.expressions) if isinstance(each, Named)]
-    return render("ir/network.jinja", network=network, name=names, show=names.show, definitions=definitions,
-                  where=where, caption=caption, line=one_line, always=TRUE)  # fmt: skip
+    return render(
+        "ir/network.jinja",
+        network=network,
+        name=names,
+        show=names.show,
+        definitions=definitions,
+        where=where,
+        caption=caption,
+        line=one_line,
+        always=TRUE,
+    )
 
 
 def print_dot(network: Network) -> str:

@@ -26,5 +26,9 @@ def print_states(abstraction: Abstraction, graph: StateGraph) -> str:
             step = abstraction.network.transitions[number]
             if vector != vectors[target] or any(event.kind in _MESSAGES for event in step.events):
                 arcs[nodes[vector], nodes[vectors[target]]][step.activity.label] = None
-    legend = "\n".join(["1 true, 0 false, - undefined", *(f"{n}: {show(fact.subject)}" for n, fact in enumerate(facts, 1))])
-    return render("dot/states.jinja", name=abstraction.network.name, legend=legend, nodes=nodes, arcs=arcs, quote=dot_string)
+    legend = "\n".join(
+        ["1 true, 0 false, - undefined", *(f"{n}: {show(fact.subject)}" for n, fact in enumerate(facts, 1))]
+    )
+    return render(
+        "dot/states.jinja", name=abstraction.network.name, legend=legend, nodes=nodes, arcs=arcs, quote=dot_string
+    )

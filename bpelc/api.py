@@ -2,13 +2,13 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from bpelc.backends.builtin.engine import Builtin
-from bpelc.backends.engine import Engine, Limits
+from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits
 from bpelc.backends.listing import print_dot, print_ir
 from bpelc.backends.runners.local import LocalRunner
 from bpelc.backends.spin.engine import Spin
@@ -20,8 +20,9 @@ from bpelc.compiler.lowering.client import request
 from bpelc.compiler.options import Options
 from bpelc.compiler.pipeline import Compilation, Sources, read_sources
 
+from .deadline import OutOfTimeError, enforced
 from .results import Job, Result
-from .running import explore
+from .running import Outcomes, explore
 from .verification import Verification
 
 Target = Literal["promela", "dot", "states", "ir"]
@@ -70,7 +71,14 @@ def _checks(names: Iterable[str]) -> list[Check]:
     return list(dict.fromkeys(map(Check, names))) or list(Check)
 
 
-def compile(model: Model, target: Target, *, checks: Iterable[str] = (), predicates: Iterable[str] = (), options: Options | None = None) -> str:
+def compile(
+    model: Model,
+    target: Target,
+    *,
+    checks: Iterable[str] = (),
+    predicates: Iterable[str] = (),
+    options: Options | None = None,
+) -> str:
     """The model as text, with the given checks in it, or else all standard ones."""
     options = options or Options()
     if target == "states":
@@ -105,18 +113,29 @@ def verify(
     limits = Limits(time.monotonic() + timeout, memory, Path(keep) if keep else None)
     progress("compiling")
     compilation = Compilation(model.sources, options or Options(), predicates=tuple(predicates))
-    verification = Verification(compilation, limits, refinements, progress)
-    results: dict[Check, Result] = {}
-    for candidate in engines():
-        pending = [check for check in wanted if check not in results]
-        if engine == "auto" and not candidate.missing():
-            pending = [check for check in pending if not candidate.cannot_decide(check, compilation.symbolic)]
-        elif engine != candidate.name:
-            continue
-        if reason := candidate.missing():
-            results = {check: Result(check.value, "unknown", engine, candidate.runner, reason=reason) for check in wanted}
-        elif pending:
-            results |= verification.decide(candidate, pending)
+    results: dict[str, Result] = {}
+    working: str = engine
+    try:
+        with enforced(limits):
+            verification = Verification(compilation, limits, refinements, progress)
+            for candidate in engines():
+                pending = [check for check in wanted if check not in results]
+                if engine == "auto" and not candidate.missing():
+                    pending = [check for check in pending if not candidate.cannot_decide(check, compilation.symbolic)]
+                elif engine != candidate.name:
+                    continue
+                working = candidate.name
+                if reason := candidate.missing():
+                    results = {
+                        check: Result(check.value, "unknown", working, "local", reason=reason) for check in wanted
+                    }
+                for result in verification.decide(candidate, pending) if pending and not reason else ():
+                    results[result.name] = result
+    except OutOfTimeError:
+        for check in wanted:
+            results.setdefault(
+                check, Result(check.value, "unknown", working, "local", seconds=timeout, reason=OUT_OF_TIME)
+            )
     return Job(model.files, model.diagnostics, tuple(results[check] for check in wanted), model.wires)
 
 
@@ -133,7 +152,12 @@ def run(
     sent = [request(sources.surveys, sources.wiring, operation, value) for operation, value in requests]
     if not sent:
         raise ValueError("there is no request to send")
-    found = explore(sources, sent, options or Options(), Limits(time.monotonic() + timeout, memory))
+    limits = Limits(time.monotonic() + timeout, memory)
+    try:
+        with enforced(limits):
+            found = explore(sources, sent, options or Options(), limits)
+    except OutOfTimeError:
+        found = Outcomes([], (), OUT_OF_TIME)
     notes = [("incomplete-run", f"there may be more outcomes: {found.cut}")] if found.cut else []
     notes += [("bound-met", f"only runs within the bound {bound} were explored") for bound in found.bounds]
     warnings = (Diagnostic(code, "warning", message, Position(model.files[0])) for code, message in notes)

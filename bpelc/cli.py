@@ -36,17 +36,27 @@ _HELP = """Compiles WS-BPEL for real model checkers, and reports their verdicts 
 
 Exit status: 0 all hold, 1 violated, 2 bad input or usage, 3 unknown or a tool is missing.
 """
-app = typer.Typer(help=_HELP, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    help=_HELP, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
 _BOUNDS = [each.name for each in fields(Bounds)]
 Format = Annotated[Literal["text", "json"], typer.Option("--format", help="JSON is one object per job and line.")]
 Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Several files are one composition.")]
 Checks = Annotated[list[Check] | None, typer.Option("--check", metavar="NAME", help=f"Repeatable: {', '.join(Check)}.")]
-Predicates = Annotated[list[str] | None, typer.Option("--predicate", metavar="XPATH", help="A condition for the abstraction to keep track of.")]
+Predicates = Annotated[
+    list[str] | None,
+    typer.Option("--predicate", metavar="XPATH", help="A condition for the abstraction to keep track of."),
+]
 ReduceOption = Annotated[Reduce, typer.Option(help="Whether to shrink the model before a checker gets it.")]
 MessagingOption = Annotated[Messaging, typer.Option(help="Wired processes talk through queues, or by rendezvous.")]
-Faults = Annotated[PartnerFaults | None, typer.Option(help="What unwired partners raise. [default: what they declare, and what a handler would catch]")]
-BoundOptions = Annotated[list[str] | None, typer.Option("--bound", metavar="NAME=N", help=f"Repeatable: {', '.join(_BOUNDS)}.")]
+Faults = Annotated[
+    PartnerFaults | None,
+    typer.Option(help="What unwired partners raise. [default: what they declare, and what a handler would catch]"),
+]
+BoundOptions = Annotated[
+    list[str] | None, typer.Option("--bound", metavar="NAME=N", help=f"Repeatable: {', '.join(_BOUNDS)}.")
+]
 Timeout = Annotated[float, typer.Option(min=0, metavar="SECONDS", help="Per job.")]
 Memory = Annotated[str, typer.Option(metavar="SIZE", help="Per search, such as 500M or 4G.")]
 
@@ -65,7 +75,10 @@ def _bounds(settings: list[str] | None) -> Bounds:
     for setting in settings or ():
         name, _, number = setting.partition("=")
         if name not in _BOUNDS or not number.isdecimal() or int(number) < 1:
-            raise typer.BadParameter(f"'{setting}' is not NAME=N, with N from 1 up and NAME one of {', '.join(_BOUNDS)}", param_hint="--bound")
+            raise typer.BadParameter(
+                f"'{setting}' is not NAME=N, with N from 1 up and NAME one of {', '.join(_BOUNDS)}",
+                param_hint="--bound",
+            )
         values[name] = int(number)
     return Bounds(**values)
 
@@ -160,9 +173,17 @@ def verify(
         folder = keep / f"{number}-{Path(group[0]).stem}" if keep and each else keep
         with _progress(f"[{number}/{len(groups)}] {group[0]}" if each else " ".join(group)) as progress:
             work = partial(
-                api.verify, checks=check or (), predicates=predicate or (), engine=engine, options=options,
-                timeout=timeout, memory=limit, refinements=refinements, keep=folder, progress=progress,
-            )  # fmt: skip
+                api.verify,
+                checks=check or (),
+                predicates=predicate or (),
+                engine=engine,
+                options=options,
+                timeout=timeout,
+                memory=limit,
+                refinements=refinements,
+                keep=folder,
+                progress=progress,
+            )
             job = _job(group, work)
         _report(job, output_format, [*([Text()] if number > 1 and job.results else []), *job_lines(job)])
         statuses.add(job.exit_status)
@@ -183,7 +204,9 @@ def _request(send: str) -> tuple[str, Any]:
 @app.command()
 def run(
     files: Files,
-    send: Annotated[list[str], typer.Option(metavar="OP=VALUE", help="A request, with its content as JSON. Repeatable.")],
+    send: Annotated[
+        list[str], typer.Option(metavar="OP=VALUE", help="A request, with its content as JSON. Repeatable.")
+    ],
     output_format: Format = "text",
     partner_faults: Faults = None,
     timeout: Timeout = api.TIMEOUT,
@@ -192,7 +215,9 @@ def run(
     """List every answer that some requests can get."""
     requests, limit = [_request(each) for each in send], _bytes(memory)
     with _progress(" ".join(files)):
-        job = _job(files, partial(api.run, requests=requests, options=Options(partner_faults), timeout=timeout, memory=limit))
+        job = _job(
+            files, partial(api.run, requests=requests, options=Options(partner_faults), timeout=timeout, memory=limit)
+        )
     _report(job, output_format, outcome_lines(job, send))
     raise typer.Exit(job.exit_status)
 

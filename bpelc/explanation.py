@@ -36,7 +36,9 @@ def steps_of(trace: Sequence[Transition], real: Real) -> tuple[Step, ...]:
     )
 
 
-def cause_of(check: Check, trace: Sequence[Transition], replay: Replay, network: Network) -> tuple[str, tuple[Place, ...]]:
+def cause_of(
+    check: Check, trace: Sequence[Transition], replay: Replay, network: Network
+) -> tuple[str, tuple[Place, ...]]:
     """A sentence, and the places that it is about."""
     if check in (Check.DEADLOCK_FREE, Check.CAN_FINISH):
         return _standstill(check, replay, network)
@@ -80,7 +82,9 @@ def _standstill(check: Check, replay: Replay, network: Network) -> tuple[str, tu
         start = "nothing can move" if check == Check.DEADLOCK_FREE else "the end cannot be reached"
         return f"{start}: {told}" if told else start, tuple(place_of(network.places[place]) for place in waiting)
     loops = dict.fromkeys(_loop_around(network.places[place]) for place in places)
-    return f"the end cannot be reached: the run never gets past {' and '.join(map(str, loops))}", tuple(map(place_of, loops))
+    return f"the end cannot be reached: the run never gets past {' and '.join(map(str, loops))}", tuple(
+        map(place_of, loops)
+    )
 
 
 def _loop_around(activity: Activity) -> Activity:

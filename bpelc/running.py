@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 from bpelc.backends.builtin.graph import StateGraph, components
 from bpelc.backends.builtin.program import Program, State
@@ -35,7 +35,13 @@ class Outcomes:
 
 def explore(sources: Sources, requests: Sequence[Request], options: Options, limits: Limits) -> Outcomes:
     """Bounds that are met are raised, up to a size that a run with these requests can sensibly need."""
-    most = {"queue": 32, "instances": max(len(requests), 2), "handlers": len(requests), "branches": 4, "compensations": 128}
+    most = {
+        "queue": 32,
+        "instances": max(len(requests), 2),
+        "handlers": len(requests),
+        "branches": 4,
+        "compensations": 128,
+    }
     found = None
     while True:
         network = reset_dead_variables(Compilation(sources, options, tuple(requests)).symbolic, data=True)
@@ -44,7 +50,9 @@ def explore(sources: Sources, requests: Sequence[Request], options: Options, lim
         met = {bound.name: bound.limit for step in graph.fired if (bound := network.transitions[step].bound)}
         if graph.cut and found:
             return found
-        found = Outcomes(run.outcomes(graph), tuple(f"{name} = {limit}" for name, limit in sorted(met.items())), graph.cut)
+        found = Outcomes(
+            run.outcomes(graph), tuple(f"{name} = {limit}" for name, limit in sorted(met.items())), graph.cut
+        )
         raised = {name: min(2 * limit, most[name]) for name, limit in met.items() if limit < most.get(name, 0)}
         if graph.cut or not raised:
             return found
@@ -79,6 +87,7 @@ class _Run(Program):
 
     def outcomes(self, graph: StateGraph) -> list[tuple[Answer, ...]]:
         """The answers in each state that a run can end in, or stay near for ever."""
+
         def targets(state: int) -> list[int]:
             return list(graph.targets(state)) if state < graph.expanded else []
 
@@ -120,7 +129,9 @@ def _content(shape: Shape, path: TreePath, look: Callable[[TreePath, str], Any])
         text = look(path, "text")
         if text is not None and shape.text and shape.text.numeric and is_numeral(text):
             return json_value(parse_number(text))
-        truth = {"true": True, "1": True, "false": False, "0": False} if shape.text and shape.text.kind == "boolean" else {}
+        truth = (
+            {"true": True, "1": True, "false": False, "0": False} if shape.text and shape.text.kind == "boolean" else {}
+        )
         return truth.get(text and text.strip(), text)
     content: dict[str, Any] = {}
     for name, child in shape.children.items():

@@ -31,7 +31,9 @@ def _source(file: str, line: int) -> str:
 
 def diagnostic_lines(diagnostic: Diagnostic) -> Iterator[Text]:
     severity, at = diagnostic.severity, diagnostic.position
-    yield Text.assemble(f"{at}: ", (severity, _STYLES[severity]), f": {one_line(diagnostic.message)} [{diagnostic.code}]")
+    yield Text.assemble(
+        f"{at}: ", (severity, _STYLES[severity]), f": {one_line(diagnostic.message)} [{diagnostic.code}]"
+    )
     if severity == "error" and (source := _source(at.file, at.line)):
         yield Text(f"  {at.line} | {source}", "dim")
 
@@ -77,7 +79,9 @@ def _run(trace: tuple[Step, ...]) -> Iterator[Text]:
     for number, (step, place) in enumerate(zip(trace, places, strict=True), 1):
         values = ", ".join(f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in step.values.items())
         start = f"  {number:3}. {place:{max(map(len, places))}}  "
-        yield Text.assemble((start, "dim"), one_line(step.text), (f", with {one_line(values)}" if values else "", "cyan"))
+        yield Text.assemble(
+            (start, "dim"), one_line(step.text), (f", with {one_line(values)}" if values else "", "cyan")
+        )
 
 
 def _listed(heading: str, items: list[str], indent: str, blank_line: bool = False) -> Iterator[Text]:

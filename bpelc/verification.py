@@ -1,7 +1,7 @@
 """The loop from abstraction to verdict: search, replay what was found, refine if it was not real, and search again."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,8 +22,9 @@ from .explanation import cause_of, place_of, steps_of
 from .results import Place, Result, Step, Verdict
 
 _MOST_SPLITS = 3
-_WALKS = 40
-_WALK_LENGTH = 3000
+_MOST_LOOP_TRIES = 3
+_WALKS_IN_VAIN = 8
+_WALK_LENGTH = 1500
 _UNDECIDED = "a run was found, but Z3 cannot tell whether any input drives it"
 _NO_PREDICATE = "a run that no input drives could not be refined away; try --predicate"
 
@@ -46,15 +47,17 @@ class Verification:
         self._precision = self._searched = compilation.precision
         self._builtin = Builtin()
         self._alive: set[Activity] = set()
-        self._refinements = 0
+        self._refinements = self._loop_tries = 0
 
-    def decide(self, engine: Engine, checks: Sequence[Check]) -> dict[Check, Result]:
+    def decide(self, engine: Engine, checks: Sequence[Check]) -> Iterator[Result]:
         engine = self._builtin if isinstance(engine, Builtin) else engine
-        results: dict[Check, Result] = {}
+        decided: set[Check] = set()
         started = time.monotonic()
         for round_ in range(self._rounds + 1):
-            pending, precision = [check for check in checks if check not in results], self._precision
-            self._progress(f"{engine.name}: searching" + (f", refinement {self._refinements}" if self._refinements else ""))
+            pending, precision = [check for check in checks if check not in decided], self._precision
+            self._progress(
+                f"{engine.name}: searching" + (f", refinement {self._refinements}" if self._refinements else "")
+            )
             self._searched = precision
             abstraction = self._compilation.finite(pending, precision)
             keep = self._limits.keep and self._limits.keep / (f"refinement-{self._refinements}" if round_ else "")
@@ -69,7 +72,8 @@ class Verification:
                 if finding:
                     if check == Check.NO_DEAD_ACTIVITY and finding.verdict == "unknown":
                         finding = self._surely_dead(search, finding)
-                    results[check] = Result(
+                    decided.add(check)
+                    yield Result(
                         name=check.value,
                         verdict=finding.verdict,
                         engine=engine.name,
@@ -84,10 +88,9 @@ class Verification:
                         locations=finding.locations,
                         trace=finding.trace,
                     )
-            if len(results) == len(checks):
+            if len(decided) == len(checks):
                 break
             self._refinements += 1
-        return results
 
     def _interpret(self, check: Check, engine: Engine, search: Search, abstraction: Abstraction) -> _Finding | None:
         """None if the abstraction was too coarse to tell."""
@@ -135,7 +138,9 @@ class Verification:
         return _Finding("violated", cause, places, steps_of(steps, real), tuple(dict.fromkeys(leans)))
 
     def _loops_can_end(self, abstraction: Abstraction) -> _Finding | None:
-        progress = Progress(self._builtin.graph(abstraction.network, self._limits), abstraction, self._theory, self._limits)
+        progress = Progress(
+            self._builtin.graph(abstraction.network, self._limits), abstraction, self._theory, self._limits
+        )
         step = progress.doubtful_step()
         if step is None:
             return _Finding("holds", assumes=self._free_choices)
@@ -143,7 +148,8 @@ class Verification:
         if refined == self._precision:  # Perhaps some values are trapped: set them apart, so that a search can show it.
             splits = dict.fromkeys((*refined.splits, *(each for each in progress.hints if each in refined.predicates)))
             refined = replace(refined, splits=tuple(splits)[:_MOST_SPLITS])
-        if refined != self._precision and self._refinements < self._rounds:
+        if refined != self._precision and self._refinements < self._rounds and self._loop_tries < _MOST_LOOP_TRIES:
+            self._loop_tries += 1
             self._precision = refined
             return None
         reason = f"it could not be shown that the loop through {step.activity} can be left for all values"
@@ -169,13 +175,18 @@ class Verification:
         if self._alive.issuperset(self._network.activities):
             return _Finding("holds", assumes=self._free_choices)
         raised = " or ".join(bound.partition(" ")[0] for bound in _bounds_met(search))
-        return self._surely_dead(search, _Finding("unknown", search.cut or f"a bound may hide what runs; raise {raised} with --bound"), True)
+        return self._surely_dead(
+            search, _Finding("unknown", search.cut or f"a bound may hide what runs; raise {raised} with --bound"), True
+        )
 
     def _walk(self, wanted: set[Activity]) -> None:
+        """Most activities are met by chance, which costs far less than a search and a proof for each."""
         walker = Walker(self._network, self._refinements) if wanted - self._alive else None
-        for _ in range(_WALKS if not self._refinements else 2):
-            if walker and wanted - self._alive and self._limits.seconds_left > 0:
-                self._alive.update(activity for step, _ in walker.walk(_WALK_LENGTH) for activity in step.starts)
+        in_vain = 0
+        while walker and wanted - self._alive and in_vain < _WALKS_IN_VAIN and self._limits.seconds_left > 0:
+            met = {activity for step, _ in walker.walk(_WALK_LENGTH) for activity in step.starts}
+            in_vain = 0 if met - self._alive else in_vain + 1
+            self._alive |= met
 
     def _surely_dead(self, search: Search, otherwise: _Finding, others_settled: bool = False) -> _Finding:
         """The activities that not even the abstraction reaches, if there are any."""
@@ -187,7 +198,9 @@ class Verification:
             return otherwise
         outermost = [str(activity) for activity in dead if activity.parent not in dead]
         listed = ", ".join(outermost[:4]) + (f" and {len(outermost) - 4} more" if outermost[4:] else "")
-        reason = f"{listed} can never run" + ("" if others_settled and not cut_short else f"; of others it is not known: {otherwise.reason}")
+        reason = f"{listed} can never run" + (
+            "" if others_settled and not cut_short else f"; of others it is not known: {otherwise.reason}"
+        )
         return _Finding("violated", reason, tuple(map(place_of, dead)))
 
 

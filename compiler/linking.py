@@ -38,7 +38,11 @@ def find_wiring(surveys: Sequence[Survey], log: Log, given: Iterable[Wire] = (),
     clients = [side for survey in surveys for side in sides(survey, inbound=False)]
     used = {side.end for side in clients}
     wires = [wire for wire in given if wire.client in used]
-    callbacks = [Wire(w.provider, w.client, "callback") for w in wires if w.provider in used and w.provider not in {x.client for x in wires}]
+    callbacks = [
+        Wire(w.provider, w.client, "callback")
+        for w in wires
+        if w.provider in used and w.provider not in {x.client for x in wires}
+    ]
     wires += [wire for wire in callbacks if wire.provider in {side.end for side in providers}]
     done = {*settled, *(wire.client for wire in wires)}
     doubtful = []
@@ -63,10 +67,18 @@ def find_wiring(surveys: Sequence[Survey], log: Log, given: Iterable[Wire] = (),
 
 def _candidates(client: Side, providers: list[Side]) -> tuple[list[Side], str]:
     others = [each for each in providers if each.end.process != client.end.process]
-    by_role = [each for each in others if client.link.type and (each.link.type, each.role) == (client.link.type, client.role)]
+    by_role = [
+        each for each in others if client.link.type and (each.link.type, each.role) == (client.link.type, client.role)
+    ]
     by_port_type = [each for each in others if client.port_type and each.port_type == client.port_type]
-    found, basis = (by_role, f"partner link type {client.link.type}") if by_role else (by_port_type, f"port type {client.port_type}")
-    return [each for each in found if client.operations <= each.operations] or [each for each in found if client.operations & each.operations], basis
+    found, basis = (
+        (by_role, f"partner link type {client.link.type}")
+        if by_role
+        else (by_port_type, f"port type {client.port_type}")
+    )
+    return [each for each in found if client.operations <= each.operations] or [
+        each for each in found if client.operations & each.operations
+    ], basis
 
 
 def _with_assigned_endpoints(survey: Survey, wires: list[Wire], log: Log) -> list[Wire]:

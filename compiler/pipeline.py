@@ -10,11 +10,11 @@ from .checks.control import ControlGraph
 from .checks.declarations import check_declarations
 from .diagnostics import CompileError, Log, Position
 from .ir.network import Check, Network
+from .linking import find_wiring
 from .logic.precision import Precision, initial_precision
 from .logic.theory import Theory
-from .linking import find_wiring
-from .lowering.composition import Composition
 from .lowering.client import Request, with_client
+from .lowering.composition import Composition
 from .lowering.conditions import lower_condition
 from .lowering.survey import Survey
 from .options import Options
@@ -73,10 +73,15 @@ class Compilation:
     @cached_property
     def lowered(self) -> Network:
         sources = self.sources
-        composition = Composition(sources.surveys, sources.wiring, self.options, sources.log, scripted=bool(self.requests))
+        composition = Composition(
+            sources.surveys, sources.wiring, self.options, sources.log, scripted=bool(self.requests)
+        )
         if self.requests:
             return with_client(composition, self.requests)
-        conditions = {f"predicate {text}": lower_condition(composition, text, Position("--predicate"))[0] for text in self.predicates}
+        conditions = {
+            f"predicate {text}": lower_condition(composition, text, Position("--predicate"))[0]
+            for text in self.predicates
+        }
         return composition.network(conditions)
 
     @cached_property

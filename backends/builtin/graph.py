@@ -23,7 +23,12 @@ class StateGraph:
         self.expanded = len(self._first_edge) - 1
 
     def _explore(self, limits: Limits) -> None:
-        states, successors, transitions, targets = self.states, self.program.successors, self._transitions, self._targets
+        states, successors, transitions, targets = (
+            self.states,
+            self.program.successors,
+            self._transitions,
+            self._targets,
+        )
         numbers = {states[0]: 0}
         state_size = 180 + 8 * len(states[0])
         for number, state in enumerate(states):  # The list grows.

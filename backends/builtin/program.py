@@ -23,7 +23,9 @@ _WITH_UNKNOWNS: dict[str, Callable[..., Any]] = {
     "not": _unless_unknown(lambda value: not value),
     "and": lambda *values: False if False in values else None if None in values else True,
     "or": lambda *values: True if True in values else None if None in values else False,
-    "ite": lambda test, then, otherwise: (then if then == otherwise else None) if test is None else then if test else otherwise,
+    "ite": lambda test, then, otherwise: (
+        (then if then == otherwise else None) if test is None else then if test else otherwise
+    ),
 }
 
 

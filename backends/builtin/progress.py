@@ -16,8 +16,21 @@ from fractions import Fraction
 
 from bpelc.compiler.ir.concurrency import Concurrency
 from bpelc.compiler.ir.expressions import (
-    TRUE, Expr, Fresh, Rewriter, Variable, and_, apply, const, has_data, le, leaves, lt, operands_of, substitution,
-)  # fmt: skip
+    TRUE,
+    Expr,
+    Fresh,
+    Rewriter,
+    Variable,
+    and_,
+    apply,
+    const,
+    has_data,
+    le,
+    leaves,
+    lt,
+    operands_of,
+    substitution,
+)
 from bpelc.compiler.ir.network import Transition
 from bpelc.compiler.logic.atoms import atoms, cells, only_cells
 from bpelc.compiler.logic.theory import Theory
@@ -40,6 +53,7 @@ class Progress:
         self._steps = [each.origin or each for each in abstraction.network.transitions]
         concurrency = Concurrency(abstraction.network)
         self._choice = [self._choice_of(number, step, concurrency) for number, step in enumerate(self._steps)]
+        self._examined: set[object] = set()
         self.hints: list[Expr] = []
 
     def _choice_of(self, number: int, step: Transition, concurrency: Concurrency) -> object:
@@ -64,6 +78,9 @@ class Progress:
     def _traps(self, edges: Edges) -> Iterator[Edges]:
         for part in cycles(edges):
             kept = {state: outgoing for state, outgoing in part.items() if self._can_stay(state, outgoing)}
+            key = tuple((state, *outgoing) for state, outgoing in part.items())
+            if key in self._examined:
+                continue
             if len(kept) < len(part):
                 yield from self._traps(kept)
             elif time.monotonic() > self._limits.deadline:
@@ -75,6 +92,7 @@ class Progress:
                 yield from self._traps({other: outgoing for other, outgoing in part.items() if other != state})
             else:
                 yield part
+            self._examined.add(key)
 
     def _can_stay(self, state: int, inside: list[Edge]) -> bool:
         offered = {self._choice[step] for step, _ in self._graph.edges(state)} - {None}
@@ -83,7 +101,9 @@ class Progress:
     def _known(self, states: list[int], about: frozenset[Variable]) -> Expr:
         """What all these states say of the data around some variables."""
         program, all_states = self._graph.program, self._graph.states
-        codes = {f: {program.value(f.variable, all_states[state]) for state in states} for f in self._facts.related(about)}
+        codes = {
+            f: {program.value(f.variable, all_states[state]) for state in states} for f in self._facts.related(about)
+        }
         return and_(*(fact.meaning(found.pop()) for fact, found in codes.items() if len(found) == 1))
 
     def ranking(self, part: Edges) -> tuple[set[int], set[int]] | None:
@@ -95,7 +115,9 @@ class Progress:
         for state, outgoing in part.items():
             for step, _ in outgoing:
                 sources[step].append(state)
-        compared = (operands_of(atom, "<") or operands_of(atom, "==") for n in sources for atom in atoms(self._steps[n].guard))
+        compared = (
+            operands_of(atom, "<") or operands_of(atom, "==") for n in sources for atom in atoms(self._steps[n].guard)
+        )
         sides = dict.fromkeys(pair for pair in compared if pair and pair[0].sort == "number")
         for quantity in (apply("-", *pair[::way]) for pair in sides for way in (1, -1)):
             if only_cells(quantity) and (ranked := self._ranks(quantity, sources)):

@@ -34,7 +34,9 @@ class Walker:
     def _candidates(self, fresh: Fresh) -> list[Value]:
         domain = fresh.domain
         ends = [end for end in (domain.low, domain.high) if end is not None and abs(end) < 1000] if domain else []
-        marks = [Fraction(each) for each in (0, 2, *ends, *self._constants["number"]) if abs(Fraction(each)) < 2**31 - 1]
+        marks = [
+            Fraction(each) for each in (0, 2, *ends, *self._constants["number"]) if abs(Fraction(each)) < 2**31 - 1
+        ]
         numbers = [near for mark in marks for near in (mark, math.floor(mark) - 1, math.ceil(mark) + 1)]
         listed = list(domain.values) if domain else []
         if fresh.sort == "number":
@@ -66,5 +68,5 @@ class Walker:
             number, state = self._random.choices(options, [1 / (1 + self._taken[n]) for n, _ in options])[0]
             self._taken[number] += 1
             yield transitions[number], state
-            if any(size_of(value) > _LARGEST for value in state):
+            if any(size_of(self.program.value(each, state)) > _LARGEST for each in transitions[number].updates):
                 return

@@ -47,7 +47,9 @@ class Spin:
 
     def missing(self) -> str | None:
         if self._runner.find("spin") is None:
-            return "SPIN was not found; install it (Debian and Ubuntu: apt-get install spin tcc; macOS: brew install spin)"
+            return (
+                "SPIN was not found; install it (Debian and Ubuntu: apt-get install spin tcc; macOS: brew install spin)"
+            )
         return None if self.compiler else "SPIN needs a C compiler; install tcc or gcc"
 
     def describe(self) -> str:
@@ -134,7 +136,9 @@ class _Job:
         trace = tuple(numbered[number] for number in trail if number in numbered)
         program = Program(self._network)
         state = program.replay(trace)
-        if state is None or not (program.is_stuck(state) if check == Check.DEADLOCK_FREE else program.holds(check, state)):
+        if state is None or not (
+            program.is_stuck(state) if check == Check.DEADLOCK_FREE else program.holds(check, state)
+        ):
             raise _FailedError("SPIN's trail does not replay on the model; look at it with --keep")
         return trace
 
@@ -142,7 +146,9 @@ class _Job:
         for _ in range(_MOST_RETRIES):
             self._build(program)
             seconds = self._limits.seconds_left * share
-            report = read_report(self._run(f"./{program}", "-n", "-w20", f"-m{self._depth}", *flags, seconds=seconds)[1])
+            report = read_report(
+                self._run(f"./{program}", "-n", "-w20", f"-m{self._depth}", *flags, seconds=seconds)[1]
+            )
             if report.cut == "vector":
                 self._vector *= 4
             elif report.cut == "depth" and not report.errors:
@@ -153,7 +159,13 @@ class _Job:
 
     def _build(self, program: str) -> None:
         if self._built.get(program) != self._vector:
-            defines = ["SAFETY", "BFS", "NOREDUCE", f"VECTORSZ={self._vector}", f"MEMLIM={max(self._limits.memory >> 20, 1)}"]
+            defines = [
+                "SAFETY",
+                "BFS",
+                "NOREDUCE",
+                f"VECTORSZ={self._vector}",
+                f"MEMLIM={max(self._limits.memory >> 20, 1)}",
+            ]
             defines += ["NOCLAIM", "PEG"] if program == "pan" else []
             self._must_run(self._compiler, "-w", *(f"-D{define}" for define in defines), "-o", program, "pan.c")
             self._built[program] = self._vector

@@ -4,8 +4,17 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 from bpelc.compiler.ir.expressions import (
-    FALSE, Const, Expr, Fresh, Location, Named, Thread, Variable, leaves, subexpressions,
-)  # fmt: skip
+    FALSE,
+    Const,
+    Expr,
+    Fresh,
+    Location,
+    Named,
+    Thread,
+    Variable,
+    leaves,
+    subexpressions,
+)
 from bpelc.compiler.ir.network import Check, Network, Transition
 from bpelc.compiler.ir.text import Notation
 from bpelc.compiler.passes.monitors import BREACHABLE
@@ -20,7 +29,7 @@ _WIDTH = 100
 
 @dataclass(frozen=True)
 class Promela:
-    """The loop has the network's transitions in their order, and one option more. 
+    """The loop has the network's transitions in their order, and one option more.
 
     `search` includes the model as `MODEL`, and adds the never claim that `claims` names for each check.
     """

@@ -39,9 +39,11 @@ class _Visible:
         return replace(self, names=self.names | added) if added else self
 
     def use(self, kind: str, name: str, position: Position) -> None:
-        if (kind, name) not in self.names and name != OPAQUE:
+        if (kind, name) not in self.names and (name != OPAQUE or kind == "partner link"):
             hint = suggestion(name, (known for of_kind, known in self.names if of_kind == kind))
-            self.log.error(f"undeclared-{kind.replace(' ', '-')}", f"the {kind} '{name}' is not declared{hint}", position)
+            self.log.error(
+                f"undeclared-{kind.replace(' ', '-')}", f"the {kind} '{name}' is not declared{hint}", position
+            )
 
     def activity(self, activity: syntax.AnyActivity) -> None:
         for source in activity.sources:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
+from weakref import WeakValueDictionary
 
 from ..interfaces import Shape, SimpleType
 from .values import OPERATORS, Sort, Value, exact, format_number, is_numeral, parse_number
@@ -85,20 +86,17 @@ class Named:
         return leaves(self.body)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Op:
-    """`not`, `and`, `or`, `ite`, an operator of `values`, or one of `trees`."""
+    """`not`, `and`, `or`, `ite`, an operator of `values`, or one of `trees`.
+
+    Made only by `op`, which gives equal operations one object. Comparing them by structure would take exponential
+    time where an assign reads what it has just written.
+    """
 
     operator: str
     operands: tuple["Expr", ...]
     sort: Sort
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    @cached_property
-    def _hash(self) -> int:
-        return hash((self.operator, self.operands))
 
     @cached_property
     def leaves(self) -> frozenset["Leaf"]:
@@ -118,6 +116,18 @@ Expr = Const | Leaf | Named | Op
 
 TRUE = Const(True, "bool")
 FALSE = Const(False, "bool")
+
+
+_made: WeakValueDictionary[object, Op] = WeakValueDictionary()
+
+
+def op(operator: str, operands: tuple[Expr, ...], sort: Sort) -> Op:
+    """An operation as it stands, with nothing folded."""
+    key = (operator, operands, *(operand.label for operand in operands if isinstance(operand, Const)))
+    made = _made.get(key)
+    if made is None:
+        made = _made[key] = Op(operator, operands, sort)
+    return made
 
 
 def const(value: Value, label: str | None = None) -> Const:
@@ -177,7 +187,7 @@ def not_(expr: Expr) -> Expr:
     if isinstance(expr, Const):
         return const(not expr.value)
     negated = operands_of(expr, "not")
-    return negated[0] if negated else Op("not", (expr,), "bool")
+    return negated[0] if negated else op("not", (expr,), "bool")
 
 
 def _junction(operator: str, neutral: Const, operands: Iterable[Expr]) -> Expr:
@@ -189,7 +199,7 @@ def _junction(operator: str, neutral: Const, operands: Iterable[Expr]) -> Expr:
             return operand
     if any((negated := operands_of(operand, "not")) and negated[0] in kept for operand in kept):
         return not_(neutral)
-    return Op(operator, tuple(kept), "bool") if len(kept) > 1 else next(iter(kept), neutral)
+    return op(operator, tuple(kept), "bool") if len(kept) > 1 else next(iter(kept), neutral)
 
 
 def and_(*operands: Expr) -> Expr:
@@ -209,7 +219,7 @@ def ite(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
         return or_(condition, otherwise) if then.value else and_(not_(condition), otherwise)
     if then.sort == "bool" and isinstance(otherwise, Const):
         return or_(not_(condition), then) if otherwise.value else and_(condition, then)
-    return Op("ite", (condition, then, otherwise), then.sort)
+    return op("ite", (condition, then, otherwise), then.sort)
 
 
 def eq(left: Expr, right: Expr) -> Expr:
@@ -242,7 +252,7 @@ def apply(operator: str, *operands: Expr) -> Expr:
     values = [operand.value for operand in operands if isinstance(operand, Const)]
     if len(values) == len(operands):
         return const(function(*values))
-    return _simplified(operator, operands) or Op(operator, operands, sort)
+    return _simplified(operator, operands) or op(operator, operands, sort)
 
 
 def _simplified(operator: str, operands: tuple[Expr, ...]) -> Expr | None:
@@ -302,7 +312,7 @@ class Rewriter:
             return expr
         if expr.operator in OPERATORS or expr.operator in _CONNECTIVES:
             return apply(expr.operator, *operands)
-        return Op(expr.operator, operands, expr.sort)
+        return op(expr.operator, operands, expr.sort)
 
 
 def substitution(values: Mapping[Variable, Expr] | Mapping[Leaf, Expr] | Mapping[Expr, Expr]) -> Rewriter:

@@ -18,7 +18,6 @@ from typing import Literal
 from ..diagnostics import Position
 from .expressions import FALSE, TRUE, Expr, Location, Thread, Variable, and_, has_data
 
-
 EventKind = Literal[
     "receives", "sends", "replies", "answered", "faulted", "ran", "chooses", "alarm", "handles", "compensates", "ends"
 ]

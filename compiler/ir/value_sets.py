@@ -4,7 +4,22 @@ from collections import ChainMap, defaultdict
 from collections.abc import Mapping
 from itertools import product
 
-from .expressions import FALSE, TRUE, Const, Expr, Fresh, Leaf, Location, Named, Op, Variable, apply, const, has_data, leaves
+from .expressions import (
+    FALSE,
+    TRUE,
+    Const,
+    Expr,
+    Fresh,
+    Leaf,
+    Location,
+    Named,
+    Op,
+    Variable,
+    apply,
+    const,
+    has_data,
+    leaves,
+)
 from .network import Network, Transition
 
 _EITHER = frozenset([TRUE, FALSE])

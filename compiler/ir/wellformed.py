@@ -13,8 +13,11 @@ def defects(network: Network) -> list[str]:
         for leaf in frozenset().union(*map(leaves, network.expressions))
         if not isinstance(leaf, Fresh) and leaf not in declared
     ]
-    found += [f"'{expr.operator}' mixes sorts" for expr in subexpressions(network.expressions)
-              if isinstance(expr, Op) and not _sorts_agree(expr)]  # fmt: skip
+    found += [
+        f"'{expr.operator}' mixes sorts"
+        for expr in subexpressions(network.expressions)
+        if isinstance(expr, Op) and not _sorts_agree(expr)
+    ]
     found += [f"thread '{thread.name}' has no location" for thread, each in network.threads.items() if not each]
     for transition in network.transitions:
         found += [f"{transition.position}: {transition.note}: {defect}" for defect in _defects(transition, declared)]

@@ -4,8 +4,23 @@ from collections.abc import Iterator
 from fractions import Fraction
 from functools import reduce
 
-from ..ir.expressions import Const, Expr, Named, Op, Rewriter, Variable, apply, const, eq, has_data, leaves, lt, not_, operands_of
-from ..ir.expressions import subexpressions
+from ..ir.expressions import (
+    Const,
+    Expr,
+    Named,
+    Op,
+    Rewriter,
+    Variable,
+    apply,
+    const,
+    eq,
+    has_data,
+    leaves,
+    lt,
+    not_,
+    operands_of,
+    subexpressions,
+)
 from ..ir.text import show
 
 _Linear = dict[Expr | None, Fraction]
@@ -48,7 +63,9 @@ def normalised(atom: Expr) -> Expr:
         return atom if isinstance(right, Const) else eq(*sorted(atom.operands, key=show))
     terms = _linear(apply("-", left, right))
     offset = terms.pop(None, Fraction(0))
-    named = sorted(((term, factor) for term, factor in terms.items() if term and factor), key=lambda pair: show(pair[0]))
+    named = sorted(
+        ((term, factor) for term, factor in terms.items() if term and factor), key=lambda pair: show(pair[0])
+    )
     if not named:
         return apply(atom.operator, const(offset), const(0))
     scale = named[0][1]

@@ -9,13 +9,32 @@ from math import prod
 from operator import and_ as both
 from typing import NamedTuple
 
+from ..ir.domains import fits
 from ..ir.expressions import (
-    FALSE, TRUE, Const, Expr, Fresh, Named, Op, Variable, and_, const, eq, has_data, ite, le, leaves, operands_of, or_,
-    plus, subexpressions, substitution,
-)  # fmt: skip
+    FALSE,
+    TRUE,
+    Const,
+    Expr,
+    Fresh,
+    Named,
+    Op,
+    Variable,
+    and_,
+    const,
+    eq,
+    has_data,
+    ite,
+    le,
+    leaves,
+    operands_of,
+    or_,
+    plus,
+    substitution,
+)
 from ..ir.text import show
-from .atoms import cells, normalised
+from .atoms import atoms, cells, normalised
 from .precision import Precision
+from .samples import samples
 from .theory import Theory
 
 UNKNOWN = const(0, "unknown")
@@ -55,7 +74,9 @@ class _Question(NamedTuple):
 class Facts:
     def __init__(self, precision: Precision, theory: Theory) -> None:
         self._theory = theory
-        self.exact = {cell: self._fact(cell, TRUTH if cell.sort == "bool" else v) for cell, v in precision.values.items()}
+        self.exact = {
+            cell: self._fact(cell, TRUTH if cell.sort == "bool" else v) for cell, v in precision.values.items()
+        }
         self.all = [*self.exact.values(), *(self._fact(predicate, TRUTH) for predicate in precision.predicates)]
         self._order = {fact: index for index, fact in enumerate(self.all)}
         self._about: dict[Variable, list[Fact]] = defaultdict(list)
@@ -100,10 +121,11 @@ class Facts:
             cases = (substitution({control: value})(term) for value in TRUTH)
             return ite(control, *(self.code(case, values, given, depth + 1) for case in cases))
         question = _Question(term, values, given)
-        support = self.related(cells(term) | cells(given))
+        own = {*atoms(given), *(atoms(term) if term.sort == "bool" else ())}
+        support = sorted(self.related(cells(term) | cells(given)), key=lambda fact: fact.subject not in own)
         key = (question, tuple(fact.variable for fact in support))
         if key not in self._theory.answers:
-            self._theory.answers[key] = self._directly(question, support) or self._by_solver(question, support)
+            self._theory.answers[key] = self._directly(question, support) or self._by_cases(question, support)
         return self._theory.answers[key]
 
     def _directly(self, question: _Question, support: list[Fact]) -> Expr | None:
@@ -113,10 +135,19 @@ class Facts:
             read = [fact for fact in self.about(cells(term)) if not self.is_open(fact)]
             return self._tabulate(term, values, read) if prod(len(f.values) for f in read) <= _MOST_ROWS else UNKNOWN
         fresh = [leaf for leaf in leaves(term) if isinstance(leaf, Fresh)]
-        if not cells(term) and leaves(given).isdisjoint(fresh) and not any(each.domain for each in fresh):
+        if (
+            not cells(term)
+            and leaves(given).isdisjoint(fresh)
+            and all(not e.domain or fits(e, e.domain) == TRUE for e in fresh)
+        ):
             return UNKNOWN
         negated = operands_of(term, "not")
-        if given == TRUE and len(support) == 1 and values == TRUTH and support[0].subject == normalised(negated[0] if negated else term):
+        if (
+            given == TRUE
+            and len(support) == 1
+            and values == TRUTH
+            and support[0].subject == normalised(negated[0] if negated else term)
+        ):
             variable = support[0].variable
             return ite(eq(variable, YES), NO, ite(eq(variable, NO), YES, UNKNOWN)) if negated else variable
         return None
@@ -128,18 +159,32 @@ class Facts:
         rows = [self._tabulate(substitution({fact.subject: value})(term), values, rest) for value in fact.values]
         return _select(fact, rows, by_offset=values != TRUTH)
 
-    def _by_solver(self, question: _Question, support: list[Fact]) -> Expr:
+    def _rows(self, question: _Question, support: list[Fact]) -> tuple[list[Fact], list[tuple[int, ...]]]:
+        """The facts that were asked, and every way in which they and the term can turn out together."""
         term, values, given = question
-        support, rows = support[:_MOST_SUPPORT], None
+        conditions = [given, term, *(fact.subject for fact in support)]
+        if all(each.sort == "bool" for each in conditions) and (sampled := samples(conditions, self._theory.whole)):
+            outcomes = (list(map(substitution(sample), conditions)) for sample in sampled)
+            rows = (
+                tuple(TRUTH.index(const(v == TRUE)) + 1 for v in (*each[2:], each[1]))
+                for each in outcomes
+                if each[0] == TRUE
+            )
+            return support, list(dict.fromkeys(rows))
+        support = support[:_MOST_SUPPORT]
         while True:
             subjects = [*((fact.subject, fact.values) for fact in support), (term, values)]
-            rows = self._theory.solver.combinations(given, subjects, _MOST_COMBINATIONS)
-            if rows is not None or not support:
-                break
+            found = self._theory.solver.combinations(given, subjects, _MOST_COMBINATIONS)
+            if found is not None or not support:
+                return support, found or []
             support = support[: len(support) // 2]
+
+    def _by_cases(self, question: _Question, support: list[Fact]) -> Expr:
+        values = question.values
+        support, rows = self._rows(question, support)
         result: Expr = UNKNOWN
-        for outcome in range(len(values), 0, -1) if rows else ():
-            cubes = _implicants(rows or [], outcome)
+        for outcome in range(len(values), 0, -1):
+            cubes = _implicants(rows, outcome)
             tests = (and_(*(eq(support[i].variable, code_of(n, support[i].values)) for i, n in cube)) for cube in cubes)
             result = ite(or_(*tests), code_of(outcome, values), result)
         return next((fact.variable for fact in support if fact.values == values and result == _copy(fact)), result)
@@ -199,7 +244,7 @@ def _implicants(rows: list[tuple[int, ...]], outcome: int) -> list[tuple[tuple[i
         if not mask & ~good:
             if not any(forces(cube[:i] + cube[i + 1 :]) for i in range(len(cube))):
                 found.append(cube)
-        elif len(cube) < _LONGEST_CUBE:
+        elif len(cube) < (_LONGEST_CUBE if len(literals) <= 2 * _MOST_SUPPORT else 2):
             for index in range(start, len(literals)):
                 narrowed = mask & having[literals[index]]
                 if narrowed & good and narrowed != mask:

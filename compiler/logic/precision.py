@@ -24,7 +24,7 @@ _MOST_STEPS = 30_000
 class Precision:
     """The variables that are tracked exactly, each with its values, and the predicates over the others.
 
-    A guard that reads the variables of one of the `splits` also settles that predicate, either way.
+    A step that reads the variables of one of the `splits` also settles that predicate, either way.
     """
 
     values: Mapping[Variable, tuple[Const, ...]]
@@ -68,7 +68,9 @@ def _branches(value: Expr) -> list[Expr]:
 
 def _closed_sets(network: Network) -> tuple[dict[Variable, set[Const]], set[Variable]]:
     """Without regard to order: the values of the variables that no input reaches, and those that get too many."""
-    writes = [(v, branch) for t in network.transitions for v, e in t.updates.items() if v.data for branch in _branches(e)]
+    writes = [
+        (v, branch) for t in network.transitions for v, e in t.updates.items() if v.data for branch in _branches(e)
+    ]
     readers: dict[Leaf, list[tuple[Variable, Expr]]] = defaultdict(list)
     for write in writes:
         for leaf in leaves(write[1]):
@@ -163,7 +165,12 @@ class _Walk:
             if variable in transition.updates:
                 value, found = evaluate(transition.updates[variable]), self._found[variable]
                 after[index] = None
-                if isinstance(value, Const) and not is_blank(transition.updates[variable]) and len(found) <= MOST_VALUES and size_of(value.value) < _LARGEST:
+                if (
+                    isinstance(value, Const)
+                    and not is_blank(transition.updates[variable])
+                    and len(found) <= MOST_VALUES
+                    and size_of(value.value) < _LARGEST
+                ):
                     found.add(value)
                     after[index] = value
         return tuple(after)

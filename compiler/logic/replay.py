@@ -4,8 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..ir.expressions import (
-    FALSE, TRUE, Const, Expr, Fresh, Location, Rewriter, Variable, const, has_data, leaves, subexpressions,
-)  # fmt: skip
+    FALSE,
+    TRUE,
+    Expr,
+    Fresh,
+    Location,
+    Rewriter,
+    Variable,
+    const,
+    subexpressions,
+)
 from ..ir.network import Network, Transition
 from ..ir.values import Value
 from .theory import Theory

@@ -13,7 +13,23 @@ import z3  # type: ignore[import-untyped]
 
 from ..ir.domains import fits
 from ..ir.expressions import (
-    TRUE, Const, Expr, Fresh, Leaf, Location, Named, Op, Variable, and_, apply, const, eq, leaves, operands_of, subexpressions,
+    TRUE,
+    Const,
+    Expr,
+    Fresh,
+    Leaf,
+    Location,
+    Named,
+    Op,
+    Variable,
+    and_,
+    apply,
+    const,
+    eq,
+    leaves,
+    op,
+    operands_of,
+    subexpressions,
     substitution,
 )  # fmt: skip
 from ..ir.values import format_number, is_numeral
@@ -54,6 +70,26 @@ def _remainder(left: Any, right: Any) -> Any:
     return left - right * z3.If(quotient >= 0, _floor(quotient), -_floor(-quotient))
 
 
+def _text(value: Any) -> str:
+    """A string of a model, which Z3 may give in pieces."""
+    if z3.is_string_value(value):
+        return _ESCAPE.sub(lambda match: chr(int(match.group(1), 16)), value.as_string())
+    if value.decl().name() == "str.++":
+        return "".join(map(_text, value.children()))
+    if value.decl().name() == "str.power" and z3.is_int_value(value.arg(1)):
+        return _text(value.arg(0)) * int(value.arg(1).as_long())
+    raise UndecidedError
+
+
+def _plainer(values: dict[Leaf, Const], goal: Expr) -> dict[Leaf, Const]:
+    """Z3's strings are arbitrary; one that occurs in the process tells a reader more."""
+    texts = [each for each in subexpressions([goal]) if isinstance(each, Const) and each.sort == "text"]
+    for leaf in (leaf for leaf in values if leaf.sort == "text"):
+        trials = (values | {leaf: text} for text in dict.fromkeys((*texts[:30], const("other"))))
+        values = next((trial for trial in trials if substitution(trial)(goal) == TRUE), values)
+    return values
+
+
 _INTERPRETED |= {"floor": _floor, "/": _quotient, "mod": _remainder}
 
 
@@ -87,7 +123,9 @@ class Solver:
                 if expr.operator in _INTERPRETED:
                     return _INTERPRETED[expr.operator](*operands)
                 operands = [_real(operand) for operand in operands]
-                return z3.Function(expr.operator, *(each.sort() for each in operands), self._sort(expr, False))(*operands)
+                return z3.Function(expr.operator, *(each.sort() for each in operands), self._sort(expr, False))(
+                    *operands
+                )
         raise AssertionError(expr)
 
     def _sort(self, expr: Expr, whole: bool) -> Any:
@@ -101,13 +139,15 @@ class Solver:
         facts = [fits(each, each.domain) for each in inside if isinstance(each, Fresh) and each.domain]
         axioms = [self._term(fact) for fact in facts]
         if any(isinstance(each, Op) and each.operator in ("parse", "numeral", "format") for each in inside):
-            texts = {each for each in subexpressions([*formulas, *facts]) if isinstance(each, Const) and each.sort == "text"}
+            texts = {
+                each for each in subexpressions([*formulas, *facts]) if isinstance(each, Const) and each.sort == "text"
+            }
             for text in (*sorted(texts, key=str), *(each for each in inside if operands_of(each, "format"))):
                 axioms += [self._lemma("parse", (text,), "number"), self._lemma("numeral", (text,), "bool")]
         return axioms
 
     def _lemma(self, operator: str, operands: tuple[Expr, ...], sort: Any) -> Any:
-        return self._term(Op(operator, operands, sort)) == self._term(apply(operator, *operands))
+        return self._term(op(operator, operands, sort)) == self._term(apply(operator, *operands))
 
     def _session(self, given: Sequence[Expr], also_about: Sequence[Expr] = ()) -> Any:
         solver = z3.SimpleSolver()
@@ -123,10 +163,10 @@ class Solver:
 
     def _value(self, model: Any, expr: Expr) -> Const:
         value = model.eval(self._term(expr), model_completion=True)
+        if expr.sort == "text":
+            return const(_text(value))
         if z3.is_true(value) or z3.is_false(value):
             return const(z3.is_true(value))
-        if z3.is_string_value(value):
-            return const(_ESCAPE.sub(lambda match: chr(int(match.group(1), 16)), value.as_string()))
         if z3.is_int_value(value) or z3.is_rational_value(value):
             return const(Fraction(value.as_string()))
         raise UndecidedError
@@ -163,7 +203,9 @@ class Solver:
                 for subject, values in subjects:
                     value, term = self._value(model, subject), self._term(subject)
                     row.append(values.index(value) + 1 if value in values else 0)
-                    same.append(term == self._term(value) if row[-1] else z3.And([term != self._term(v) for v in values]))
+                    same.append(
+                        term == self._term(value) if row[-1] else z3.And([term != self._term(v) for v in values])
+                    )
                 if len(found) == limit:
                     return None
                 found.append(tuple(row))
@@ -185,8 +227,8 @@ class Solver:
             values: dict[Leaf, Const] = {e: self._value(model, e) for e in inside if isinstance(e, Fresh | Variable)}
             for attempt in (values, values | self._numerals(model, inside)):
                 domains = (fits(each, each.domain) for each in attempt if isinstance(each, Fresh) and each.domain)
-                if substitution(attempt)(and_(*conditions, *domains)) == TRUE:
-                    return attempt
+                if substitution(attempt)(goal := and_(*conditions, *domains)) == TRUE:
+                    return _plainer(attempt, goal)
             for each in inside:  # Teach Z3 what the uninterpreted operators really give for these operands.
                 if isinstance(each, Op) and each.operator not in _INTERPRETED:
                     operands = tuple(self._value(model, operand) for operand in each.operands)
@@ -197,9 +239,15 @@ class Solver:
         """Spells out the numbers that Z3 wants some texts to be."""
         spelt: dict[Leaf, Const] = {}
         for each in inside:
-            if isinstance(each, Op) and each.operator in ("parse", "numeral") and isinstance(text := each.operands[0], Fresh):
-                if self._value(model, Op("numeral", (text,), "bool")) == TRUE:
-                    spelt[text] = const(format_number(Fraction(self._value(model, Op("parse", (text,), "number")).value)))
+            if (
+                isinstance(each, Op)
+                and each.operator in ("parse", "numeral")
+                and isinstance(text := each.operands[0], Fresh)
+            ):
+                if self._value(model, op("numeral", (text,), "bool")) == TRUE:
+                    spelt[text] = const(
+                        format_number(Fraction(self._value(model, op("parse", (text,), "number")).value))
+                    )
                 elif is_numeral(str(self._value(model, text).value)):
                     spelt[text] = const("text")
         return spelt

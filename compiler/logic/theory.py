@@ -25,9 +25,11 @@ class Theory:
     def solver(self) -> "Solver":
         from .solver import Solver  # Loading Z3 takes longer than verifying a small process.
 
-        return Solver(self._whole_variables())
+        return Solver(self.whole)
 
-    def _whole_variables(self) -> frozenset[Variable]:
+    @cached_property
+    def whole(self) -> frozenset[Variable]:
+        """The variables that only ever hold integers."""
         whole = {variable for variable in self._network.variables if variable.sort == "number"}
         writes = [(v, value) for each in self._network.transitions for v, value in each.updates.items() if v.data]
         while broken := {variable for variable, value in writes if variable in whole and not _is_whole(value, whole)}:

@@ -69,7 +69,9 @@ def _lower_itself(node: syntax.AnyActivity, ctx: Context, at: Location, to: Loca
             ScopeLowering(node, ctx).lower(at, to)
 
 
-def _local_step(node: syntax.Assign | syntax.Validate | syntax.Empty | syntax.Opaque, ctx: Context, at: Location, to: Location) -> None:
+def _local_step(
+    node: syntax.Assign | syntax.Validate | syntax.Empty | syntax.Opaque, ctx: Context, at: Location, to: Location
+) -> None:
     evaluation = Evaluation(ctx)
     checked: list[str] = list(node.variables) if isinstance(node, syntax.Validate) else []
     if isinstance(node, syntax.Assign):
@@ -118,7 +120,13 @@ def _decide(ctx: Context, expression: syntax.Expression, at: Location, if_true: 
     succeeds = evaluation.raise_faults(at)
     for word, guard, (to, updates) in (("true", holds, if_true), ("false", not_(holds), if_false)):
         text = expression.text if expression.term else "its condition"
-        ctx.tell(ctx.event("chooses", word, f"finds {text} {word}", expression.position), at, to, and_(succeeds, guard), updates)
+        ctx.tell(
+            ctx.event("chooses", word, f"finds {text} {word}", expression.position),
+            at,
+            to,
+            and_(succeeds, guard),
+            updates,
+        )
 
 
 def _if(node: syntax.If, ctx: Context, at: Location, to: Location) -> None:

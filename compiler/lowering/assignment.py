@@ -90,7 +90,9 @@ def _copy_message(evaluation: Evaluation, source: Storage, target: Storage) -> N
 
 def literal_tree(value: syntax.XmlValue) -> Expr:
     text = text_tree(value.text)
-    return trees.element(text, ((name, literal_tree(child)) for name, child in value.children)) if value.element else text
+    return (
+        trees.element(text, ((name, literal_tree(child)) for name, child in value.children)) if value.element else text
+    )
 
 
 def _source_value(evaluation: Evaluation, copy: syntax.Copy) -> XValue:
@@ -191,9 +193,16 @@ def _write(evaluation: Evaluation, copy: syntax.Copy, target: _Target, value: Ex
         evaluation.doubt("an XPath path that the model cannot follow", "selectionFailure")
     elif not copy.insert_missing:
         _check_selection(evaluation, nodes, "to")
+    if target.part and target.part not in storage.flags:
+        message = f"the variable '{storage.name}' has no part '{target.part}'; its whole value is taken as unknown"
+        evaluation.ctx.lowering.log.warn("SA00053", message, copy.position)
+        write_unknown(evaluation, (storage.name,))
+        return
     if not target.exact or (storage.is_message and target.part is None):
         value = evaluation.unknown(f"what is written to {storage.name}")
-    base = nodes.tree if len(nodes.path) > nodes.root else evaluation.current(storage.value)
+    base = nodes.tree
+    if len(nodes.path) == nodes.root:  # The rest of the variable only matters if it has parts that we know nothing of.
+        base = evaluation.current(storage.value) if storage.all_parts_known else evaluation.content(storage, None)
     evaluation.write(storage, target.part, trees.store(base, nodes.path, value))
 
 
@@ -204,7 +213,9 @@ def validate(evaluation: Evaluation, storage: Storage, whole: bool) -> None:
         nodes, _ = paths.enter(evaluation.ctx.survey, tree, storage.type, part)
         if nodes.type:
             cause = f"the value of {storage.name} does not fit its type"
-            evaluation.hazard(and_(evaluation.initialized(storage, part), not_(_valid(nodes, nodes.type))), "invalidVariables", cause)
+            evaluation.hazard(
+                and_(evaluation.initialized(storage, part), not_(_valid(nodes, nodes.type))), "invalidVariables", cause
+            )
         if not (nodes.shape and nodes.type and nodes.type.complete) or nodes.shape.children:
             evaluation.doubt("schema validation", "invalidVariables")
 

@@ -38,7 +38,9 @@ class Builder:
         self.threads[thread].append(location)
         return location
 
-    def variable(self, name: str, component: str, initial: Const, high: int | None = None, data: bool = False) -> Variable:
+    def variable(
+        self, name: str, component: str, initial: Const, high: int | None = None, data: bool = False
+    ) -> Variable:
         self.variables.append(Variable(name, component, initial, high, data))
         return self.variables[-1]
 
@@ -62,10 +64,14 @@ class Builder:
         for queue in (self._later, self._last):
             for build in queue:  # A build may append to the queue.
                 build()
-        transitions = [self._resolved(each) for each in self._transitions if self._merged.keys().isdisjoint(each.sources)]
+        transitions = [
+            self._resolved(each) for each in self._transitions if self._merged.keys().isdisjoint(each.sources)
+        ]
         order = {activity.process: None for activity in self.activities}
         rank = {process: index for index, process in enumerate(order)}
-        transitions.sort(key=lambda each: (rank.get(each.activity.process, len(rank)), each.position.line, not each.starts))
+        transitions.sort(
+            key=lambda each: (rank.get(each.activity.process, len(rank)), each.position.line, not each.starts)
+        )
         return Network(
             name=name,
             threads={t: tuple(each for each in all_ if each not in self._merged) for t, all_ in self.threads.items()},

@@ -1,9 +1,8 @@
 """What lies between wired processes: a queue for each operation, and a place for the answer to each call."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field
 
-from ..ir.expressions import FALSE, TRUE, ZERO, Const, Expr, Location, Variable, and_, const, eq, lt, plus, or_
+from ..ir.expressions import TRUE, ZERO, Const, Expr, Variable, and_, const, eq, lt, or_, plus
 from ..wiring import End, Wiring
 from .builder import NONE, Builder, Store, when
 

@@ -13,7 +13,7 @@ from .. import syntax
 from ..diagnostics import Position, fatal
 from ..interfaces import Shape
 from ..ir import trees
-from ..ir.expressions import FALSE, TRUE, Expr, and_, conjuncts, const, eq, has_data, ite, named, not_, or_
+from ..ir.expressions import TRUE, Expr, and_, conjuncts, eq, has_data, named, not_, or_
 from ..ir.network import Activity, Move, Network, Transition
 from ..ir.values import format_number
 from ..names import suggestion
@@ -50,7 +50,11 @@ def request(surveys: Sequence[Survey], wiring: Wiring, name: str, value: Any) ->
         for port in survey.inbound_ports
         if not wiring.clients(End(survey.name, port.partner_link))
     ]
-    named_ = [(s, p) for s, p in offered if name in (p.operation, f"{s.name}.{p.operation}", f"{p.partner_link}.{p.operation}")]
+    named_ = [
+        (s, p)
+        for s, p in offered
+        if name in (p.operation, f"{s.name}.{p.operation}", f"{p.partner_link}.{p.operation}")
+    ]
     at = Position(surveys[0].process.position.file)
     if not named_:
         hint = suggestion(name, (port.operation for _, port in offered))
@@ -65,7 +69,9 @@ def request(surveys: Sequence[Survey], wiring: Wiring, name: str, value: Any) ->
     data = message_type(operation.input) if operation else survey.declared_type(port.payload.variable)
     content = _tree(_by_part(survey, data, value, port))
     answer = survey.shape(message_type(operation.output)) if operation else None
-    return Request(End(survey.name, port.partner_link), port.operation, content, survey.expects_reply(port, link), answer)
+    return Request(
+        End(survey.name, port.partner_link), port.operation, content, survey.expects_reply(port, link), answer
+    )
 
 
 def _by_part(survey: Survey, data: syntax.DataType | None, value: Any, port: syntax.Port) -> Any:
@@ -77,13 +83,17 @@ def _by_part(survey: Survey, data: syntax.DataType | None, value: Any, port: syn
     if not parts and not isinstance(value, list):
         return {}
     example = json.dumps(dict.fromkeys(parts, "..."))
-    raise fatal("bad-value", f"the message of {port.operation} takes an object with its parts: {example}", port.position)
+    raise fatal(
+        "bad-value", f"the message of {port.operation} takes an object with its parts: {example}", port.position
+    )
 
 
 def _tree(value: Any) -> Expr:
     if not isinstance(value, dict):
         return text_tree(_text(value))
-    children = [(key, _tree(each)) for key, inner in value.items() for each in (inner if isinstance(inner, list) else [inner])]
+    children = [
+        (key, _tree(each)) for key, inner in value.items() for each in (inner if isinstance(inner, list) else [inner])
+    ]
     return trees.element(text_tree(_text(value)), children)
 
 
@@ -115,7 +125,9 @@ def with_client(composition: Composition, requests: Sequence[Request]) -> Networ
     for number, each in enumerate(requests):
         mailbox = channels.mailbox(each.provider, each.operation)
         call = channels.call(f"request {number + 1}", [mailbox]) if each.two_way else None
-        updates = mailbox.put(call.code if call else NONE, NONE, each.content) | ({call.status: CALL_QUEUED} if call else {})
+        updates = mailbox.put(call.code if call else NONE, NONE, each.content) | (
+            {call.status: CALL_QUEUED} if call else {}
+        )
         to = net.location(f"sent {number + 1}", at.thread)
         taken = not_(previous.holds(0)) if previous else TRUE
         net.add(Transition(f"sends {each.operation}", client, client.position, (Move(at, to),), taken, updates))
@@ -124,14 +136,22 @@ def with_client(composition: Composition, requests: Sequence[Request]) -> Networ
         if call:
             watched |= {f"answered {number}": eq(call.status, CALL_ANSWERED), f"fault {number}": call.fault}
             for path in answer_paths(each.answer) if each.answer else ():
-                watched |= {f"answer {number} {'/'.join(path)} {a}": trees.observe(call.answer, path, a) for a in _ASPECTS}
+                watched |= {
+                    f"answer {number} {'/'.join(path)} {a}": trees.observe(call.answer, path, a) for a in _ASPECTS
+                }
     for number, (place, mailbox) in enumerate(sent):
         accepted = or_(and_(place, not_(mailbox.holds(0))), *(later for later, _ in sent[number + 1 :]))
         watched.setdefault(f"answered {number}", accepted)
     network = composition.network()
     quiet = named("quiet", not_(or_(*map(_may_be_enabled, _urgent(network, client)))))
-    waits = [each for each in network.transitions if each.activity is client or (each.bound and each.bound.name == "instances")]
-    transitions = (replace(each, guard=and_(each.guard, quiet)) if each in waits else each for each in network.transitions)
+    waits = [
+        each
+        for each in network.transitions
+        if each.activity is client or (each.bound and each.bound.name == "instances")
+    ]
+    transitions = (
+        replace(each, guard=and_(each.guard, quiet)) if each in waits else each for each in network.transitions
+    )
     return replace(network, transitions=tuple(transitions), watched=watched)
 
 
@@ -150,7 +170,9 @@ def _urgent(network: Network, client: Activity) -> list[Transition]:
             return bool(step.leans or has_data(step.guard))
         return step in timers or (first is not None and (first.kind, first.subject) == ("chooses", ANOTHER_BRANCH))
 
-    return [each for each in network.transitions if not (each.activity is client or each.only_observes or can_wait(each))]
+    return [
+        each for each in network.transitions if not (each.activity is client or each.only_observes or can_wait(each))
+    ]
 
 
 def _may_be_enabled(transition: Transition) -> Expr:

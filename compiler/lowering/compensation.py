@@ -5,12 +5,10 @@ each handler then starts by itself when its turn has come. A scope that complete
 handler where they are. One in a loop pushes a copy of them, which includes the handlers installed inside it.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from .. import syntax
-from ..ir.expressions import FALSE, ONE, TRUE, ZERO, Expr, Location, Variable, and_, const, eq, lt, ne, not_, or_, plus
+from ..ir.expressions import ONE, TRUE, ZERO, Expr, Location, Variable, and_, const, eq, lt, ne, not_, or_, plus
 from ..ir.network import Move
 from .builder import NONE, reset, when
 from .context import Context
@@ -85,7 +83,9 @@ class Handler:
         top = self.unit.top
         stamp = plus(top, 1) if top else ONE
         rows: list[list[Expr]] = [[stamp, *self.live], *map(list[Expr], self.stack)]
-        pushed = {new: old for row, older in zip(self.stack, rows, strict=False) for new, old in zip(row, older, strict=True)}
+        pushed = {
+            new: old for row, older in zip(self.stack, rows, strict=False) for new, old in zip(row, older, strict=True)
+        }
         full = ne(self.stack[-1][0], ZERO)
         updates = when(not_(full), pushed | ({top: stamp} if top else {}))
         return updates | reset(self.live) | {self.unit.overflow: or_(self.unit.overflow, full)}
@@ -141,7 +141,9 @@ class Installed:
     def _group(self, name: str | None, ctx: Context) -> _Group:
         if name not in self._groups:
             label, store = f"compensation {name or f'in {self._owner.label}'}", ctx.store
-            self._groups[name] = _Group(store.enumeration(label), store.enumeration(f"fault {label}"), store.tree(label))
+            self._groups[name] = _Group(
+                store.enumeration(label), store.enumeration(f"fault {label}"), store.tree(label)
+            )
         return self._groups[name]
 
     def close(self, ctx: Context) -> None:
@@ -174,7 +176,9 @@ class Installed:
         self._home.kept.append(top)
         if any(handler.groups[1:] for handler in unit.handlers):  # A compensateScope leaves gaps among the stamps.
             gap = and_(lt(ZERO, top), *(ne(handler.stack[0][0], top) for handler in unit.handlers))
-            ctx.force("passes a scope that is compensated already", [], and_(self._turn(unit), gap), {top: plus(top, -1)})
+            ctx.force(
+                "passes a scope that is compensated already", [], and_(self._turn(unit), gap), {top: plus(top, -1)}
+            )
 
     def launches(self, handler: Handler) -> list[tuple[Expr, dict[Variable, Expr]]]:
         """The guards under which a handler starts, each with its updates. To be asked after `close`."""

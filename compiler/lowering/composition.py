@@ -1,15 +1,14 @@
 """Whole processes, their instances, and when a composition is finished.
 
-    idle --the process as a scope--> ending --> ended, or back to idle if it can be started again
-                                `--> failed --^
+idle --the process as a scope--> ending --> ended, or back to idle if it can be started again
+                            `--> failed --^
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from ..diagnostics import Log
-from ..ir.expressions import FALSE, TRUE, ZERO, Expr, Location, Variable, and_, const, eq, named, ne, not_, or_
-from ..ir.network import Breach, Check, Move, Network
+from ..ir.expressions import FALSE, ZERO, Expr, Location, Variable, and_, const, eq, named, not_, or_
+from ..ir.network import Breach, Check, Network
 from ..options import Options
 from ..wiring import End, Wiring
 from . import activities
@@ -25,7 +24,9 @@ from .survey import Survey
 class Composition:
     """With `scripted`, no request comes from the environment: `run` adds those that it is told to send."""
 
-    def __init__(self, surveys: list[Survey], wiring: Wiring, options: Options, log: Log, scripted: bool = False) -> None:
+    def __init__(
+        self, surveys: list[Survey], wiring: Wiring, options: Options, log: Log, scripted: bool = False
+    ) -> None:
         net = Builder()
         capacity = options.bounds.queue if options.messaging == "async" else 1
         channels = Channels(net, wiring, capacity, scripted)
@@ -49,7 +50,12 @@ class Composition:
         for key, mailbox in lowering.channels.mailboxes.items():
             cause = f"everything has ended, and {key[1]} for {key[0]} was never received"
             ctx = self.contexts[key[0].process][0]
-            ctx.force("leaves a message unread", [], and_(done, mailbox.holds(0)), breaches=(Breach(Check.PROPER_COMPLETION, cause),))
+            ctx.force(
+                "leaves a message unread",
+                [],
+                and_(done, mailbox.holds(0)),
+                breaches=(Breach(Check.PROPER_COMPLETION, cause),),
+            )
         return lowering.net.network(" ".join(self.contexts), named("finished", finished), watched or {})
 
     def _ended(self, contexts: list[Context]) -> Expr:
@@ -66,14 +72,16 @@ class Composition:
         lowering, bounds = self.lowering, self.lowering.options.bounds
         called = [key for key in self._start_keys(survey) if not lowering.channels.is_open(key[0])]
         if not survey.start_ports:
-            message = "no activity has createInstance=\"yes\"; the process is taken to be running from the start"
+            message = 'no activity has createInstance="yes"; the process is taken to be running from the start'
             lowering.log.warn("SA00015", message, survey.process.position)
         restarts = bool(called or (survey.start_ports and bounds.starts > 1))
         count = bounds.instances if called else min(bounds.instances, bounds.starts) if restarts else 1
         lowering.net.repeats |= restarts
         starts_left = None
         if restarts and self._open_starts(survey):
-            starts_left = lowering.net.variable(f"starts left {survey.name}", survey.name, const(bounds.starts), bounds.starts)
+            starts_left = lowering.net.variable(
+                f"starts left {survey.name}", survey.name, const(bounds.starts), bounds.starts
+            )
         contexts = self.contexts[survey.name] = []
         for number in range(count):
             component = survey.name if count == 1 else f"{survey.name} {number + 1}"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from .. import syntax, xpath
 from ..diagnostics import Position, fatal
-from ..ir.expressions import Expr, and_, or_
+from ..ir.expressions import Expr
 from ..names import suggestion
 from ..reading.xpath_parser import parse_xpath
 from .composition import Composition
@@ -41,11 +41,17 @@ def lower_condition(composition: Composition, text: str, position: Position) -> 
     for name, part in filter(None, map(xpath.variable_named, xpath.subterms(term))):
         parts = [each for each in visible[name].flags if each]
         if part and part not in parts and (visible[name].all_parts_known or not visible[name].is_message):
-            raise fatal("unknown-name", f"the variable '{name}' has no part '{part}'{suggestion(part, parts)}", position)
+            raise fatal(
+                "unknown-name", f"the variable '{name}' has no part '{part}'{suggestion(part, parts)}", position
+            )
     ctx = owners[0] if owners else next(iter(composition.contexts.values()))[0]
     evaluation = Evaluation(replace(ctx, names=Names(variables=visible)))
     expression = syntax.Expression(position=position, text=text, term=term, namespaces={})
     holds = condition(evaluation, expression)
     if evaluation.guessed:
-        raise fatal("bad-condition", f"the model cannot compute '{text.strip()}'; use plain paths and XPath's own functions", position)
+        raise fatal(
+            "bad-condition",
+            f"the model cannot compute '{text.strip()}'; use plain paths and XPath's own functions",
+            position,
+        )
     return holds, evaluation.succeeds

@@ -180,15 +180,21 @@ class Context:
         starts = tuple(self.net.begins.get(at, ()))
         self.force(note, [Move(at, to), *also], and_(not_(self.stop), guard), updates, starts=starts, **details)
 
-    def tell(self, event: Event, at: Location, to: Location, guard: Expr = TRUE, updates: Updates | None = None) -> None:
+    def tell(
+        self, event: Event, at: Location, to: Location, guard: Expr = TRUE, updates: Updates | None = None
+    ) -> None:
         """A step that a trace shows."""
         self.step(event.story, at, to, guard, updates, events=(event,))
 
     def meet_bound(self, name: str, limit: int, at: Location | None, guard: Expr, blocks: bool = True) -> None:
         moves = [Move(at, at)] if at else []
-        self.force(f"meets the bound {name} = {limit}", moves, and_(not_(self.stop), guard), bound=Bound(name, limit, blocks))
+        self.force(
+            f"meets the bound {name} = {limit}", moves, and_(not_(self.stop), guard), bound=Bound(name, limit, blocks)
+        )
 
-    def fail(self, at: Location, name: str, cause: str, guard: Expr, updates: Updates | None = None, **details: Any) -> None:
+    def fail(
+        self, at: Location, name: str, cause: str, guard: Expr, updates: Updates | None = None, **details: Any
+    ) -> None:
         """Raises a standard fault on the engine's behalf, which may violate a check.
 
         While a scope's variables are being initialised, any fault becomes `scopeInitializationFailure`.
@@ -234,9 +240,14 @@ class Context:
         self.net.last(build)
 
     def exit(
-        self, at: Location, note: str, guard: Expr = TRUE, updates: Updates | None = None, by_fault: bool = False,
+        self,
+        at: Location,
+        note: str,
+        guard: Expr = TRUE,
+        updates: Updates | None = None,
+        by_fault: bool = False,
         **details: Any,
-    ) -> None:  # fmt: skip
+    ) -> None:
         """Ends the instance at once, with no handler (section 10.10). Whoever waits for a reply gets none."""
         instance = self.instance
         breaches: tuple[Breach, ...] = details.pop("breaches", ())

@@ -114,7 +114,9 @@ class Evaluation:
     def succeeds(self) -> Expr:
         return and_(*(not_(hazard.guard) for hazard in self._hazards))
 
-    def raise_faults(self, at: Location, guard: Expr = TRUE, updates: Updates | None = None, before: tuple[Event, ...] = ()) -> Expr:
+    def raise_faults(
+        self, at: Location, guard: Expr = TRUE, updates: Updates | None = None, before: tuple[Event, ...] = ()
+    ) -> Expr:
         """Adds the transitions for all that can go wrong, and returns the guard for nothing going wrong."""
         earlier: dict[str, Expr] = {}
         seen = set()

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from .scopes import ScopeLowering
 
 
-def lower_with_events(scope: syntax.Scope, ctx: Context, at: Location, to: Location, nested: "type[ScopeLowering]") -> None:
+def lower_with_events(
+    scope: syntax.Scope, ctx: Context, at: Location, to: Location, nested: "type[ScopeLowering]"
+) -> None:
     waiting = ctx.sheltered(f"{scope.label} running")
     side = ctx.alongside()
     body = branch(scope.body, side, waiting)
@@ -37,7 +39,9 @@ def lower_with_events(scope: syntax.Scope, ctx: Context, at: Location, to: Locat
             begin = handler.ctx.place(event.body.label)
             if isinstance(event, syntax.OnEvent):
                 handler.declare(event.variables)
-                wanted = Reception(handler.ctx, event.port, place, begin, listening=armed, free=free, group=idle).can_arrive
+                wanted = Reception(
+                    handler.ctx, event.port, place, begin, listening=armed, free=free, group=idle
+                ).can_arrive
             else:
                 fires = arm(outer, event.timer, place, and_(armed, free))
                 alarm = outer.event("alarm", "onAlarm", "an alarm goes off", event.position)

@@ -54,7 +54,7 @@ def read_property(evaluation: Evaluation, storage: Storage, name: QName) -> XVal
 
 def read_selection(evaluation: Evaluation, storage: Storage, part: str | None, query: xpath.Term | None) -> XValue:
     root, data = paths.enter(evaluation.ctx.survey, evaluation.read(storage, part, whole=False), storage.type, part)
-    if storage.is_message and part is None and query:
+    if (part is None and query and storage.is_message) or (part and part not in storage.flags):
         return _beyond_model(evaluation, f"a query on {storage.name}")
     nodes, whole = paths.query(root, data, query)
     return nodes if whole else _beyond_model(evaluation, f"a query on {storage.name}")

@@ -7,15 +7,28 @@ A parallel forEach has a bounded number of copies of its scope, each in a thread
 copies, a copy takes the next value when it is done, and the model notes that it met the bound.
 """
 
-from dataclasses import replace
-
 from .. import syntax
 from ..interfaces import SimpleType
 from ..ir.domains import fits
 from ..ir.expressions import (
-    FALSE, ONE, TRUE, ZERO, Const, Expr, Fresh, Location, Variable, and_, apply, ite, le, lt, not_, or_, plus,
-)  # fmt: skip
-from ..ir.network import Move
+    FALSE,
+    ONE,
+    TRUE,
+    ZERO,
+    Const,
+    Expr,
+    Fresh,
+    Location,
+    Variable,
+    and_,
+    apply,
+    ite,
+    le,
+    lt,
+    not_,
+    or_,
+    plus,
+)
 from ..names import XSD, QName
 from ..reading.schema import builtin_shape
 from .builder import reset
@@ -70,7 +83,15 @@ class _ForEach:
         self.ctx.step("reads its counter values", at, to, evaluation.raise_faults(at), updates)
         return count
 
-    def branch(self, ctx: Context, at: Location, guard: Expr, enough: Location, updates: dict[Variable, Expr], beside: bool = False) -> None:
+    def branch(
+        self,
+        ctx: Context,
+        at: Location,
+        guard: Expr,
+        enough: Location,
+        updates: dict[Variable, Expr],
+        beside: bool = False,
+    ) -> None:
         """One copy of the scope, from `at` and back. With `updates`, it goes to `enough` when enough are done."""
         node = self.node
         scope = ScopeLowering(node.body, ctx, own_exchange=node.parallel)

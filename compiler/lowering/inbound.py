@@ -191,7 +191,11 @@ class Reception:
                 both = and_(rival.enabled, rival.correlations.matches(message))
                 fail("ambiguousReceive", f"{self._clash(rival)}, and one message matches both", and_(guard, both))
                 guard = and_(guard, not_(both))
-        fail("conflictingRequest", f"a second {self._port.operation} arrives before the first is answered", and_(guard, busy))
+        fail(
+            "conflictingRequest",
+            f"a second {self._port.operation} arrives before the first is answered",
+            and_(guard, busy),
+        )
         evaluation = Evaluation(ctx)
         self._correlations.apply(evaluation, message, compare=False)
         payloads.unpack(evaluation, self._port.payload, message)
@@ -211,7 +215,9 @@ def lower_reply(node: syntax.Reply, ctx: Context, at: Location, to: Location) ->
         declared = faults.get(name)
         fault = Fault(name, payloads.type_of(ctx, port.payload, declared))
     evaluation = Evaluation(ctx)
-    evaluation.hazard(eq(exchange.caller, NONE), "missingRequest", f"there is no open request for {port.operation} to reply to")
+    evaluation.hazard(
+        eq(exchange.caller, NONE), "missingRequest", f"there is no open request for {port.operation} to reply to"
+    )
     message = payloads.pack(evaluation, port.payload, declared)
     Correlations(ctx, list(port.correlations)).apply(evaluation, message, compare=True)
     succeeds = evaluation.raise_faults(at)

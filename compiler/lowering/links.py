@@ -1,7 +1,7 @@
 """Links, join conditions and dead-path elimination (section 11.6).
 
-    at --join true--> begin --activity--> after --transition conditions--> to
-      `--join false, suppressed: outgoing links false--------------------^
+at --join true--> begin --activity--> after --transition conditions--> to
+  `--join false, suppressed: outgoing links false--------------------^
 """
 
 from collections.abc import Iterable

@@ -1,7 +1,7 @@
 """The invoke (section 10.3).
 
-    at --send--> waiting --answer--> to
-                        `--fault---> unwind
+at --send--> waiting --answer--> to
+                    `--fault---> unwind
 """
 
 from .. import syntax
@@ -46,9 +46,13 @@ def lower_invoke(node: syntax.Invoke, ctx: Context, at: Location, to: Location) 
     call = channels.call(f"{ctx.store.component}.{node.label}", mailboxes) if two_way else None
     for mailbox in mailboxes:
         # A callback goes to the partner that the last request came from.
-        addressed = or_(eq(link.peer, channels.origin(mailbox.provider)), eq(link.peer, NONE)) if mailboxes[1:] else TRUE
+        addressed = (
+            or_(eq(link.peer, channels.origin(mailbox.provider)), eq(link.peer, NONE)) if mailboxes[1:] else TRUE
+        )
         room = and_(not_(mailbox.full), call.settled if call else TRUE)
-        updates = evaluation.updates | mailbox.put(call.code if call else NONE, channels.origin(client), request.content)
+        updates = evaluation.updates | mailbox.put(
+            call.code if call else NONE, channels.origin(client), request.content
+        )
         updates |= {call.status: CALL_QUEUED} if call else {}
         ctx.tell(sent, at, waiting, and_(succeeds, addressed, room), updates)
         if ctx.lowering.options.messaging == "async":
@@ -69,17 +73,28 @@ def _expects_answer(node: syntax.Invoke, ctx: Context, operation: Operation | No
 
 
 def _take_answer(
-    node: syntax.Invoke, ctx: Context, message: Message | None, at: Location, to: Location, guard: Expr,
-    updates: dict[Variable, Expr], operation: Operation | None,
-) -> None:  # fmt: skip
+    node: syntax.Invoke,
+    ctx: Context,
+    message: Message | None,
+    at: Location,
+    to: Location,
+    guard: Expr,
+    updates: dict[Variable, Expr],
+    operation: Operation | None,
+) -> None:
     """Without a message, the answer is the environment's."""
     port = node.port
     # With the pattern request-response, the request initiates the set and the response has to agree with it.
-    correlations = Correlations(ctx, [
-        syntax.Correlation(position=each.position, set=each.set, initiate="no", on_request=False, on_response=True)
-        if each.on_request else each
-        for each in port.correlations if each.on_response
-    ])  # fmt: skip
+    correlations = Correlations(
+        ctx,
+        [
+            syntax.Correlation(position=each.position, set=each.set, initiate="no", on_request=False, on_response=True)
+            if each.on_request
+            else each
+            for each in port.correlations
+            if each.on_response
+        ],
+    )
     evaluation = Evaluation(ctx)
     answer = message or correlations.made_to_match(
         payloads.from_environment(ctx, node.output, operation.output if operation else None, port.operation)

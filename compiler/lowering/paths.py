@@ -94,7 +94,7 @@ def alias_of(survey: Survey, name: QName, data: DataType | None) -> Alias | None
 def property_in(survey: Survey, tree: Expr, data: DataType | None, name: QName) -> Nodes | None:
     """Where a property lies in a value, if the model can tell."""
     alias = alias_of(survey, name, data)
-    if alias is None:
+    if alias is None or (alias.part and (shape := survey.shape(data)) and alias.part not in shape.children):
         return None
     nodes, whole = query(*enter(survey, tree, data, alias.part), alias.query)
     if not whole:

@@ -95,11 +95,14 @@ class Correlations:
         return pairs
 
     def _agrees(self, found: CorrelationSet, message: Message) -> Expr:
-        return and_(*(
-            eq(carried["number"], kept["number"]) if carried.type and carried.type.numeric
-            else eq(carried["text"], kept["text"])
-            for carried, kept in self._properties(found, message)
-        ))  # fmt: skip
+        return and_(
+            *(
+                eq(carried["number"], kept["number"])
+                if carried.type and carried.type.numeric
+                else eq(carried["text"], kept["text"])
+                for carried, kept in self._properties(found, message)
+            )
+        )
 
     def matches(self, message: Message) -> Expr:
         return and_(*(or_(not_(found.initiated), self._agrees(found, message)) for found in self.selecting))
@@ -125,13 +128,19 @@ class Correlations:
         for found, initiate in self._uses:
             name = found.declaration.name
             if initiate == "yes":
-                evaluation.hazard(found.initiated, "correlationViolation", f"the correlation set {name} is initiated twice")
+                evaluation.hazard(
+                    found.initiated, "correlationViolation", f"the correlation set {name} is initiated twice"
+                )
             elif compare and not self._ctx.survey.process.abstract:
                 differs = and_(found.initiated, not_(self._agrees(found, message)))
-                evaluation.hazard(differs, "correlationViolation", f"the message disagrees with the correlation set {name}")
+                evaluation.hazard(
+                    differs, "correlationViolation", f"the message disagrees with the correlation set {name}"
+                )
             if initiate != "no":
                 values: Expr = evaluation.unknown(f"the correlation set {name}")
                 for carried, kept in self._properties(found, message):
                     values = trees.store(values, kept.path, to_tree(carried))
-                evaluation.updates[found.values] = values if initiate == "yes" else ite(found.initiated, found.values, values)
+                evaluation.updates[found.values] = (
+                    values if initiate == "yes" else ite(found.initiated, found.values, values)
+                )
                 evaluation.updates[found.initiated] = TRUE

@@ -43,7 +43,12 @@ class ScopeLowering:
         self._stopped = outer.sheltered(f"{scope.label} stopped")
         catchers = (scope, *outer.region.catchers) if scope.catches else outer.region.catchers
         region = new_region(outer, scope.label, scope.exit_on_standard_fault, catchers)
-        home.transient += [home.orphans, region.fault, region.data, *([self._isolation.active] if self._isolation else [])]
+        home.transient += [
+            home.orphans,
+            region.fault,
+            region.data,
+            *([self._isolation.active] if self._isolation else []),
+        ]
         self.ctx = replace(
             outer,
             unwind=self._stopped,
@@ -98,7 +103,9 @@ class ScopeLowering:
 
         def build() -> None:
             succeeds = evaluation.raise_faults(at, may_enter(isolation, ctx) if isolation else TRUE)
-            ctx.step("begins", at, begin, succeeds, evaluation.updates | ({isolation.active: TRUE} if isolation else {}))
+            ctx.step(
+                "begins", at, begin, succeeds, evaluation.updates | ({isolation.active: TRUE} if isolation else {})
+            )
 
         if isolation:
             ctx.net.waits[at] = "another isolated scope to end"
@@ -197,7 +204,9 @@ class ScopeLowering:
             chosen: dict[syntax.Catch | None, list[Fault]] = {}
             for each in codes.codes if types else ():
                 chosen.setdefault(select_handler(each, types, ctx.survey.interfaces), []).append(each)
-            specific = codes.among(fault, [f for c, faults in chosen.items() if c and not c.catches_all for f in faults])
+            specific = codes.among(
+                fault, [f for c, faults in chosen.items() if c and not c.catches_all for f in faults]
+            )
             rest = and_(ctx.region.faulted, not_(specific))
             for catch, (entry, inner) in entries.items():
                 if catch in chosen:
@@ -224,7 +233,9 @@ class ScopeLowering:
             ctx = replace(ctx, names=Names(ctx.names, variables={catch.variable: storage}))
         return ctx.run(catch.body, to), ctx
 
-    def _enter_catch(self, catch: syntax.Catch, ctx: Context, entry: Location, guard: Expr, faults: list[Fault]) -> None:
+    def _enter_catch(
+        self, catch: syntax.Catch, ctx: Context, entry: Location, guard: Expr, faults: list[Fault]
+    ) -> None:
         region, evaluation = self.ctx.region, Evaluation(ctx)
         if storage := ctx.names.variable(catch.variable or ""):
             data: Expr = region.data
@@ -270,7 +281,11 @@ class ScopeLowering:
         region = new_region(self.ctx, label, False, self._outer.region.catchers)
         self._home.transient += [region.fault, region.data]
         ctx = replace(
-            self.ctx.on(handler.idle), stop=handler.cancelled, region=region, installed=None, compensable=self._installed
+            self.ctx.on(handler.idle),
+            stop=handler.cancelled,
+            region=region,
+            installed=None,
+            compensable=self._installed,
         )
         ctx = replace(ctx, unwind=ctx.sheltered(f"{label} stopped"), caught=None)
         entry, done = ctx.place(label), ctx.place(f"{label} done")
@@ -289,7 +304,13 @@ class ScopeLowering:
             event = ctx.event("compensates", scope.label, "is compensated")
             for guard, updates in installed.launches(handler):
                 free = may_enter(isolation, ctx, with_links=False) if isolation else TRUE
-                ctx.tell(event, handler.idle, entry, and_(guard, free), updates | ({isolation.active: TRUE} if isolation else {}))
+                ctx.tell(
+                    event,
+                    handler.idle,
+                    entry,
+                    and_(guard, free),
+                    updates | ({isolation.active: TRUE} if isolation else {}),
+                )
 
         ctx.net.later(leave)
         ctx.net.last(launch)

@@ -40,7 +40,9 @@ class Survey:
 
     @cached_property
     def start_ports(self) -> list[syntax.Port]:
-        starts = [node for node in self.nodes if isinstance(node, syntax.Receive | syntax.Pick) and node.creates_instance]
+        starts = [
+            node for node in self.nodes if isinstance(node, syntax.Receive | syntax.Pick) and node.creates_instance
+        ]
         return [port for node in starts for port in syntax.inbound_ports(node)]
 
     @cached_property
@@ -92,7 +94,9 @@ class Survey:
 
     def thrown_in(self, scope: syntax.Scope) -> set[QName]:
         if scope not in self._thrown:
-            self._thrown[scope] = {each.fault for each in syntax.descendants(scope.body) if isinstance(each, syntax.Throw)}
+            self._thrown[scope] = {
+                each.fault for each in syntax.descendants(scope.body) if isinstance(each, syntax.Throw)
+            }
         return self._thrown[scope]
 
     def caught_type(self, catch: syntax.Catch) -> DataType | None:

@@ -1,7 +1,7 @@
 """Branches that run side by side.
 
-    at --fork--> waiting --all branches done--> to
-                        `--stop, and all branches idle--> unwind
+at --fork--> waiting --all branches done--> to
+                    `--stop, and all branches idle--> unwind
 """
 
 from collections.abc import Iterable

@@ -4,7 +4,25 @@ from dataclasses import dataclass
 
 from ..interfaces import Shape, SimpleType
 from ..ir import trees
-from ..ir.expressions import FALSE, ONE, TRUE, ZERO, Expr, Fresh, and_, apply, const, eq, ite, le, lt, ne, not_, or_
+from ..ir.expressions import (
+    FALSE,
+    ONE,
+    TRUE,
+    ZERO,
+    Const,
+    Expr,
+    Fresh,
+    and_,
+    apply,
+    const,
+    eq,
+    ite,
+    le,
+    lt,
+    ne,
+    not_,
+    or_,
+)
 from ..ir.trees import Aspect, TreePath
 
 
@@ -148,7 +166,10 @@ def compare(operator: str, left: XValue, right: XValue) -> Expr:
     present = and_(*(not_(side["absent"]) for side in sides if isinstance(side, Nodes)))
     numeric_nodes = all(isinstance(side, Nodes) and side.type and side.type.numeric for side in sides)
     if equality and not numeric_nodes and not any(isinstance(side, Number) for side in sides):
-        return and_(present, (eq if operator == "=" else ne)(to_string(left), to_string(right)))
+        texts = [to_string(side) for side in sides]
+        if operator == "=" and any(isinstance(text, Const) and text.value for text in texts):
+            return eq(*texts)  # A node that is missing reads as the empty text.
+        return and_(present, (eq if operator == "=" else ne)(*texts))
     x, y = to_number(left), to_number(right)
     numbers = and_(not_(x.nan), not_(y.nan))
     if operator == "!=":

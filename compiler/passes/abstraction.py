@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from ..ir.expressions import FALSE, TRUE, Expr, Leaf, Variable, and_, has_data, is_data, leaves, ne, not_, substitution
 from ..ir.liveness import Liveness
 from ..ir.network import Network, Transition
-from ..logic.atoms import cells, split_conjunction
+from ..logic.atoms import atoms, cells, split_conjunction
 from ..logic.facts import NO, TRUTH, UNKNOWN, Fact, Facts
 from ..logic.precision import Precision, is_blank
 from ..logic.theory import Theory
@@ -33,7 +33,10 @@ def abstract(network: Network, precision: Precision, theory: Theory, forget: boo
     transitions = (_abstracted(transition, facts, liveness) for transition in _split(network, precision))
     finite = replace(
         network,
-        variables=(*(variable for variable in network.variables if not variable.data), *(f.variable for f in facts.all)),
+        variables=(
+            *(variable for variable in network.variables if not variable.data),
+            *(f.variable for f in facts.all),
+        ),
         transitions=tuple(transition for transition in transitions if transition.guard != FALSE),
         watched={name: predicate for name, predicate in network.watched.items() if not has_data(predicate)},
     )
@@ -47,7 +50,9 @@ def _split(network: Network, precision: Precision) -> list[Transition]:
         transitions = [
             replace(each, guard=and_(each.guard, case))
             for each in transitions
-            for case in cases[bool(cells(each.guard) & cells(predicate)) and not each.only_observes]
+            for case in cases[
+                any(cells(expr) & cells(predicate) for expr in each.expressions) and not each.only_observes
+            ]
         ]
     return transitions
 
@@ -59,18 +64,22 @@ def _independent(conditions: list[Expr]) -> list[Expr]:
         read = set(filter(is_data, leaves(condition)))
         joined = [group for group in groups if group[0] & read]
         groups = [group for group in groups if not group[0] & read]
-        groups.append((read.union(*(each for each, _ in joined)), [*(c for _, each in joined for c in each), condition]))
+        groups.append(
+            (read.union(*(each for each, _ in joined)), [*(c for _, each in joined for c in each), condition])
+        )
     return [and_(*members) for _, members in groups]
 
 
 def _abstracted(transition: Transition, facts: Facts, liveness: Liveness | None) -> Transition:
     conditions = split_conjunction(transition.guard) if has_data(transition.guard) else [transition.guard]
     tests = _independent([each for each in conditions if has_data(each)])
-    guard = and_(*(each for each in conditions if not has_data(each)), *(ne(facts.code(test, TRUTH), NO) for test in tests))
+    guard = and_(
+        *(each for each in conditions if not has_data(each)), *(ne(facts.code(test, TRUTH), NO) for test in tests)
+    )
     updates = {variable: value for variable, value in transition.updates.items() if not variable.data}
     if guard != FALSE and not transition.only_observes:
         changed = facts.about(variable for variable in transition.updates if variable.data)
-        learnt = [fact for test in tests for fact in facts.related(cells(test)) if facts.is_open(fact)]
+        learnt = [fact for test in tests for fact in _taught_by(test, facts)]
         dying = facts.about(liveness.dying(transition)) if liveness else []
         for fact in dict.fromkeys((*changed, *learnt, *dying)):
             if liveness and not liveness.survive(transition, cells(fact.subject)):
@@ -79,6 +88,15 @@ def _abstracted(transition: Transition, facts: Facts, liveness: Liveness | None)
             elif (code := _after(fact, transition, tests, facts)) is not fact.variable:
                 updates[fact.variable] = code
     return replace(transition, guard=guard, updates=updates, origin=transition)
+
+
+def _taught_by(test: Expr, facts: Facts) -> list[Fact]:
+    """Where the test is itself a predicate, it need not be spelt out in others on the same variables: they follow."""
+    related = [fact for fact in facts.related(cells(test)) if facts.is_open(fact)]
+    own = set(atoms(test))
+    if len(own) == 1 and any(fact.subject in own for fact in related):
+        return [fact for fact in related if fact.subject in own or cells(fact.subject) != cells(test)]
+    return related
 
 
 def _after(fact: Fact, transition: Transition, tests: list[Expr], facts: Facts) -> Expr:

@@ -17,6 +17,10 @@ def reset_dead_variables(network: Network, data: bool = False) -> Network:
 
     def with_resets(transition: Transition) -> Transition:
         resets = {variable: variable.initial for variable in liveness.dying(transition) if data or not variable.data}
-        return replace(transition, updates={**transition.updates, **resets}) if resets and not transition.only_observes else transition
+        return (
+            replace(transition, updates={**transition.updates, **resets})
+            if resets and not transition.only_observes
+            else transition
+        )
 
     return replace(network, transitions=tuple(map(with_resets, network.transitions)))

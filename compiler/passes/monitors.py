@@ -1,6 +1,6 @@
 """Turns breaches into flags, so that each check is about states, which every checker can handle.
 
-    at A, breaches requests-answered     ->     at A: violates requests-answered := true
+at A, breaches requests-answered     ->     at A: violates requests-answered := true
 """
 
 from collections.abc import Collection
@@ -29,7 +29,9 @@ def add_monitors(network: Network, checks: Collection[Check]) -> Network:
         raised: dict[Variable, Expr] = {flags[each.check]: TRUE for each in transition.breaches if each.check in flags}
         if transition.only_observes and not transition.bound:
             if raised:  # Once only: a step that changed nothing would hide a deadlock.
-                transitions.append(replace(transition, guard=and_(transition.guard, *map(not_, raised)), updates=raised))
+                transitions.append(
+                    replace(transition, guard=and_(transition.guard, *map(not_, raised)), updates=raised)
+                )
         else:
             transitions.append(replace(transition, updates={**transition.updates, **raised}) if raised else transition)
     return replace(

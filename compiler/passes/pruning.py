@@ -10,8 +10,21 @@ from dataclasses import replace
 
 from ..ir.concurrency import Concurrency
 from ..ir.expressions import (
-    FALSE, TRUE, Const, Expr, Leaf, Location, Named, Rewriter, Thread, Variable, conjuncts, has_data, leaves, operands_of,
-)  # fmt: skip
+    FALSE,
+    TRUE,
+    Const,
+    Expr,
+    Leaf,
+    Location,
+    Named,
+    Rewriter,
+    Thread,
+    Variable,
+    conjuncts,
+    has_data,
+    leaves,
+    operands_of,
+)
 from ..ir.network import Move, Network, Transition
 from ..ir.value_sets import ValueSets
 
@@ -61,7 +74,9 @@ def drop_unread(network: Network) -> Network:
         replace(each, updates={v: value for v, value in each.updates.items() if v in needed and value is not v})
         for each in network.transitions
     )
-    return replace(network, variables=tuple(v for v in network.variables if v in needed), transitions=tuple(transitions))
+    return replace(
+        network, variables=tuple(v for v in network.variables if v in needed), transitions=tuple(transitions)
+    )
 
 
 class _KnownValues:
@@ -142,7 +157,9 @@ class _KnownValues:
                     pending.update(dict.fromkeys(leaving[target]))
 
     def propagate(self) -> Network:
-        rewritten = (self._rewritten(each, known) for each in self._effects if (known := self._before(each)) is not None)
+        rewritten = (
+            self._rewritten(each, known) for each in self._effects if (known := self._before(each)) is not None
+        )
         return replace(self._network, transitions=tuple(each for each in rewritten if each.guard != FALSE))
 
     def _rewritten(self, transition: Transition, known: int) -> Transition:

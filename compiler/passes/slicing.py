@@ -1,7 +1,7 @@
 """Replaces XML values by the few scalars that can reach a guard or a property. It preserves every logic.
 
-    order := input; copy := order; guard number(copy/amount) < 10
-    ->   order.amount := input amount; copy.amount := order.amount; guard copy.amount < 10
+order := input; copy := order; guard number(copy/amount) < 10
+->   order.amount := input amount; copy.amount := order.amount; guard copy.amount < 10
 """
 
 from collections import defaultdict
@@ -10,11 +10,28 @@ from fractions import Fraction
 from typing import cast
 
 from ..interfaces import Shape, SimpleType
-from ..ir import trees
 from ..ir.expressions import (
-    FALSE, ONE, TRUE, ZERO, Const, Expr, Fresh, Leaf, Op, Rewriter, Variable, and_, apply, const, ite, le, leaves, lt, not_,
+    FALSE,
+    ONE,
+    TRUE,
+    ZERO,
+    Const,
+    Expr,
+    Fresh,
+    Leaf,
+    Op,
+    Rewriter,
+    Variable,
+    and_,
+    apply,
+    const,
+    ite,
+    le,
+    leaves,
+    lt,
+    not_,
     substitution,
-)  # fmt: skip
+)
 from ..ir.network import Network, Transition
 from ..ir.trees import ASPECT_SORTS, Aspect, TreePath, decode, split_index
 from .pruning import drop_unread
@@ -23,10 +40,18 @@ _DEEPEST_PATH = 12  # A copy such as x := x/next would otherwise ask for ever lo
 _MOST_NODES = Fraction(2**31 - 1)
 _MISSING: dict[Aspect, Const] = {"text": const(""), "number": ZERO, "nan": TRUE, "absent": TRUE, "count": ZERO}
 # What a variable holds before it is initialised. No run looks at it; the label lets the abstraction ignore it.
-_BLANK = {aspect: Const(False if sort == "bool" else "" if sort == "text" else 0, sort, "blank")
-          for aspect, sort in ASPECT_SORTS.items()}  # fmt: skip
+_BLANK = {
+    aspect: Const(False if sort == "bool" else "" if sort == "text" else 0, sort, "blank")
+    for aspect, sort in ASPECT_SORTS.items()
+}
 _NUMERIC = "a value that no schema describes is a number where it is used as one"
-_SUFFIX: dict[Aspect, str] = {"text": "string({})", "number": "{}", "nan": "nan({})", "absent": "absent({})", "count": "count({})"}
+_SUFFIX: dict[Aspect, str] = {
+    "text": "string({})",
+    "number": "{}",
+    "nan": "nan({})",
+    "absent": "absent({})",
+    "count": "count({})",
+}
 
 
 def slice_data(network: Network) -> Network:
@@ -62,7 +87,9 @@ class _Slicer:
         return replace(
             network,
             variables=(*(v for v in network.variables if v.sort != "tree"), *(cell for cell, *_ in self._cells)),
-            transitions=tuple(replace(t, guard=guard, updates=updates[t]) for t, guard in guards.items() if guard != FALSE),
+            transitions=tuple(
+                replace(t, guard=guard, updates=updates[t]) for t, guard in guards.items() if guard != FALSE
+            ),
             watched=watched,
             assumptions=tuple(self._assumptions),
         )
@@ -99,7 +126,13 @@ class _Slicer:
             case "store":
                 return self._stored(first, decode(rest[0]), rest[1], path, aspect)
             case "leaf" if not path:
-                own: dict[Aspect, Expr] = {"text": first, "number": rest[0], "nan": rest[1], "absent": FALSE, "count": ONE}
+                own: dict[Aspect, Expr] = {
+                    "text": first,
+                    "number": rest[0],
+                    "nan": rest[1],
+                    "absent": FALSE,
+                    "count": ONE,
+                }
                 return self._scalars(own[aspect])
             case "element" if not path:
                 return self._view(first, (), aspect)
@@ -120,7 +153,9 @@ class _Slicer:
                 return ite(lt(before, const(index)), const(index), before)
         if path[: len(where)] == where:
             rest = path[len(where) :]
-            keeps_attribute = rest[:1] and rest[0].startswith("@") and isinstance(value, Op) and value.operator == "leaf"
+            keeps_attribute = (
+                rest[:1] and rest[0].startswith("@") and isinstance(value, Op) and value.operator == "leaf"
+            )
             return self._view(base, path, aspect) if keeps_attribute else self._view(value, rest, aspect)
         if where[: len(path)] != path or where[-1].startswith("@"):
             return self._view(base, path, aspect)
@@ -155,7 +190,9 @@ class _Slicer:
                 shape, count = None, ite(present, self._unknown(tree, here, "count"), ZERO)
                 continue
             if child.repeated:
-                count = self._scalar(tree, here, "count", SimpleType("integer", Fraction(not child.optional), _MOST_NODES))
+                count = self._scalar(
+                    tree, here, "count", SimpleType("integer", Fraction(not child.optional), _MOST_NODES)
+                )
                 there = le(const(index), count) if child.optional or index > 1 else TRUE
             else:
                 there = and_(const(index == 1), not_(self._scalar(tree, here, "absent")) if child.optional else TRUE)
@@ -173,12 +210,14 @@ class _Slicer:
             number = self._scalar(tree, path, "number", simple)
             return number if aspect == "number" else FALSE if aspect == "nan" else apply("format", number)
         text = self._scalar(tree, path, "text", simple)
-        return text if aspect == "text" else apply("parse", text) if aspect == "number" else not_(apply("numeral", text))
+        return (
+            text if aspect == "text" else apply("parse", text) if aspect == "number" else not_(apply("numeral", text))
+        )
 
 
 def _fold_unchanging(network: Network) -> Network:
     """Most flags such as `nan(x)` are only ever given the value that they start with."""
-    unchanging: dict[Variable, Expr] = {v: v.initial for v in network.variables if v.data and v.sort == "bool"}
+    unchanging: dict[Variable, Expr] = {v: FALSE for v in network.variables if v.data and v.sort == "bool"}
     writes = [(v, value) for each in network.transitions for v, value in each.updates.items() if v in unchanging]
     readers: dict[Leaf, list[tuple[Variable, Expr]]] = defaultdict(list)
     for write in writes:
@@ -186,7 +225,7 @@ def _fold_unchanging(network: Network) -> Network:
             readers[leaf].append(write)
     while writes:
         variable, value = writes.pop()
-        if variable in unchanging and substitution(unchanging)(value) != variable.initial:
+        if variable in unchanging and substitution(unchanging)(value) != FALSE:
             del unchanging[variable]
             writes += readers[variable]
     return network.rewritten(substitution(unchanging))

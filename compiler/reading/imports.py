@@ -69,7 +69,7 @@ class _Reader:
                 self._definition(child, namespace)
 
     def _definition(self, item: Element, namespace: str) -> None:
-        name, found = QName(namespace, item.get("name") or ""), self.interfaces
+        name, found = QName(namespace, (item.get("name") or "").rpartition(":")[2]), self.interfaces
         if item.tag == "import":
             self.follow(item, item.get("location"))
         elif item.tag == "types":

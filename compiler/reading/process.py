@@ -131,7 +131,9 @@ class _Reader:
             case "invoke":
                 return self._invoke(element, standard)
             case "assign":
-                return syntax.Assign(**standard, copies=data.copies(element, self.log), validate=element.flag("validate"))
+                return syntax.Assign(
+                    **standard, copies=data.copies(element, self.log), validate=element.flag("validate")
+                )
             case "validate":
                 names = data.required(element, "variables").split()
                 return syntax.Validate(**standard, variables=tuple(name for name in names if name != data.OPAQUE))
@@ -194,7 +196,9 @@ class _Reader:
                 return syntax.If(**standard, branches=branches, otherwise=self._handler(element, "else", "otherwise"))
             case "while" | "repeatUntil":
                 loop = syntax.While if element.tag == "while" else syntax.RepeatUntil
-                return loop(**standard, condition=data.required_expression(element, "condition"), body=self._body(element))
+                return loop(
+                    **standard, condition=data.required_expression(element, "condition"), body=self._body(element)
+                )
             case "forEach":
                 return self._for_each(element, standard)
             case "pick":
@@ -241,11 +245,18 @@ class _Reader:
         events = element.within("eventHandlers", "onEvent", "onMessage", "onAlarm")
         for handlers in element.all("faultHandlers", "eventHandlers"):
             self._refuse_unknown_children(handlers)
+        links = tuple(map(data.partner_link, element.within("partnerLinks", "partnerLink")))
+        if element.tag == "process" and self.namespace == BPEL_ABSTRACT:  # Stands for every link that it hides.
+            links += (
+                syntax.PartnerLink(
+                    position=element.position, name=data.OPAQUE, type=None, my_role=None, partner_role=None
+                ),
+            )
         return Scope(
             **standard,
             body=self._body(element),
             variables=tuple(map(data.variable, element.within("variables", "variable"))),
-            partner_links=tuple(map(data.partner_link, element.within("partnerLinks", "partnerLink"))),
+            partner_links=links,
             correlation_sets=tuple(map(data.correlation_set, element.within("correlationSets", "correlationSet"))),
             exchanges=tuple(data.required(exchange, "name") for exchange in exchanges),
             catches=self._catches(element.all("faultHandlers")),
@@ -308,7 +319,9 @@ class _Reader:
         if isinstance(body, Scope) and not body.implied:
             return body
         exits = self.exit_on_standard_fault
-        return Scope(position=parent.position, tag=parent.tag, name=None, implied=True, body=body, exit_on_standard_fault=exits)
+        return Scope(
+            position=parent.position, tag=parent.tag, name=None, implied=True, body=body, exit_on_standard_fault=exits
+        )
 
     def _handler(self, parent: Element, *tags: str) -> AnyActivity | None:
         holder = parent.first(*tags)

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/installed
+
+.PHONY: demo test lint tools installs corpus clean
+
+$(INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[all,dev]'
+	touch $@
+
+# The example has a bug, so status 1 is the right outcome.
+demo: $(INSTALLED)
+	$(BIN)/bpelc verify examples/loan/loan.bpel
+	$(BIN)/bpelc verify examples/bugs/forgotten-reply.bpel --check requests-answered; test $$? -eq 1
+
+test: $(INSTALLED) tools
+	$(BIN)/pytest --numprocesses auto --quiet
+
+tools:
+	@sh .ci/system-packages || echo "The tests that need these programs will be skipped."
+
+# mypy does not follow the mapping of folders to packages, so it gets links in the installed shape.
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed/bpelc
+	ln -s $(CURDIR)/bpelc/*.py $(CURDIR)/compiler $(CURDIR)/backends $(CURDIR)/templates build/typed/bpelc/
+	cd build/typed && $(abspath $(BIN))/mypy --config-file $(CURDIR)/pyproject.toml -p bpelc
+	cd build/typed && $(abspath $(BIN))/lint-imports --config $(CURDIR)/pyproject.toml --no-cache
+
+installs: $(INSTALLED)
+	PYTHON=$(abspath $(BIN))/python sh .ci/installs
+
+corpus: $(INSTALLED)
+	@test -n "$(BPELC_SHARED)" || { echo "Set BPELC_SHARED to the folder that holds corpus/ and tools/score."; exit 2; }
+	BPELC=$(abspath $(BIN))/bpelc $(BPELC_SHARED)/tools/score conformance
+	BPELC=$(abspath $(BIN))/bpelc $(BPELC_SHARED)/tools/score wild --engine spin
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info

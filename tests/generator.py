@@ -1,0 +1,108 @@
+"""Random valid processes. Their data stays between 0 and 2, so that all their concrete states can be listed."""
+
+from hypothesis import strategies as st
+from processes import flow, for_each, linked, on_event, scope, sequence, source, when
+
+CONDITIONS = ["$i = 0", "$i < 2", "$j = $i", "$small.n = 1", "$i < $small.n", "$j != 1 and $i != 1", "$i + $j > 2"]
+VALUES = ["0", "1", "$small.n", "($i + 1) mod 3", "$j", "($i + $small.n) mod 3"]
+START = "[?hint*][i := 0]"
+
+
+class Writer:
+    """Links run from a flow's earlier branches to its later ones, so they form no cycle."""
+
+    def __init__(self, draw, size, messages):
+        self.draw, self.left, self.count, self.messages = draw, size, 0, messages
+
+    def pick(self, options):
+        return self.draw(st.sampled_from(options))
+
+    def name(self, prefix):
+        self.count += 1
+        return f"{prefix}{self.count}"
+
+    def basic(self, handler):
+        options = [f"[{self.name('A')}]", "assign", "assign", "[j := 0]", *self.messages, "[!f]", "[!g]", "<exit/>"]
+        options += {"catch": ["<rethrow/>", "<compensate/>", "<compensate/>"], "other": ["<compensate/>"], None: []}[
+            handler
+        ]
+        choice = self.pick(options)
+        return f"[{self.pick(['i', 'j'])} := {self.pick(VALUES)}]" if choice == "assign" else choice
+
+    def activity(self, handler=None, ends=()):
+        """`ends` are link ends to place, each on this activity or somewhere inside it."""
+        self.left -= 1
+        kinds = ["sequence", "flow", "scope", "scope", "if", "while", "repeat", "pick", "for_each", "basic"]
+        kind = self.pick(kinds) if self.left > 0 else "basic"
+        inside = [end for end in ends if kind in ("sequence", "if", "scope") and self.draw(st.booleans())]
+        text = self.basic(handler) if kind == "basic" else getattr(self, f"write_{kind}")(handler, inside)
+        own = [end for end in ends if end not in inside]
+        if not own:
+            return text
+        to = [(link, self.pick([None, None, *CONDITIONS])) for role, link in own if role == "source"]
+        after = [link for role, link in own if role == "target"]
+        join = self.pick([None, " and ".join(f"${link}" for link in after)]) if after else None
+        return linked(text, to=to, after=after, join=join)
+
+    def two(self, handler, ends):
+        first = [end for end in ends if self.draw(st.booleans())]
+        return self.activity(handler, first), self.activity(handler, [end for end in ends if end not in first])
+
+    def write_sequence(self, handler, ends):
+        return sequence(*self.two(handler, ends))
+
+    def write_if(self, handler, ends):
+        then, otherwise = self.two(handler, ends)
+        return f"<if>{when(self.pick(CONDITIONS))}{then}<else>{otherwise}</else></if>"
+
+    def write_flow(self, handler, _ends):
+        width = self.pick([2, 2, 3])
+        pairs = [(a, b) for a in range(width) for b in range(a + 1, width)]
+        links = {self.name("l"): pair for pair in self.draw(st.lists(st.sampled_from(pairs), max_size=3))}
+        ends = [
+            [(("source", "target")[pair.index(n)], link) for link, pair in links.items() if n in pair]
+            for n in range(width)
+        ]
+        more = self.pick(['suppressJoinFailure="yes"', 'suppressJoinFailure="yes"', 'suppressJoinFailure="no"'])
+        return flow(*(self.activity(handler, each) for each in ends), links=" ".join(links), more=more)
+
+    def write_while(self, handler, _ends):
+        return f"<while>{when(self.pick(CONDITIONS))}{self.activity(handler)}</while>"
+
+    def write_repeat(self, handler, _ends):
+        return f"<repeatUntil>{self.activity(handler)}{when(self.pick(CONDITIONS))}</repeatUntil>"
+
+    def write_pick(self, handler, _ends):
+        message, alarm = self.two(handler, [])
+        on_message = f'<onMessage partnerLink="client" operation="ping">{message}</onMessage>'
+        return f"<pick>{on_message}<onAlarm><for>'PT1S'</for>{alarm}</onAlarm></pick>"
+
+    def write_for_each(self, handler, _ends):
+        details = {
+            "parallel": self.draw(st.booleans()),
+            "branches": self.pick([None, 1]),
+            "successful": self.draw(st.booleans()),
+        }
+        return for_each(1, self.pick(["2", "$small.n"]), self.write_scope(handler, []), **details)
+
+    def write_scope(self, handler, ends):
+        body, parts = self.activity(handler, ends), {}
+        for part in self.draw(st.lists(st.sampled_from(["undo", "catch", "stop", "events"]), max_size=2, unique=True)):
+            parts[part] = self.activity({"catch": "catch", "events": handler}.get(part, "other"))
+        if "catch" in parts and self.draw(st.booleans()):
+            parts["catch"] = f'<catch faultName="t:f">{parts["catch"]}</catch>'
+        if "events" in parts:
+            alarm = f"<onAlarm><for>'PT1S'</for>{scope(parts['events'])}</onAlarm>"
+            parts["events"] = self.pick([alarm, on_event("pong", parts["events"])])
+        return scope(body, name=self.name("S"), more=self.pick(["", "", 'isolated="yes"']), **parts)
+
+
+OPEN_MESSAGES = ["[?hint]", "[?ping]", "[?ask]", "[=ask]", "[>ping]", "[num.n := 1][>ask]"]
+
+
+@st.composite
+def processes(draw, size=9):
+    messages = [sequence(each) for each in OPEN_MESSAGES]
+    writer = Writer(draw, size, messages)
+    start = START + draw(st.sampled_from(["[j := 1]", "[j := 1]", ""]))
+    return source(writer.activity() + writer.activity(), start=start)

@@ -1,0 +1,187 @@
+"""The command line, as INTERFACE fixes it and as a user meets it."""
+
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+from processes import EXAMPLES, command, source, write
+
+LOAN = EXAMPLES / "loan" / "loan.bpel"
+FORGETFUL = EXAMPLES / "bugs" / "forgotten-reply.bpel"
+CHECKS = [
+    "deadlock-free", "can-finish", "proper-completion", "no-dead-activity", "requests-answered",
+    "no-conflicting-receive", "variables-initialized", "no-uncaught-fault",
+]  # fmt: skip
+NO_TOOLS = {**os.environ, "PATH": ""}
+
+
+def jobs(*arguments, **details):
+    done = command(*arguments, "--format", "json", **details)
+    return done.returncode, [json.loads(line) for line in done.stdout.splitlines()]
+
+
+@pytest.mark.parametrize(
+    ("example", "expected"),
+    [
+        ("loan/loan.bpel", set()),
+        ("bugs/forgotten-reply.bpel", {"requests-answered", "no-uncaught-fault"}),
+        ("bugs/join-failure.bpel", {"no-uncaught-fault"}),
+        ("bugs/conflicting-receives.bpel", {"no-conflicting-receive", "no-uncaught-fault"}),
+    ],
+)
+def test_the_examples(engine, example, expected):
+    status, (job,) = jobs("verify", EXAMPLES / example, "--engine", engine)
+    assert [(each["name"], each["engine"]) for each in job["results"]] == [(name, engine) for name in CHECKS]
+    assert {each["name"]: each["verdict"] for each in job["results"] if each["verdict"] != "holds"} == dict.fromkeys(
+        expected, "violated"
+    )
+    assert status == (1 if expected else 0)
+
+
+def test_the_json_has_the_promised_fields():
+    _, (job,) = jobs("verify", FORGETFUL.name, "--check", "requests-answered", cwd=FORGETFUL.parent)
+    (result,) = job["results"]
+    assert (job["schema"], job["files"], job["diagnostics"]) == (1, [FORGETFUL.name], [])
+    fields = "name verdict engine runner states seconds value reason bounds assumes refinements locations trace"
+    assert set(fields.split()) <= result.keys()
+    assert result["locations"][0] == {"file": FORGETFUL.name, "line": 25, "activity": "TakeOrder"}
+    first = {
+        "process": "Checkout",
+        "activity": "TakeOrder",
+        "event": "receives(buy)",
+        "file": FORGETFUL.name,
+        "line": 25,
+        "values": {},
+    }
+    assert first.items() <= result["trace"][0].items()
+    events = [
+        "receives(buy)",
+        "sends(charge)",
+        "faulted(declined)",
+        "handles(declined)",
+        "ran(LogRefusal)",
+        "faulted(missingReply)",
+    ]
+    assert [step["event"] for step in result["trace"]] == events
+
+
+def test_the_text_gives_the_cause_the_source_line_and_the_run():
+    text = command("verify", FORGETFUL, "--check", "requests-answered").stdout
+    assert "the request buy is unanswered" in text
+    assert f'{FORGETFUL}:25 | <receive name="TakeOrder"' in text
+    assert "invoke Charge gets the fault declined from bank" in text
+    assert "\x1b" not in text
+
+
+def test_each_file_is_a_job_and_a_bad_one_stops_no_other():
+    status, found = jobs("verify", "--each", "missing.bpel", LOAN, FORGETFUL, "--engine", "builtin")
+    assert [(len(job["diagnostics"]), len(job["results"])) for job in found] == [(1, 0), (0, 8), (0, 8)]
+    assert status == 2
+
+
+def test_without_spin_auto_uses_the_builtin_engine_and_says_so():
+    done = command("verify", LOAN, env=NO_TOOLS)
+    assert (done.returncode, done.stdout.count("builtin")) == (0, 8)
+    assert "SPIN was not found" in done.stderr
+
+
+def test_an_engine_that_was_asked_for_is_never_swapped():
+    status, (job,) = jobs("verify", LOAN, "--engine", "spin", env=NO_TOOLS)
+    assert (status, {(each["verdict"], each["engine"]) for each in job["results"]}) == (3, {("unknown", "spin")})
+
+
+def test_tools_says_what_is_missing_and_how_to_get_it():
+    assert "apt-get install spin" in command("tools", env=NO_TOOLS).stdout
+
+
+@pytest.mark.needs("spin")
+def test_tools_says_where_spin_is():
+    assert "Spin Version" in command("tools").stdout
+
+
+@pytest.mark.parametrize(
+    ("target", "words"), [("promela", "proctype"), ("ir", "network Loan"), ("dot", "digraph"), ("states", "digraph")]
+)
+def test_compiling_gives_the_same_text_each_time_to_a_file_or_to_standard_output(tmp_path, target, words):
+    printed = command("--target", target, LOAN, env={**os.environ, "PYTHONHASHSEED": "1"}).stdout
+    assert (
+        command(f"--target={target}", "-o", tmp_path / "out", LOAN, env={**os.environ, "PYTHONHASHSEED": "2"}).stdout
+        == ""
+    )
+    assert words in printed
+    assert (tmp_path / "out").read_text() == printed
+
+
+@pytest.mark.needs("dot")
+@pytest.mark.parametrize("target", ["dot", "states"])
+def test_graphviz_accepts_the_drawings(target):
+    odd = write(source('<empty name="a &quot;quoted\\ name&#10;"/>[>ask]'))
+    for file in (LOAN, odd):
+        drawn = subprocess.run(
+            ["dot", "-Tsvg"], input=command("--target", target, file).stdout, capture_output=True, text=True
+        )
+        assert (drawn.returncode, drawn.stderr) == (0, "")
+
+
+def test_bad_input_shows_its_line_and_leaves_the_output_file_alone(tmp_path):
+    (output := tmp_path / "model.pml").write_text("earlier work")
+    file = write(source("[nun.n := 1]"))
+    done = command("--target", "promela", "-o", output, file)
+    assert (done.returncode, done.stdout, output.read_text()) == (2, "", "earlier work")
+    assert f"{file}:10: error: the variable 'nun' is not declared" in done.stderr
+    assert "10 | <assign>" in done.stderr
+    assert list(tmp_path.iterdir()) == [output]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["verify", LOAN, "--check", "fast"],
+        ["verify", LOAN, "--memory", "lots"],
+        ["verify", LOAN, "--bound", "queue=0"],
+        ["verify", LOAN, "--keep", LOAN],
+        ["--target", "promela", "-o", LOAN, LOAN],
+        ["--target", "promela", "-o", LOAN / "below", LOAN],
+        ["--target", "cobol", LOAN],
+        ["run", LOAN, "--send", "request={oops"],
+        ["run", LOAN, "--send", "reqest=1"],
+        [LOAN],
+    ],
+)
+def test_bad_usage_is_status_2(arguments):
+    done = command(*arguments)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr
+
+
+def test_run_lists_every_outcome():
+    status, (job,) = jobs("run", LOAN, "--send", 'request={"applicant": "A", "amount": 500}')
+    expected = [
+        {"kind": "fault", "name": "tryLater"},
+        {"kind": "reply", "value": None},
+        {"kind": "reply", "value": True},
+    ]
+    assert (status, job["outcomes"]) == (0, [[answer] for answer in expected])
+
+
+def test_a_time_limit_of_nothing_is_unknown(engine):
+    status, (job,) = jobs("verify", LOAN, "--timeout", "0", "--engine", engine)
+    assert (status, {each["verdict"] for each in job["results"]}) == (3, {"unknown"})
+
+
+def test_a_terminal_shows_progress():
+    leader, follower = pty.openpty()
+    environment = {**os.environ, "TERM": "xterm", "COLUMNS": "300"}
+    subprocess.run(
+        [sys.executable, "-m", "bpelc", "verify", LOAN],
+        stdout=subprocess.DEVNULL,
+        stderr=follower,
+        env=environment,
+        check=True,
+    )
+    os.close(follower)
+    assert b"loan.bpel" in os.read(leader, 4096)
+    os.close(leader)

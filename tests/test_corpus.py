@@ -1,0 +1,108 @@
+"""Processes that other people wrote. `make corpus` runs whole corpora; these are the parts that fit in a test run."""
+
+import json
+import time
+from dataclasses import replace
+
+import pytest
+
+import bpelc
+from bpelc.backends.engine import Limits
+from bpelc.backends.runners.local import LocalRunner
+from bpelc.backends.spin.engine import Spin
+from bpelc.compiler.ir.expressions import and_, const, eq
+from bpelc.compiler.ir.network import Breach, Check, Transition
+from bpelc.compiler.lowering.client import request
+from bpelc.compiler.pipeline import Compilation
+from bpelc.verification import Verification
+
+STANDARD = "wild/bpellint/Testcases/bpel2owfn/testfiles"
+FROM_THE_STANDARD = [
+    "loan", "loanApprovalProcess", "shipping", "shippingService", "purchase", "purchaseOrderProcess", "auction", "auctionService",
+]  # fmt: skip
+
+
+@pytest.mark.needs("spin")
+@pytest.mark.parametrize("name", FROM_THE_STANDARD)
+def test_the_standard_s_examples_get_verdicts_from_spin(corpus, name):
+    job = bpelc.verify(bpelc.load(corpus / STANDARD / f"{name}.bpel"))
+    assert {(each.verdict != "unknown", each.engine) for each in job.results if each.name != "can-finish"} == {
+        (True, "spin")
+    }
+    assert job["deadlock-free"].verdict == job["can-finish"].verdict == "holds"
+    if name.startswith("loan"):
+        assert job.exit_status == 0
+
+
+def cases(corpus):
+    return json.loads((corpus / "conformance/expected.json").read_text())
+
+
+def files(corpus, row):
+    return [corpus / "conformance" / name for name in [row["file"], *["Partner.bpel"] * row["partner"]]]
+
+
+@pytest.mark.needs("spin")
+def test_spin_accepts_and_searches_every_conformance_process(corpus):
+    def verdict(row):
+        return bpelc.verify(bpelc.load(files(corpus, row)[0]), engine="spin", checks=["deadlock-free"])[
+            "deadlock-free"
+        ].verdict
+
+    assert [verdict(row) for row in cases(corpus)] == ["holds"] * 160
+
+
+def allows(step, answer):
+    expected = {"none": answer.kind, "exit": "none", "fault": "fault"}.get(step["expect"], "reply")
+    got = answer.name or answer.value
+    if answer.kind != expected or got is None or step["expect"] in ("none", "exit"):
+        return answer.kind == expected
+    return got >= step["value"] if step["expect"] == "at_least" else str(step["value"]) in str(got)
+
+
+def test_run_allows_every_answer_that_betsy_expects(corpus):
+    def misses(row, steps):
+        job = bpelc.run(bpelc.load(*files(corpus, row)), [(step["send"], step["input"]) for step in steps])
+        return not any(all(map(allows, steps, outcome)) for outcome in job.outcomes)
+
+    assert [row["file"] for row in cases(corpus) for steps in row["cases"] if misses(row, steps)] == []
+
+
+def spin_reaches(model, steps, values):
+    """Whether SPIN, on the abstraction, finds a run in which the requests get these replies."""
+    sources = model.sources
+    requests = tuple(request(sources.surveys, sources.wiring, step["send"], step["input"]) for step in steps)
+    compilation = Compilation(sources, bpelc.Options(), requests)
+    network = compilation.symbolic
+    watched, anywhere = network.watched, network.transitions[0]
+    replied = [and_(watched[f"answered {n}"], eq(watched[f"fault {n}"], const(0))) for n in range(len(values))]
+    right = [eq(watched[f"answer {n} outputPart text"], const(str(value))) for n, value in enumerate(values)]
+    goal = Transition(
+        "goal",
+        anywhere.activity,
+        anywhere.position,
+        (),
+        and_(*replied, *right),
+        breaches=(Breach(Check.PROPER_COMPLETION, ""),),
+    )
+    steps = [each for each in network.transitions if each.moves or each.updates]
+    vars(compilation)["symbolic"] = replace(network, transitions=(*steps, goal), watched={})
+    verification = Verification(compilation, Limits(time.monotonic() + 120, 1 << 30), 20, print)
+    (result,) = verification.decide(Spin(LocalRunner()), [Check.PROPER_COMPLETION])
+    return {"violated": True, "holds": False}[result.verdict]
+
+
+@pytest.mark.needs("spin")
+@pytest.mark.parametrize(
+    "name",
+    ["Assign-Literal", "Invoke-Sync", "Invoke-Catch", "Flow", "Flow-Links-TransitionCondition", "If-ElseIf-Else", "While",
+     "RepeatUntil", "ForEach", "ForEach-Parallel", "Scope-ComplexCompensation", "ReceiveReply-Correlation-InitSync",
+     "Scope-Variables-Overwriting", "WCP01-Sequence", "WCP06-MultiChoice"],
+)  # fmt: skip
+def test_spin_on_the_abstraction_reaches_the_expected_answer_and_not_a_wrong_one(corpus, name):
+    row = next(row for row in cases(corpus) if row["file"].endswith(f"/{name}.bpel"))
+    model, steps = bpelc.load(*files(corpus, row)), row["cases"][-1]
+    expected = [step["value"] for step in steps]
+    padded = [f" {value} " if name in ("Assign-Literal", "Invoke-Catch") else value for value in expected]
+    assert spin_reaches(model, steps, padded)
+    assert not spin_reaches(model, steps, [*expected[:-1], 4711])
