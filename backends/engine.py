@@ -13,7 +13,10 @@ Trace = tuple[Transition, ...]
 
 @dataclass(frozen=True)
 class Limits:
-    """`deadline` is on the clock of `time.monotonic`, and `memory` in bytes. `keep` is a folder for the tool's files."""
+    """`deadline` is on the clock of `time.monotonic`, and `memory` in bytes.
+
+    `keep` is a folder for the tool's files.
+    """
 
     deadline: float
     memory: int

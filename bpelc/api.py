@@ -63,7 +63,7 @@ class Model:
 
 def load(*files: File) -> Model:
     """Raises `CompileError` if the files leave no model to build."""
-    names = tuple(map(os.fspath, files))
+    names = tuple(os.fspath(file) for file in files)
     return Model(names, read_sources(names))
 
 

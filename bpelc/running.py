@@ -14,6 +14,7 @@ from bpelc.compiler.ir.trees import TreePath, indexed
 from bpelc.compiler.ir.values import is_numeral, parse_number, size_of
 from bpelc.compiler.lowering.client import Request
 from bpelc.compiler.options import Options
+from bpelc.compiler.passes.abstraction import with_facts
 from bpelc.compiler.passes.dead_variables import reset_dead_variables
 from bpelc.compiler.pipeline import Compilation, Sources
 
@@ -44,7 +45,8 @@ def explore(sources: Sources, requests: Sequence[Request], options: Options, lim
     }
     found = None
     while True:
-        network = reset_dead_variables(Compilation(sources, options, tuple(requests)).symbolic, data=True)
+        compilation = Compilation(sources, options, tuple(requests))
+        network = reset_dead_variables(with_facts(compilation.symbolic, compilation.theory), data=True)
         run = _Run(network, requests)
         graph = StateGraph(run, limits)
         met = {bound.name: bound.limit for step in graph.fired if (bound := network.transitions[step].bound)}

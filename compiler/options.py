@@ -28,7 +28,7 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Options:
-    """Without `partner_faults`, a partner raises the faults it declares, and others where a handler would catch them."""
+    """Without `partner_faults`, a partner raises what it declares, and other faults that a handler would catch."""
 
     partner_faults: PartnerFaults | None = None
     messaging: Messaging = "async"

@@ -10,7 +10,7 @@ import bpelc
 from bpelc.backends.engine import Limits
 from bpelc.backends.runners.local import LocalRunner
 from bpelc.backends.spin.engine import Spin
-from bpelc.compiler.ir.expressions import and_, const, eq
+from bpelc.compiler.ir.expressions import and_, apply, const, eq
 from bpelc.compiler.ir.network import Breach, Check, Transition
 from bpelc.compiler.lowering.client import request
 from bpelc.compiler.pipeline import Compilation
@@ -76,7 +76,10 @@ def spin_reaches(model, steps, values):
     network = compilation.symbolic
     watched, anywhere = network.watched, network.transitions[0]
     replied = [and_(watched[f"answered {n}"], eq(watched[f"fault {n}"], const(0))) for n in range(len(values))]
-    right = [eq(watched[f"answer {n} outputPart text"], const(str(value))) for n, value in enumerate(values)]
+    right = [
+        eq(apply("normalize-space", watched[f"answer {n} outputPart text"]), const(str(value)))
+        for n, value in enumerate(values)
+    ]
     goal = Transition(
         "goal",
         anywhere.activity,
@@ -103,6 +106,5 @@ def test_spin_on_the_abstraction_reaches_the_expected_answer_and_not_a_wrong_one
     row = next(row for row in cases(corpus) if row["file"].endswith(f"/{name}.bpel"))
     model, steps = bpelc.load(*files(corpus, row)), row["cases"][-1]
     expected = [step["value"] for step in steps]
-    padded = [f" {value} " if name in ("Assign-Literal", "Invoke-Catch") else value for value in expected]
-    assert spin_reaches(model, steps, padded)
+    assert spin_reaches(model, steps, expected)
     assert not spin_reaches(model, steps, [*expected[:-1], 4711])

@@ -64,10 +64,11 @@ def test_a_search_that_is_too_shallow_is_retried(monkeypatch):
 def test_a_search_that_stays_too_shallow_is_unknown(monkeypatch):
     monkeypatch.setattr(spin_engine, "_FIRST_DEPTH", 2)
     monkeypatch.setattr(spin_engine, "_MOST_RETRIES", 1)
-    assert {each.verdict for each in verify("[A][B][C][!f]", engine="spin").results} == {"unknown"}
+    (result,) = verify("[A][B][C]", engine="spin", checks=["no-dead-activity"]).results
+    assert (result.verdict, result.reason) == ("unknown", "SPIN's search went deeper than it has room for")
 
 
-def test_a_state_of_more_than_a_kilobyte_and_a_very_long_step_work():
+def test_a_state_of_more_than_a_kilobyte_and_a_step_too_long_for_one_d_step_work():
     names = [f"v{number}" for number in range(2100)]
     parts = "".join(f'<fromPart part="n" toVariable="{name}"/>' for name in names)
     declared = "".join(f'<variable name="{name}" type="xsd:int"/>' for name in names)
@@ -119,7 +120,6 @@ def test_the_commands_in_the_model_s_header_work(tmp_path):
     (tmp_path / "model.pml").write_text(model)
     deadlock, answered, initialized, trail = re.findall(r"^ \*   (spin .*?model\.pml)", model, re.M)
     assert ["errors: 0" in run(tmp_path, line) for line in (deadlock, initialized, answered)] == [True, True, False]
-    assert "K_fault_missingReply" in model
     assert "v_violates_requests_answered = 1" in run(tmp_path, trail)
     assert "/* forgotten-reply.bpel:26 invoke Charge: sends charge to bank */" in model
 

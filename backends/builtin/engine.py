@@ -34,7 +34,7 @@ class Builtin:
 
     def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search:
         graph = self.graph(network, limits)
-        asked = [check for check in checks if check != Check.NO_DEAD_ACTIVITY]
+        asked: list[Check] = [check for check in checks if check != Check.NO_DEAD_ACTIVITY]
         traces = {check: trace for check in asked if (trace := _violation(graph, check)) is not None}
         return Search(
             states=len(graph.states),

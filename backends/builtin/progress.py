@@ -156,8 +156,7 @@ class Progress:
         seen, tries = set[tuple[int, Expr]](), 0
         while pending and tries < _MOST_TRIES and time.monotonic() < self._limits.deadline:
             state, number, goal, length = pending.popleft()
-            step = self._steps[number]
-            needed = self._before(step, goal, state)
+            needed = self._before(self._steps[number], goal, state)
             if (state, needed) in seen or length > _LONGEST_ESCAPE:
                 continue
             seen.add((state, needed))

@@ -114,7 +114,10 @@ class _Job:
         return Search(report.states, complete=True, fired=fired, cleared=cleared)
 
     def _settle(self, check: Check, search: Search) -> Search:
-        """Without loops, the end is out of reach exactly where a deadlock lies ahead. With them, a deadlock still shows it."""
+        """Without loops, the end is out of reach exactly where a deadlock lies ahead.
+
+        With them, a deadlock still shows it.
+        """
         claim = self._model.claims.get(check)
         if claim and self._network.watched[check] == FALSE and not search.complete:
             raise _FailedError(search.cut)

@@ -77,7 +77,7 @@ class _Printer:
         return str(atom.value).lower()
 
     def _statements(self, transition: Transition) -> list[str]:
-        """A transition's updates are simultaneous, and Promela's are not: each value is read before it is overwritten."""
+        """Updates are simultaneous in the IR but not in Promela: each value is read before it is overwritten."""
         updates = transition.updates
         readers: dict[Variable, list[Variable]] = {variable: [] for variable in updates}
         for variable, value in updates.items():

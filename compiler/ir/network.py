@@ -147,7 +147,8 @@ class Transition:
 class Network:
     """`finished` is true where nothing is under way, so that it is no deadlock to stand still.
 
-    Unless it `repeats`, every run is finite. `watched` holds further named state predicates for properties; passes keep their meaning.
+    Unless it `repeats`, every run is finite. `watched` holds further named state predicates for properties; passes keep
+    their meaning.
     `places` tells in which activity a location lies, and `waits` what a thread there needs in order to go on.
     """
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 
 from .expressions import Const, Expr, Fresh, Location, Named, Op, Variable, operands_of
 from .values import format_number
@@ -17,7 +18,7 @@ def plain(atom: Const | Variable | Location | Fresh | Named) -> str:
         case Const(value=str(text)):
             return repr(text)
         case Const(value=number, label=label):
-            return f"#{label.replace(' ', '-')}" if label and label != "blank" else format_number(number)
+            return f"#{label.replace(' ', '-')}" if label and label != "blank" else format_number(Fraction(number))
         case Location():
             return f"{atom.thread.name}@{atom.name}"
         case Fresh():

@@ -7,7 +7,10 @@ from .network import Network, Transition
 
 
 def defects(network: Network) -> list[str]:
-    declared = {*network.variables, *(location for each in network.threads.values() for location in each)}
+    declared: set[Variable | Location] = {
+        *network.variables,
+        *(location for each in network.threads.values() for location in each),
+    }
     found = [
         f"'{leaf.name}' is used but not declared"
         for leaf in frozenset().union(*map(leaves, network.expressions))

@@ -6,7 +6,7 @@ Any choice is sound: a value that is not listed, like a predicate that cannot be
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import islice, product
 
 from ..ir.concurrency import Concurrency
 from ..ir.expressions import FALSE, Const, Expr, Leaf, Location, Variable, has_data, leaves, operands_of, substitution
@@ -53,7 +53,7 @@ def initial_precision(network: Network) -> Precision:
     """Exact values where there are few, and for the rest the comparisons that guards and properties make."""
     values, growing = _closed_sets(network)
     for cluster in _clusters(network, growing):
-        values |= _Walk(network, cluster).values(growing)
+        values |= _Walk(network, cluster, values).values(growing)
     exact = {variable: in_order(values[variable]) for variable in network.variables if values.get(variable)}
     conditions = [*network.predicates, *(transition.guard for transition in network.transitions)]
     precision = Precision(exact, ()).with_predicates(atom for condition in conditions for atom in atoms(condition))
@@ -66,25 +66,41 @@ def _branches(value: Expr) -> list[Expr]:
     return [*_branches(choice[1]), *_branches(choice[2])] if choice else [] if is_blank(value) else [value]
 
 
-def _closed_sets(network: Network) -> tuple[dict[Variable, set[Const]], set[Variable]]:
-    """Without regard to order: the values of the variables that no input reaches, and those that get too many."""
-    writes = [
-        (v, branch) for t in network.transitions for v, e in t.updates.items() if v.data for branch in _branches(e)
-    ]
-    readers: dict[Leaf, list[tuple[Variable, Expr]]] = defaultdict(list)
+def reached_by_inputs(network: Network) -> set[Variable]:
+    """The data variables that an input or an unknown value can flow into."""
+    writes = _writes(network)
+    return _reached_from((variable for variable, value in writes if cells(value) != leaves(value)), _readers(writes))
+
+
+_Write = tuple[Variable, Expr]
+
+
+def _writes(network: Network) -> list[_Write]:
+    updates = (update for transition in network.transitions for update in transition.updates.items())
+    return [(variable, branch) for variable, value in updates if variable.data for branch in _branches(value)]
+
+
+def _readers(writes: list[_Write]) -> dict[Leaf, list[_Write]]:
+    readers: dict[Leaf, list[_Write]] = defaultdict(list)
     for write in writes:
         for leaf in leaves(write[1]):
             readers[leaf].append(write)
+    return readers
 
-    def reached_from(start: Iterable[Variable]) -> set[Variable]:
-        found, pending = set[Variable](), list(start)
-        while pending:
-            if (variable := pending.pop()) not in found:
-                found.add(variable)
-                pending += (target for target, _ in readers[variable])
-        return found
 
-    open_ = reached_from(variable for variable, value in writes if cells(value) != leaves(value))
+def _reached_from(start: Iterable[Variable], readers: dict[Leaf, list[_Write]]) -> set[Variable]:
+    found, pending = set[Variable](), list(start)
+    while pending:
+        if (variable := pending.pop()) not in found:
+            found.add(variable)
+            pending += (target for target, _ in readers[variable])
+    return found
+
+
+def _closed_sets(network: Network) -> tuple[dict[Variable, set[Const]], set[Variable]]:
+    """Without regard to order: the values of the variables that no input reaches, and those that get too many."""
+    writes, open_ = _writes(network), reached_by_inputs(network)
+    readers = _readers(writes)
     values: dict[Variable, set[Const]] = {v: set() for v in network.variables if v.data and v not in open_}
     growing: set[Variable] = set()
     pending = deque(write for write in writes if write[0] in values)
@@ -96,7 +112,7 @@ def _closed_sets(network: Network) -> tuple[dict[Variable, set[Const]], set[Vari
                 if isinstance(result := substitution(dict(zip(read, row, strict=True)))(value), Const):
                     values[variable] |= {result} if size_of(result.value) < _LARGEST else set()
                 if len(values[variable]) > _FEW_VALUES:
-                    growing |= reached_from([variable]) - open_
+                    growing |= _reached_from([variable], readers) - open_
                     break
             if len(values[variable]) > before:
                 pending += readers[variable]
@@ -129,8 +145,9 @@ _Row = tuple[Const | None, ...]
 class _Walk:
     """Follows a few variables along each thread's own steps, which is enough to see where a counted loop stops."""
 
-    def __init__(self, network: Network, cluster: list[Variable]) -> None:
+    def __init__(self, network: Network, cluster: list[Variable], few: Mapping[Variable, set[Const]]) -> None:
         self._network, self._cluster, self._concurrency = network, cluster, Concurrency(network)
+        self._few = few
         self._found: dict[Variable, set[Const]] = {variable: set() for variable in cluster}
 
     def values(self, wanted: set[Variable]) -> dict[Variable, set[Const]]:
@@ -147,12 +164,23 @@ class _Walk:
                 return {}
             location, row = pending.popleft()
             for transition in leaving[location]:
-                if (after := self._after(transition, row)) is not None:
+                for after in filter(None, (self._after(transition, each) for each in self._filled(transition, row))):
                     reached = {(anchor(move.target), after) for move in transition.moves} - seen
                     seen |= reached
                     pending += reached
         unbounded = {variable for variable, found in self._found.items() if len(found) > MOST_VALUES}
         return {} if unbounded else {variable: found for variable, found in self._found.items() if variable in wanted}
+
+    def _filled(self, transition: Transition, row: _Row) -> Iterable[_Row]:
+        """What another thread has written is unknown here. If it can only be one of a few values, each is tried."""
+        read = frozenset().union(*map(cells, transition.expressions))
+        if read.isdisjoint(self._cluster):
+            return [row]
+        choices = [
+            (value is None and variable in read and self._few.get(variable)) or [value]
+            for variable, value in zip(self._cluster, row, strict=True)
+        ]
+        return islice(product(*choices), MOST_VALUES)
 
     def _after(self, transition: Transition, row: _Row) -> _Row | None:
         if not has_data(transition.guard) and self._found.keys().isdisjoint(transition.updates):

@@ -46,7 +46,7 @@ def _samples_of(leaf: Leaf, marks: set[Value], whole: bool) -> list[Const]:
         found = [*map(parse_number, listed)]
     else:
         ends = (end for end in (domain.low, domain.high) if end is not None) if domain else ()
-        points = sorted({*map(Fraction, marks), *ends} or {Fraction(0)})
+        points = sorted({*(Fraction(mark) for mark in marks), *ends} or {Fraction(0)})
         if whole or (domain and domain.kind == "integer"):
             found = [*sorted({math.floor(point) + step for point in points for step in (-1, 0, 1)})]
         else:

@@ -141,7 +141,7 @@ def _target(evaluation: Evaluation, side: syntax.Selection | syntax.Expression) 
     else:
         term = side.term
         while isinstance(term, xpath.Path) and term.start:
-            term, steps = term.start, term.steps + steps
+            steps, term = term.steps + steps, term.start
         named = xpath.variable_named(term) if term else None
         if named is None or (isinstance(term, xpath.Call) and term.name != "getVariableData"):
             return None

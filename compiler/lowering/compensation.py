@@ -83,11 +83,13 @@ class Handler:
         top = self.unit.top
         stamp = plus(top, 1) if top else ONE
         rows: list[list[Expr]] = [[stamp, *self.live], *map(list[Expr], self.stack)]
-        pushed = {
+        pushed: dict[Variable, Expr] = {
             new: old for row, older in zip(self.stack, rows, strict=False) for new, old in zip(row, older, strict=True)
         }
         full = ne(self.stack[-1][0], ZERO)
-        updates = when(not_(full), pushed | ({top: stamp} if top else {}))
+        if top:
+            pushed[top] = stamp
+        updates = when(not_(full), pushed)
         return updates | reset(self.live) | {self.unit.overflow: or_(self.unit.overflow, full)}
 
     def pop(self) -> dict[Variable, Expr]:

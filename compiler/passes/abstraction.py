@@ -14,7 +14,7 @@ from ..ir.liveness import Liveness
 from ..ir.network import Network, Transition
 from ..logic.atoms import atoms, cells, split_conjunction
 from ..logic.facts import NO, TRUTH, UNKNOWN, Fact, Facts
-from ..logic.precision import Precision, is_blank
+from ..logic.precision import Precision, is_blank, reached_by_inputs
 from ..logic.theory import Theory
 
 
@@ -41,6 +41,26 @@ def abstract(network: Network, precision: Precision, theory: Theory, forget: boo
         watched={name: predicate for name, predicate in network.watched.items() if not has_data(predicate)},
     )
     return Abstraction(finite, facts)
+
+
+def with_facts(network: Network, theory: Theory) -> Network:
+    """The network with its data, and beside that the predicates on the values that come from outside.
+
+    Whoever runs it without knowing those values then sticks to each guess about them.
+    """
+    open_ = reached_by_inputs(network)
+    tests = (atom for transition in network.transitions for atom in atoms(transition.guard) if cells(atom) <= open_)
+    precision = Precision({}, ()).with_predicates(tests)
+    if not precision.predicates:
+        return network
+    abstraction = abstract(network, precision, theory, forget=True)
+    transitions = tuple(
+        replace(origin, guard=and_(origin.guard, each.guard), updates={**origin.updates, **each.updates})
+        for each in abstraction.network.transitions
+        if (origin := each.origin)
+    )
+    variables = (*network.variables, *(fact.variable for fact in abstraction.facts.all))
+    return replace(network, variables=variables, transitions=transitions)
 
 
 def _split(network: Network, precision: Precision) -> list[Transition]:

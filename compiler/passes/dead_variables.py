@@ -6,9 +6,13 @@ The result is bisimilar, so it preserves LTL, CTL and PCTL. It does not preserve
 """
 
 from dataclasses import replace
+from itertools import islice
 
 from ..ir.liveness import Liveness
 from ..ir.network import Network, Transition
+
+# A fault can kill every variable of a scope, which clears them anyway. To repeat that per fault would be quadratic.
+_MOST_RESETS = 24
 
 
 def reset_dead_variables(network: Network, data: bool = False) -> Network:
@@ -16,11 +20,9 @@ def reset_dead_variables(network: Network, data: bool = False) -> Network:
     liveness = Liveness(network)
 
     def with_resets(transition: Transition) -> Transition:
-        resets = {variable: variable.initial for variable in liveness.dying(transition) if data or not variable.data}
-        return (
-            replace(transition, updates={**transition.updates, **resets})
-            if resets and not transition.only_observes
-            else transition
-        )
+        dying = list(islice((each for each in liveness.dying(transition) if data or not each.data), _MOST_RESETS + 1))
+        if not dying or len(dying) > _MOST_RESETS or transition.only_observes:
+            return transition
+        return replace(transition, updates={**transition.updates, **{variable: variable.initial for variable in dying}})
 
     return replace(network, transitions=tuple(map(with_resets, network.transitions)))

@@ -161,7 +161,9 @@ def data_type(element: Element, message: str = "messageType", named: str = "elem
 
 def variable(element: Element) -> Variable:
     at, name, source = element.position, required(element, "name"), element.first("from", "opaqueFrom")
-    initial = source and Copy(position=at, source=_source(source), target=Selection(position=at, variable=name))
+    initial = (
+        Copy(position=at, source=_source(source), target=Selection(position=at, variable=name)) if source else None
+    )
     return Variable(position=at, name=name, type=data_type(element), initial=initial)
 
 
