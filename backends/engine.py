@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
+from bpelc.compiler.formulas import Property
 from bpelc.compiler.ir.network import Check, Network, Transition
+from bpelc.compiler.passes.fairness import Claim
 
 Trace = tuple[Transition, ...]
 
@@ -25,6 +27,9 @@ class Limits:
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
+
+    def keeping_in(self, folder: str) -> "Limits":
+        return replace(self, keep=self.keep and self.keep / folder)
 
 
 OUT_OF_TIME = "the time ran out; raise --timeout"
@@ -47,6 +52,23 @@ class Search:
     cleared: Collection[Check] = ()
 
 
+@dataclass(frozen=True)
+class Lasso:
+    """A run: a lead-in, then a loop for ever. With an empty loop it stands still; with None, the lead-in is enough."""
+
+    stem: Trace
+    loop: Trace | None
+
+
+@dataclass(frozen=True)
+class LassoSearch:
+    """With neither a `lasso` nor a reason why the search was `cut`, the claim holds."""
+
+    states: int | None = None
+    cut: str | None = None
+    lasso: Lasso | None = None
+
+
 class Engine(Protocol):
     name: str
     runner: str
@@ -60,4 +82,9 @@ class Engine(Protocol):
     def cannot_decide(self, check: Check, network: Network) -> str | None:
         """None if the engine can decide the check, else why not."""
 
+    def cannot_check(self, goal: Property) -> str | None:
+        """None if the engine can decide the property, else why not."""
+
     def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search: ...
+
+    def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch: ...

@@ -8,22 +8,25 @@ from pathlib import Path
 from typing import Any, Literal
 
 from bpelc.backends.builtin.engine import Builtin
-from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits
+from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.backends.listing import print_dot, print_ir
-from bpelc.backends.runners.local import LocalRunner
-from bpelc.backends.spin.engine import Spin
-from bpelc.backends.spin.promela import print_promela
+from bpelc.backends.spin.promela import print_with_properties
 from bpelc.backends.states import print_states
 from bpelc.compiler.diagnostics import Diagnostic, Position, fatal
-from bpelc.compiler.ir.network import Check, Network
+from bpelc.compiler.formulas import Logic
+from bpelc.compiler.ir.network import Check
 from bpelc.compiler.lowering.client import request
+from bpelc.compiler.lowering.nets import interface_places
+from bpelc.compiler.names import suggestion
 from bpelc.compiler.options import Options
-from bpelc.compiler.pipeline import Compilation, Sources, read_sources
+from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.reading.formula_parser import parse_property
+from bpelc.compiler.sources import Sources, read_sources
 
 from .deadline import OutOfTimeError, enforced
-from .results import Job, Result
+from .jobs import CHECK_NAMES, Goals, VerificationJob, goals
+from .results import Job
 from .running import Outcomes, explore
-from .verification import Verification
 
 Target = Literal["promela", "dot", "states", "ir"]
 EngineName = Literal["auto", "spin", "builtin"]
@@ -33,21 +36,10 @@ TIMEOUT = 300.0
 MEMORY = 2 << 30
 REFINEMENTS = 20
 
-_PRINTERS: dict[Target, Callable[[Network], str]] = {
-    "promela": lambda network: print_promela(network).text,
-    "dot": print_dot,
-    "ir": print_ir,
-}
-
-
-def engines() -> list[Engine]:
-    """In the order in which `auto` tries them."""
-    return [Spin(LocalRunner()), Builtin()]
-
 
 @dataclass(frozen=True)
 class Model:
-    """Source files that have been read and checked."""
+    """Source files that have been read, checked and wired."""
 
     files: tuple[str, ...]
     sources: Sources
@@ -57,8 +49,18 @@ class Model:
         return self.sources.log.diagnostics
 
     @property
+    def options(self) -> Options:
+        """Those of the project file, or else the defaults."""
+        return self.sources.project.options
+
+    @property
     def wires(self) -> tuple[str, ...]:
-        return tuple(f"{wire.client} -> {wire.provider} ({wire.basis})" for wire in self.sources.wiring.wires)
+        wires = [f"{wire.client} -> {wire.provider} ({wire.basis})" for wire in self.sources.wiring.wires]
+        for place, (senders, receivers) in interface_places(self.sources.nets).items():
+            wires += (
+                f"{sender.name} -> {receiver.name} (place {place})" for sender in senders for receiver in receivers
+            )
+        return tuple(wires)
 
 
 def load(*files: File) -> Model:
@@ -67,8 +69,17 @@ def load(*files: File) -> Model:
     return Model(names, read_sources(names))
 
 
-def _checks(names: Iterable[str]) -> list[Check]:
-    return list(dict.fromkeys(map(Check, names))) or list(Check)
+def _goals(model: Model, checks: Iterable[str], **formulas: Iterable[str]) -> Goals:
+    logics: tuple[Logic, ...] = ("ltl", "ctl", "pctl")
+    given = [parse_property(text, logic, text, Position(f"--{logic}")) for logic in logics for text in formulas[logic]]
+    names, own = [str(name) for name in checks], {each.name: each for each in model.sources.project.properties}
+    if not names and not given:
+        return goals(list(map(str, Check)), list(own.values()))
+    for name in names:
+        if name not in CHECK_NAMES and name not in own:
+            hint = suggestion(name, (*CHECK_NAMES, *own)) or f"; there are {', '.join((*CHECK_NAMES, *own))}"
+            raise fatal("unknown-name", f"there is no check '{name}'{hint}", Position("--check"))
+    return goals([name for name in names if name not in own], [*(own[name] for name in names if name in own), *given])
 
 
 def compile(
@@ -76,67 +87,60 @@ def compile(
     target: Target,
     *,
     checks: Iterable[str] = (),
+    ltl: Iterable[str] = (),
+    ctl: Iterable[str] = (),
+    pctl: Iterable[str] = (),
     predicates: Iterable[str] = (),
     options: Options | None = None,
+    fairness: bool = True,
 ) -> str:
-    """The model as text, with the given checks in it, or else all standard ones."""
-    options = options or Options()
-    if target == "states":
-        return _states(model, Compilation(model.sources, replace(options, reduce="none"), predicates=tuple(predicates)))
-    compilation = Compilation(model.sources, options, predicates=tuple(predicates))
-    return _PRINTERS[target](compilation.finite(_checks(checks) if target != "dot" else ()).network)
-
-
-def _states(model: Model, compilation: Compilation) -> str:
-    abstraction = compilation.finite(())
-    graph = Builtin().graph(abstraction.network, Limits(time.monotonic() + TIMEOUT, MEMORY))
-    if graph.cut:
-        raise fatal("too-large", "the model has too many states to draw", Position(model.files[0]))
-    return print_states(abstraction, graph)
+    """The model as text, with the given checks and properties in it, or else the standard and the project's ones."""
+    wanted = _goals(model, checks, ltl=ltl, ctl=ctl, pctl=pctl)
+    compilation = Compilation(model.sources, options or model.options, (), tuple(predicates), wanted.properties)
+    match target:
+        case "promela":
+            return print_with_properties(compilation.finite(wanted.checks).network, wanted.properties, fairness)
+        case "ir":
+            return print_ir(compilation.finite(wanted.checks).network)
+        case "dot":
+            return print_dot(compilation.finite(()).network)
+        case "states":
+            abstraction = replace(compilation, options=replace(compilation.options, reduce="none")).finite(())
+            graph = Builtin().graph(abstraction.network, Limits(time.monotonic() + TIMEOUT, MEMORY))
+            if graph.cut:
+                raise fatal("too-large", "the model has too many states to draw", Position(model.files[0]))
+            return print_states(abstraction, graph)
+    raise ValueError(f"there is no target '{target}'")
 
 
 def verify(
     model: Model,
     *,
     checks: Iterable[str] = (),
+    ltl: Iterable[str] = (),
+    ctl: Iterable[str] = (),
+    pctl: Iterable[str] = (),
     predicates: Iterable[str] = (),
     engine: EngineName = "auto",
     options: Options | None = None,
+    fairness: bool = True,
     timeout: float = TIMEOUT,
     memory: int = MEMORY,
     refinements: int = REFINEMENTS,
     keep: File | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Job:
-    """Decides the given checks, or else all standard ones. `timeout` is in seconds, and `memory` in bytes."""
-    wanted = _checks(checks)
+    """Decides the given checks and properties, or else the standard checks and the project's properties.
+
+    `timeout` is in seconds, and `memory` in bytes. Raises `CompileError` for a property that cannot be understood.
+    """
+    wanted = _goals(model, checks, ltl=ltl, ctl=ctl, pctl=pctl)
     limits = Limits(time.monotonic() + timeout, memory, Path(keep) if keep else None)
     progress("compiling")
-    compilation = Compilation(model.sources, options or Options(), predicates=tuple(predicates))
-    results: dict[str, Result] = {}
-    working: str = engine
-    try:
-        with enforced(limits):
-            verification = Verification(compilation, limits, refinements, progress)
-            for candidate in engines():
-                pending = [check for check in wanted if check not in results]
-                if engine == "auto" and not candidate.missing():
-                    pending = [check for check in pending if not candidate.cannot_decide(check, compilation.symbolic)]
-                elif engine != candidate.name:
-                    continue
-                working = candidate.name
-                if reason := candidate.missing():
-                    results = {
-                        check: Result(check.value, "unknown", working, "local", reason=reason) for check in wanted
-                    }
-                for result in verification.decide(candidate, pending) if pending and not reason else ():
-                    results[result.name] = result
-    except OutOfTimeError:
-        for check in wanted:
-            results.setdefault(
-                check, Result(check.value, "unknown", working, "local", seconds=timeout, reason=OUT_OF_TIME)
-            )
-    return Job(model.files, model.diagnostics, tuple(results[check] for check in wanted), model.wires)
+    compilation = Compilation(model.sources, options or model.options, predicates=tuple(predicates))
+    job = VerificationJob(compilation, engine, limits, refinements, fairness, progress)
+    results = job.results(wanted)
+    return Job(model.files, (*model.diagnostics, *job.warnings), results, model.wires)
 
 
 def run(
@@ -148,17 +152,19 @@ def run(
     memory: int = MEMORY,
 ) -> Job:
     """Every outcome of sending these requests, each an operation and its content as JSON data, in this order."""
-    sources = model.sources
+    sources, at = model.sources, Position(model.files[0])
+    if sources.nets:
+        raise fatal("not-bpel", "only a BPEL process can be sent requests", at)
     sent = [request(sources.surveys, sources.wiring, operation, value) for operation, value in requests]
     if not sent:
         raise ValueError("there is no request to send")
     limits = Limits(time.monotonic() + timeout, memory)
     try:
         with enforced(limits):
-            found = explore(sources, sent, options or Options(), limits)
+            found = explore(sources, sent, options or model.options, limits)
     except OutOfTimeError:
         found = Outcomes([], (), OUT_OF_TIME)
     notes = [("incomplete-run", f"there may be more outcomes: {found.cut}")] if found.cut else []
     notes += [("bound-met", f"only runs within the bound {bound} were explored") for bound in found.bounds]
-    warnings = (Diagnostic(code, "warning", message, Position(model.files[0])) for code, message in notes)
+    warnings = (Diagnostic(code, "warning", message, at) for code, message in notes)
     return Job(model.files, (*model.diagnostics, *warnings), wires=model.wires, outcomes=tuple(found.outcomes))

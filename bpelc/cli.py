@@ -7,7 +7,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -18,11 +18,11 @@ from rich.console import Console
 from rich.text import Text
 
 from bpelc.compiler.diagnostics import CompileError
-from bpelc.compiler.ir.network import Check
 from bpelc.compiler.options import Bounds, Messaging, Options, PartnerFaults, Reduce
 
 from . import api
 from .files import write_whole
+from .jobs import CHECK_NAMES, engines
 from .results import Job
 from .text_report import diagnostic_lines, job_lines, outcome_lines
 from .tools import tool_lines
@@ -42,14 +42,30 @@ app = typer.Typer(
 
 _BOUNDS = [each.name for each in fields(Bounds)]
 Format = Annotated[Literal["text", "json"], typer.Option("--format", help="JSON is one object per job and line.")]
-Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Several files are one composition.")]
-Checks = Annotated[list[Check] | None, typer.Option("--check", metavar="NAME", help=f"Repeatable: {', '.join(Check)}.")]
+Files = Annotated[
+    list[str],
+    typer.Argument(metavar="FILE...", help="BPEL, PNML, a project file or a deployment. Several are one composition."),
+]
+Checks = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--check", metavar="NAME", help=f"Repeatable: {', '.join(CHECK_NAMES)}, or a property of the project file."
+    ),
+]
+Ltl = Annotated[
+    list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'G (receives(buy) -> F replies(buy))'.")
+]
+Ctl = Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'AG EF done'.")]
+Pctl = Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="It is read, but no engine here can check it.")]
+Fairness = Annotated[bool, typer.Option(help="Whether a thread that can always move is taken to move.")]
 Predicates = Annotated[
     list[str] | None,
     typer.Option("--predicate", metavar="XPATH", help="A condition for the abstraction to keep track of."),
 ]
 ReduceOption = Annotated[Reduce, typer.Option(help="Whether to shrink the model before a checker gets it.")]
-MessagingOption = Annotated[Messaging, typer.Option(help="Wired processes talk through queues, or by rendezvous.")]
+MessagingOption = Annotated[
+    Messaging | None, typer.Option(help="Wired processes talk through queues, or by rendezvous. [default: async]")
+]
 Faults = Annotated[
     PartnerFaults | None,
     typer.Option(help="What unwired partners raise. [default: what they declare, and what a handler would catch]"),
@@ -70,7 +86,7 @@ def _print(lines: Iterable[Text], stderr: bool = False) -> None:
         _console(stderr).print(text)
 
 
-def _bounds(settings: list[str] | None) -> Bounds:
+def _bounds(settings: list[str] | None) -> dict[str, int]:
     values = {}
     for setting in settings or ():
         name, _, number = setting.partition("=")
@@ -80,7 +96,13 @@ def _bounds(settings: list[str] | None) -> Bounds:
                 param_hint="--bound",
             )
         values[name] = int(number)
-    return Bounds(**values)
+    return values
+
+
+def _options(model: api.Model, bounds: dict[str, int], **flags: Any) -> Options:
+    """A flag that is given overrules the project file."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    return replace(model.options, bounds=replace(model.options.bounds, **bounds), **given)
 
 
 def _bytes(size: str) -> int:
@@ -124,19 +146,35 @@ def compile_command(
     target: Annotated[api.Target, typer.Option(help="What to print.")],
     output: Annotated[Path | None, typer.Option("-o", "--output", help="[default: standard output]")] = None,
     check: Checks = None,
+    ltl: Ltl = None,
+    ctl: Ctl = None,
+    pctl: Pctl = None,
+    fairness: Fairness = True,
     predicate: Predicates = None,
     reduce: ReduceOption = "all",
-    messaging: MessagingOption = "async",
+    messaging: MessagingOption = None,
     partner_faults: Faults = None,
     bound: BoundOptions = None,
 ) -> None:
     """Print the model for a checker. The word `compile` can be left out."""
-    options = Options(partner_faults, messaging, reduce, _bounds(bound))
+    options = partial(
+        _options, bounds=_bounds(bound), partner_faults=partner_faults, messaging=messaging, reduce=reduce
+    )
     if output and any(output.exists() and os.path.exists(file) and output.samefile(file) for file in files):
         raise typer.BadParameter(f"{output} is one of the input files", param_hint="-o")
 
     def work(model: api.Model) -> Job:
-        text = api.compile(model, target, checks=check or (), predicates=predicate or (), options=options)
+        text = api.compile(
+            model,
+            target,
+            checks=check or (),
+            ltl=ltl or (),
+            ctl=ctl or (),
+            pctl=pctl or (),
+            predicates=predicate or (),
+            options=options(model),
+            fairness=fairness,
+        )
         write_whole(output, text) if output else sys.stdout.write(text)
         return Job(model.files, model.diagnostics)
 
@@ -151,11 +189,15 @@ def verify(
     engine: Annotated[api.EngineName, typer.Option(help="auto takes a real checker where one is at hand.")] = "auto",
     runner: Annotated[Literal["auto", "local"], typer.Option(help="Where the checker runs.")] = "auto",
     check: Checks = None,
+    ltl: Ltl = None,
+    ctl: Ctl = None,
+    pctl: Pctl = None,
+    fairness: Fairness = True,
     predicate: Predicates = None,
     each: Annotated[bool, typer.Option("--each", help="Make each file a job of its own.")] = False,
     output_format: Format = "text",
     reduce: ReduceOption = "all",
-    messaging: MessagingOption = "async",
+    messaging: MessagingOption = None,
     partner_faults: Faults = None,
     bound: BoundOptions = None,
     refinements: Annotated[int, typer.Option(min=0, help="The most rounds of refinement.")] = api.REFINEMENTS,
@@ -164,27 +206,37 @@ def verify(
     keep: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the models, tool output and commands.")] = None,
 ) -> None:
     """Compile, run a checker, and report."""
-    options, limit = Options(partner_faults, messaging, reduce, _bounds(bound)), _bytes(memory)
+    options = partial(
+        _options, bounds=_bounds(bound), partner_faults=partner_faults, messaging=messaging, reduce=reduce
+    )
+    limit = _bytes(memory)
     groups = [[file] for file in files] if each else [files]
-    if engine == "auto" and output_format == "text" and (missing := api.engines()[0].missing()):
+    if engine == "auto" and output_format == "text" and (missing := engines()[0].missing()):
         _print([Text(f"Using the built-in engine. {missing}.", "yellow")], stderr=True)
+
+    def work(folder: Path | None, progress: Callable[[str], None], model: api.Model) -> Job:
+        return api.verify(
+            model,
+            checks=check or (),
+            ltl=ltl or (),
+            ctl=ctl or (),
+            pctl=pctl or (),
+            predicates=predicate or (),
+            engine=engine,
+            options=options(model),
+            fairness=fairness,
+            timeout=timeout,
+            memory=limit,
+            refinements=refinements,
+            keep=folder,
+            progress=progress,
+        )
+
     statuses = set()
     for number, group in enumerate(groups, 1):
         folder = keep / f"{number}-{Path(group[0]).stem}" if keep and each else keep
         with _progress(f"[{number}/{len(groups)}] {group[0]}" if each else " ".join(group)) as progress:
-            work = partial(
-                api.verify,
-                checks=check or (),
-                predicates=predicate or (),
-                engine=engine,
-                options=options,
-                timeout=timeout,
-                memory=limit,
-                refinements=refinements,
-                keep=folder,
-                progress=progress,
-            )
-            job = _job(group, work)
+            job = _job(group, partial(work, folder, progress))
         _report(job, output_format, [*([Text()] if number > 1 and job.results else []), *job_lines(job)])
         statuses.add(job.exit_status)
     raise typer.Exit(next(status for status in (2, 1, 3, 0) if status in statuses))
@@ -214,10 +266,14 @@ def run(
 ) -> None:
     """List every answer that some requests can get."""
     requests, limit = [_request(each) for each in send], _bytes(memory)
-    with _progress(" ".join(files)):
-        job = _job(
-            files, partial(api.run, requests=requests, options=Options(partner_faults), timeout=timeout, memory=limit)
+
+    def work(model: api.Model) -> Job:
+        return api.run(
+            model, requests, options=_options(model, {}, partner_faults=partner_faults), timeout=timeout, memory=limit
         )
+
+    with _progress(" ".join(files)):
+        job = _job(files, work)
     _report(job, output_format, outcome_lines(job, send))
     raise typer.Exit(job.exit_status)
 

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from bpelc.compiler.ir.expressions import Location
+from bpelc.compiler.ir.expressions import ZERO, Location, leaves, plus
 from bpelc.compiler.ir.network import Activity, Check, Network, Transition
 from bpelc.compiler.ir.values import Value
 from bpelc.compiler.logic.replay import Real, Replay
 
 from .results import JsonValue, Place, Step
+
+_LOOPS = ("while", "repeatUntil", "forEach")
 
 
 def json_value(value: Value) -> JsonValue:
@@ -36,12 +38,10 @@ def steps_of(trace: Sequence[Transition], real: Real) -> tuple[Step, ...]:
     )
 
 
-def cause_of(
-    check: Check, trace: Sequence[Transition], replay: Replay, network: Network
-) -> tuple[str, tuple[Place, ...]]:
+def cause_of(check: Check, trace: Sequence[Transition], network: Network) -> tuple[str, tuple[Place, ...]]:
     """A sentence, and the places that it is about."""
     if check in (Check.DEADLOCK_FREE, Check.CAN_FINISH):
-        return _standstill(check, replay, network)
+        return _standstill(check, Replay(network, trace), network)
     cause = next(breach.cause for breach in trace[-1].breaches if breach.check == check)
     blamed = trace[-1]
     if check == Check.NO_UNCAUGHT_FAULT:
@@ -51,6 +51,32 @@ def cause_of(
     if check == Check.REQUESTS_ANSWERED and "missingRequest" not in cause:
         places[:0] = _unanswered(trace)
     return cause, tuple(places)
+
+
+def lasso_of(
+    stem: Sequence[Transition], loop: Sequence[Transition] | None, real: Real, network: Network
+) -> tuple[str, tuple[Place, ...], tuple[Step, ...], int | None]:
+    """For a run that violates a property: a sentence, its places, the steps, and which of them starts the loop."""
+    steps = steps_of([*stem, *(loop or ())], real)
+    start = sum(len(transition.events) for transition in stem)
+    if loop:
+        around = dict.fromkeys(_loop_around(transition.activity) for transition in loop)
+        loops = [each for each in around if each.kind in _LOOPS] or list(around)[:1]
+        cause = f"a run can go round {' and '.join(map(str, loops))} for ever, and the property is false on it"
+        return cause, tuple(map(place_of, loops)), steps, start
+    last = tuple(Place(step.file, step.line, step.activity) for step in steps[-1:])
+    if loop is None:
+        return (
+            "the property is false once this run has happened" if steps else "the property is false from the start",
+            last,
+            steps,
+            None,
+        )
+    replay = Replay(network, stem)
+    if replay.holds(network.finished):
+        return "this run ends without making the property true", last, steps, None
+    cause, places = _standstill(Check.DEADLOCK_FREE, replay, network)
+    return f"the property is false on this run, after which {cause}", places, steps, None
 
 
 def _unanswered(trace: Sequence[Transition]) -> list[Place]:
@@ -65,6 +91,9 @@ def _unanswered(trace: Sequence[Transition]) -> list[Place]:
 
 
 def _standstill(check: Check, replay: Replay, network: Network) -> tuple[str, tuple[Place, ...]]:
+    start = "nothing can move" if check == Check.DEADLOCK_FREE else "the end cannot be reached"
+    if not network.places:
+        return _marking(start, replay, network)
     busy = {thread.parent for thread, place in replay.at.items() if place is not network.threads[thread][0]}
     places: list[Location] = [
         place
@@ -79,7 +108,6 @@ def _standstill(check: Check, replay: Replay, network: Network) -> tuple[str, tu
 
     if check == Check.DEADLOCK_FREE or len(waiting) == len(places):
         told = "; ".join(f"{who(place)} waits for {network.waits[place]}" for place in waiting)
-        start = "nothing can move" if check == Check.DEADLOCK_FREE else "the end cannot be reached"
         return f"{start}: {told}" if told else start, tuple(place_of(network.places[place]) for place in waiting)
     loops = dict.fromkeys(_loop_around(network.places[place]) for place in places)
     return f"the end cannot be reached: the run never gets past {' and '.join(map(str, loops))}", tuple(
@@ -87,5 +115,21 @@ def _standstill(check: Check, replay: Replay, network: Network) -> tuple[str, tu
     )
 
 
+def _marking(start: str, replay: Replay, network: Network) -> tuple[str, tuple[Place, ...]]:
+    """Of a net: where the tokens are, and the transitions that have some of what they need."""
+    marked = [each for each in network.variables if each.about and replay.values[each] != ZERO]
+    near = dict.fromkeys(
+        step.activity
+        for step in network.transitions
+        if step.starts
+        and not leaves(step.guard).isdisjoint(
+            counter for counter in marked if step.updates.get(counter) == plus(counter, -1)
+        )
+    )
+    return f"{start} with tokens in {', '.join(each.about for each in marked) or 'no place'}", tuple(
+        map(place_of, near)
+    )
+
+
 def _loop_around(activity: Activity) -> Activity:
-    return next((each for each in activity.outward() if each.kind in ("while", "repeatUntil", "forEach")), activity)
+    return next((each for each in activity.outward() if each.kind in _LOOPS), activity)

@@ -33,7 +33,10 @@ class Step:
 
 @dataclass(frozen=True)
 class Result:
-    """`reason` is the cause of a violation, or why the verdict is unknown. `states` is what the engine stored."""
+    """`reason` is the cause of a violation, or why the verdict is unknown. `states` is what the engine stored.
+
+    If the trace ends in a loop, `loop` is the index of the step at which that starts.
+    """
 
     name: str
     verdict: Verdict
@@ -49,6 +52,7 @@ class Result:
     predicates: tuple[str, ...] = ()
     locations: tuple[Place, ...] = ()
     trace: tuple[Step, ...] = ()
+    loop: int | None = None
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from bpelc.compiler.lowering.client import Request
 from bpelc.compiler.options import Options
 from bpelc.compiler.passes.abstraction import with_facts
 from bpelc.compiler.passes.dead_variables import reset_dead_variables
-from bpelc.compiler.pipeline import Compilation, Sources
+from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.sources import Sources
 
 from .explanation import json_value
 from .results import Answer

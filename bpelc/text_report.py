@@ -52,7 +52,7 @@ def job_lines(job: Job) -> Iterator[Text]:
         verdict = (f"{result.verdict:8}", _STYLES[result.verdict])
         yield Text.assemble("  ", verdict, f"  {result.name:{width}}  ", ("; ".join(facts), "dim"))
     shared = [each for each in job.results[0].assumes if all(each in result.assumes for result in job.results)]
-    told: dict[tuple[Step, ...] | str, str] = {}
+    told: dict[str, str] = {}
     for result in job.results:
         if result.reason:
             yield from _details(result, shared, told)
@@ -60,28 +60,33 @@ def job_lines(job: Job) -> Iterator[Text]:
     yield from _listed("Assumed", [*shared, *(each for each in free if each not in shared)], "", blank_line=True)
 
 
-def _details(result: Result, shared: list[str], told: dict[tuple[Step, ...] | str, str]) -> Iterator[Text]:
+def _details(result: Result, shared: list[str], told: dict[str, str]) -> Iterator[Text]:
     yield Text()
     yield Text.assemble((result.name, _STYLES[result.verdict]), f": {one_line(result.reason or '')}.")
     for place in result.locations:
         yield Text.assemble(f"  {place.file}:{place.line} ", ("| " + _source(place.file, place.line), "dim"))
-    if result.trace and (first := told.setdefault(repr(result.trace), result.name)) != result.name:
+    if result.trace and (first := told.setdefault(repr((result.trace, result.loop)), result.name)) != result.name:
         yield Text(f"  The run is the same as for {first}.")
     elif result.trace:
-        yield Text("  The shortest run found:")
-        yield from _run(result.trace)
+        yield Text("  The shortest run found:" if result.loop is None else "  The lead-in:")
+        yield from _run(result.trace, result.loop)
     yield from _listed("This needs that", [each for each in result.assumes if each not in shared], "  ")
 
 
-def _run(trace: tuple[Step, ...]) -> Iterator[Text]:
+def _run(trace: tuple[Step, ...], loop: int | None) -> Iterator[Text]:
     several = len({step.process for step in trace}) > 1
     places = [f"{step.process}:{step.line}" if several else f"line {step.line}" for step in trace]
     for number, (step, place) in enumerate(zip(trace, places, strict=True), 1):
+        if number - 1 == loop:
+            yield Text("  Then, again and again:")
         values = ", ".join(f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in step.values.items())
         start = f"  {number:3}. {place:{max(map(len, places))}}  "
         yield Text.assemble(
             (start, "dim"), one_line(step.text), (f", with {one_line(values)}" if values else "", "cyan")
         )
+
+    if loop == len(trace):
+        yield Text("  Then internal steps, again and again.")
 
 
 def _listed(heading: str, items: list[str], indent: str, blank_line: bool = False) -> Iterator[Text]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from rich.text import Text
 
-from .api import engines
+from .jobs import engines
 
 
 def tool_lines() -> Iterator[Text]:

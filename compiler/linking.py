@@ -1,13 +1,17 @@
 """Finds out which partner link leads to which. What stays unwired is the open environment."""
 
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from . import syntax, xpath
-from .diagnostics import Log
+from .diagnostics import Log, Position, fatal
 from .lowering.survey import Survey
-from .names import QName
+from .names import QName, suggestion
+from .reading.deployment import Binding, Deployment
 from .wiring import End, Wire, Wiring
+
+_ENVIRONMENT = "environment"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +36,70 @@ def sides(survey: Survey, inbound: bool) -> list[Side]:
     return list(found.values())
 
 
-def find_wiring(surveys: Sequence[Survey], log: Log, given: Iterable[Wire] = (), settled: Iterable[End] = ()) -> Wiring:
-    """`given` are wires from a project file or descriptor; `settled` are links that it leads somewhere else."""
+def declared_wires(
+    deployment: Deployment, surveys: Mapping[str, Survey], log: Log
+) -> tuple[list[Wire], dict[End, Binding | None]]:
+    """The wires of the project file and the descriptors, and the links that these leave to the environment.
+
+    `surveys` is keyed by absolute path. The project file overrules a descriptor.
+    """
+    known = {
+        str(end): end for each in surveys.values() for end in (End(each.name, link.name) for link in each.partner_links)
+    }
+    wires, outside = list[Wire](), dict[End, Binding | None]()
+    for client, provider, position in deployment.project.wires:
+        for name in {client, provider} - {*known, *([_ENVIRONMENT] if client != _ENVIRONMENT else [])}:
+            raise fatal("unknown-name", f"there is no partner link '{name}'{suggestion(name, known)}", position)
+        if provider == _ENVIRONMENT:
+            outside[known[client]] = None
+        else:
+            wires += _either_way(known[client], known[provider], surveys.values(), position)
+
+    def end(binding: Binding) -> End:
+        return End(surveys[os.path.abspath(binding.file)].name, binding.link)
+
+    overruled = {*outside, *(wire.client for wire in wires)}
+    for binding in (*deployment.offers, *deployment.calls):
+        if str(end(binding)) not in known:
+            log.warn("unknown-name", f"there is no partner link '{end(binding)}'", binding.position)
+    for call in (each for each in deployment.calls if end(each) not in overruled):
+        offers = list({end(each): each for each in deployment.offers if each.address == call.address}.values())
+        basis = os.path.basename(call.position.file)
+        wires += [Wire(end(call), end(offer), basis, shared=len(offers) > 1) for offer in offers]
+        if not offers:
+            outside[end(call)] = call
+    return list(dict.fromkeys(wires)), outside
+
+
+def _either_way(first: End, second: End, surveys: Collection[Survey], position: Position) -> list[Wire]:
+    """A line of the project file joins two links in whichever directions they are used."""
+    sending, taking = ({side.end for survey in surveys for side in sides(survey, inbound)} for inbound in (False, True))
+    pairs = [(a, b) for a, b in ((first, second), (second, first)) if a in sending and b in taking]
+    if not pairs:
+        raise fatal("bad-wire", f"neither of {first} and {second} sends anything that the other takes", position)
+    return [Wire(client, provider, "project file") for client, provider in pairs]
+
+
+def find_wiring(
+    surveys: Sequence[Survey], log: Log, given: Iterable[Wire], outside: Mapping[End, Binding | None]
+) -> Wiring:
+    """Links that nothing has declared are matched by partner link type and role, or else by port type."""
     providers = [side for survey in surveys for side in sides(survey, inbound=True)]
     clients = [side for survey in surveys for side in sides(survey, inbound=False)]
-    used = {side.end for side in clients}
-    wires = [wire for wire in given if wire.client in used]
-    callbacks = [
-        Wire(w.provider, w.client, "callback")
-        for w in wires
-        if w.provider in used and w.provider not in {x.client for x in wires}
+    sending, taking = ({side.end for side in each} for each in (clients, providers))
+    wires = [wire for wire in given if wire.client in sending]
+    declared = {*outside, *(wire.client for wire in wires)}
+    wires += [
+        Wire(w.provider, w.client, "callback") for w in wires if w.provider in sending - declared and w.client in taking
     ]
-    wires += [wire for wire in callbacks if wire.provider in {side.end for side in providers}]
-    done = {*settled, *(wire.client for wire in wires)}
+    for client in clients:
+        if (binding := outside.get(client.end)) and (candidates := _candidates(client, providers)[0]):
+            message = (
+                f"{client.end} calls {binding.shown}, which no process here offers, so it is left open; "
+                f'to wire it, write under [wires] in a project file: "{client.end}" = "{candidates[0].end}"'
+            )
+            log.warn("open-link", message, binding.position)
+    done = {*outside, *(wire.client for wire in wires)}
     doubtful = []
     for client in (side for side in clients if side.end not in done):
         candidates, basis = _candidates(client, providers)
@@ -62,6 +117,15 @@ def find_wiring(surveys: Sequence[Survey], log: Log, given: Iterable[Wire] = (),
             log.error("doubtful-wire", message, client.link.position)
     for survey in surveys:
         wires = _with_assigned_endpoints(survey, wires, log)
+    for wire in wires:
+        taken = {operation for side in providers if side.end == wire.provider for operation in side.operations}
+        for side in (side for side in clients if side.end == wire.client):
+            for operation in sorted(side.operations - taken):
+                log.warn(
+                    "never-received",
+                    f"{wire.client} sends {operation}, which {wire.provider} never receives",
+                    side.link.position,
+                )
     return Wiring(tuple(wires))
 
 

@@ -24,6 +24,8 @@ class Bounds:
     """Instances of one event handler at a time."""
     compensations: int = 3
     """Installed compensation handlers of one scope in a loop."""
+    tokens: int = 3
+    """Tokens on one place of an input net."""
 
 
 @dataclass(frozen=True)

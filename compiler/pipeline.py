@@ -1,93 +1,67 @@
-"""The whole compilation: read, check, wire, lower, prune, slice, reduce, abstract."""
+"""The whole compilation after reading: lower, prune, slice, reduce, abstract."""
 
-import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count
 
-from .checks.control import ControlGraph
-from .checks.declarations import check_declarations
-from .diagnostics import CompileError, Log, Position
+from .diagnostics import Position
+from .formulas import Property
 from .ir.network import Check, Network
-from .linking import find_wiring
 from .logic.precision import Precision, initial_precision
 from .logic.theory import Theory
+from .lowering.atoms import with_atoms
 from .lowering.client import Request, with_client
 from .lowering.composition import Composition
-from .lowering.conditions import lower_condition
-from .lowering.survey import Survey
+from .lowering.nets import NetComposition
 from .options import Options
 from .passes.abstraction import Abstraction, abstract
+from .passes.conditions import track_conditions
 from .passes.dead_variables import reset_dead_variables
 from .passes.monitors import add_monitors
 from .passes.pruning import prune
 from .passes.slicing import slice_data
-from .reading.process import read_process
-from .wiring import Wiring
-
-# The stages recurse over the nesting of the source. Python-to-Python calls use no C stack.
-_RECURSION = 20_000
-
-
-@dataclass(frozen=True)
-class Sources:
-    """Processes that have been read and checked, and how they are wired."""
-
-    surveys: list[Survey]
-    wiring: Wiring
-    log: Log
-
-
-def read_sources(files: Sequence[str]) -> Sources:
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), _RECURSION))
-    log, surveys = Log(), list[Survey]()
-    for file in files:
-        try:
-            process = read_process(file, log)
-        except CompileError as error:
-            raise CompileError((*log.diagnostics, *error.diagnostics)) from None
-        check_declarations(process, log)
-        log.stop_on_error()
-        graph = ControlGraph(process, log)
-        log.stop_on_error()
-        graph.check_peer_order(process)
-        log.stop_on_error()
-        taken = {survey.name for survey in surveys}
-        names = (process.name if number == 1 else f"{process.name}{number}" for number in count(1))
-        surveys.append(Survey(process, graph, next(name for name in names if name not in taken)))
-    wiring = find_wiring(surveys, log)
-    log.stop_on_error()
-    return Sources(surveys, wiring, log)
+from .sources import Sources
 
 
 @dataclass(frozen=True)
 class Compilation:
-    """With `requests`, a client that sends just those takes the place of the environment."""
+    """The network watches the atoms of the `properties`, and no others.
+
+    With `requests`, a client that sends just those takes the place of the environment.
+    """
 
     sources: Sources
     options: Options
     requests: tuple[Request, ...] = ()
     predicates: tuple[str, ...] = ()
+    properties: tuple[Property, ...] = ()
 
     @cached_property
     def lowered(self) -> Network:
-        sources = self.sources
-        composition = Composition(
-            sources.surveys, sources.wiring, self.options, sources.log, scripted=bool(self.requests)
-        )
-        if self.requests:
-            return with_client(composition, self.requests)
-        conditions = {
-            f"predicate {text}": lower_condition(composition, text, Position("--predicate"))[0]
-            for text in self.predicates
+        sources, options = self.sources, self.options
+        composition: NetComposition | Composition
+        if sources.nets:
+            composition = NetComposition(sources.nets, options.bounds.tokens)
+        else:
+            composition = Composition(sources.surveys, sources.wiring, options, sources.log, bool(self.requests))
+            if self.requests:
+                return with_client(composition, self.requests)
+        network, vocabulary = composition.network(), composition.vocabulary()
+        asked = {
+            f"predicate {text}": vocabulary.condition(text, Position("--predicate"))[0] for text in self.predicates
         }
-        return composition.network(conditions)
+        network = replace(network, watched=asked)
+        for each in self.properties:
+            network = with_atoms(
+                network, vocabulary, [a for a in each.formula.atoms if a not in network.watched], each.position
+            )
+        return network
 
     @cached_property
     def symbolic(self) -> Network:
         """The network with data, as traces are replayed on it."""
         network = prune(slice_data(prune(self.lowered)))
+        network = track_conditions(network, [name for name in network.watched if name.startswith("{")])
         return reset_dead_variables(network) if self.options.reduce == "all" else network
 
     @cached_property

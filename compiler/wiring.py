@@ -16,11 +16,15 @@ class End(NamedTuple):
 
 @dataclass(frozen=True)
 class Wire:
-    """The invokes on `client` go to `provider`. `basis` tells a reader how that was found."""
+    """The invokes on `client` go to `provider`. `basis` tells a reader how that was found.
+
+    A one-way message goes down all of a link's `shared` wires at once.
+    """
 
     client: End
     provider: End
     basis: str
+    shared: bool = False
 
 
 @dataclass(frozen=True)
@@ -28,8 +32,11 @@ class Wiring:
     wires: tuple[Wire, ...] = ()
 
     def providers(self, client: End) -> list[End]:
-        """Several only for the callbacks of a link that several partners call."""
+        """Several only for shared wires, and for the callbacks of a link that several partners call."""
         return [wire.provider for wire in self.wires if wire.client == client]
+
+    def is_shared(self, client: End) -> bool:
+        return any(wire.shared for wire in self.wires if wire.client == client)
 
     def clients(self, provider: End) -> list[End]:
         return [wire.client for wire in self.wires if wire.provider == provider]

@@ -1,7 +1,7 @@
 """Random valid processes. Their data stays between 0 and 2, so that all their concrete states can be listed."""
 
 from hypothesis import strategies as st
-from processes import flow, for_each, linked, on_event, scope, sequence, source, when
+from processes import flow, for_each, linked, on_event, pair_sources, scope, sequence, source, when
 
 CONDITIONS = ["$i = 0", "$i < 2", "$j = $i", "$small.n = 1", "$i < $small.n", "$j != 1 and $i != 1", "$i + $j > 2"]
 VALUES = ["0", "1", "$small.n", "($i + 1) mod 3", "$j", "($i + $small.n) mod 3"]
@@ -11,7 +11,8 @@ START = "[?hint*][i := 0]"
 class Writer:
     """Links run from a flow's earlier branches to its later ones, so they form no cycle."""
 
-    def __init__(self, draw, size, messages):
+    def __init__(self, draw, size, messages, link="client"):
+        self.link = link
         self.draw, self.left, self.count, self.messages = draw, size, 0, messages
 
     def pick(self, options):
@@ -74,7 +75,7 @@ class Writer:
 
     def write_pick(self, handler, _ends):
         message, alarm = self.two(handler, [])
-        on_message = f'<onMessage partnerLink="client" operation="ping">{message}</onMessage>'
+        on_message = f'<onMessage partnerLink="{self.link}" operation="ping">{message}</onMessage>'
         return f"<pick>{on_message}<onAlarm><for>'PT1S'</for>{alarm}</onAlarm></pick>"
 
     def write_for_each(self, handler, _ends):
@@ -93,7 +94,9 @@ class Writer:
             parts["catch"] = f'<catch faultName="t:f">{parts["catch"]}</catch>'
         if "events" in parts:
             alarm = f"<onAlarm><for>'PT1S'</for>{scope(parts['events'])}</onAlarm>"
-            parts["events"] = self.pick([alarm, on_event("pong", parts["events"])])
+            parts["events"] = self.pick(
+                [alarm, on_event("pong", parts["events"]).replace('"client"', f'"{self.link}"')]
+            )
         return scope(body, name=self.name("S"), more=self.pick(["", "", 'isolated="yes"']), **parts)
 
 
@@ -106,3 +109,30 @@ def processes(draw, size=9):
     writer = Writer(draw, size, messages)
     start = START + draw(st.sampled_from(["[j := 1]", "[j := 1]", ""]))
     return source(writer.activity() + writer.activity(), start=start)
+
+
+@st.composite
+def compositions(draw, size=5):
+    """Each side uses every exchange at least once, in code that may be dead, so that the two are wired."""
+    dead = f"<if>{when('false()')}<sequence>[>pong@peer][?pong@peer]</sequence></if>"
+    shared = ["[>pong@peer]", "[?pong@peer]", "[>hint@peer]", "[?hint@peer]"]
+    left = Writer(draw, size, [sequence(each) for each in (*shared, "[num.n := 1][>ask@peer]")] * 2, link="peer")
+    right = Writer(draw, size, [sequence(each) for each in (*shared, "[?ask@peer]", "[=ask@peer]")] * 2, link="peer")
+    opening = "[?hint@peer*][i := 0; j := 1]"
+    return pair_sources(
+        "[j := 1][>hint@peer]" + left.activity() + left.activity() + dead,
+        opening + right.activity() + dead,
+        start=START,
+    )
+
+
+def formulas(atoms, temporal):
+    """`temporal` are forms such as `G {}` and `({} U {})`."""
+
+    def extend(inner):
+        forms = st.sampled_from([*temporal, *temporal, "!{}", "({} & {})", "({} | {})", "({} -> {})"])
+        return st.builds(str.format, forms, inner, inner)
+
+    return st.builds(
+        str.format, st.sampled_from(temporal), *[st.recursive(st.sampled_from(atoms), extend, max_leaves=3)] * 2
+    )

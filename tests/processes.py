@@ -202,3 +202,22 @@ def for_each(first, last, body, *, parallel=False, branches=None, successful=Fal
 
 def on_event(operation, body, more=""):
     return f'<onEvent partnerLink="client" operation="{operation}" {more}>{scope(body)}</onEvent>'
+
+
+def between(name, mine, theirs):
+    return f'<partnerLink name="{name}" partnerLinkType="t:Between" myRole="{mine}" partnerRole="{theirs}"/>'
+
+
+CLIENT_LINK = '<partnerLink name="client" partnerLinkType="t:Outside" myRole="service"/>'
+
+
+def pair_sources(left, right, *, start="[?start*]", **details):
+    """The environment starts Left. Its link `peer` leads to that of Right, which its body has to start."""
+    return (
+        source(left, name="Left", links=CLIENT_LINK + between("peer", "left", "right"), start=start),
+        source(right, name="Right", links=between("peer", "right", "left"), start="", **details),
+    )
+
+
+def pair(left, right, **details):
+    return bpelc.load(*map(write, pair_sources(left, right, **details)))

@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import product
 
 import pytest
-from generator import processes
+from generator import compositions, formulas, processes
 from hypothesis import assume, given
+from hypothesis import strategies as st
 from processes import words_of, write
 
 import bpelc
@@ -15,13 +16,17 @@ from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.program import Program
 from bpelc.backends.builtin.walks import Walker
 from bpelc.backends.engine import Limits
+from bpelc.compiler.diagnostics import Position
 from bpelc.compiler.ir.expressions import Fresh, and_, const, leaves, substitution
 from bpelc.compiler.ir.network import Check
 from bpelc.compiler.ir.wellformed import defects
+from bpelc.compiler.passes.conditions import track_conditions
+from bpelc.compiler.passes.fairness import make_claim
 from bpelc.compiler.passes.monitors import add_monitors
 from bpelc.compiler.passes.pruning import drop_unread
 from bpelc.compiler.passes.slicing import slice_data
 from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.reading.formula_parser import parse_property
 
 PLAIN = bpelc.Options(reduce="none")
 
@@ -31,13 +36,6 @@ def limits():
     return Limits(time.monotonic() + 600, 4_000_000)
 
 
-def small(text, options=PLAIN):
-    model = bpelc.load(write(text))
-    compilation = Compilation(model.sources, options)
-    assume(StateGraph(Program(compilation.finite(list(Check)).network), limits()).cut is None)
-    return model, compilation
-
-
 def verdicts(job):
     return {each.name: each.verdict for each in job.results}
 
@@ -45,9 +43,14 @@ def verdicts(job):
 @pytest.mark.needs("spin")
 @given(processes())
 def test_spin_and_the_builtin_engine_agree(text):
-    model, compilation = small(text)
+    assert_engines_agree(*composed([text], PLAIN))
+
+
+def assert_engines_agree(model, compilation):
     checks = [check for check in Check if not (check == Check.CAN_FINISH and compilation.symbolic.repeats)]
-    by_spin, by_builtin = (bpelc.verify(model, engine=e, options=PLAIN, checks=checks) for e in ("spin", "builtin"))
+    by_spin, by_builtin = (
+        bpelc.verify(model, engine=e, options=compilation.options, checks=checks) for e in ("spin", "builtin")
+    )
     for spin, builtin in zip(by_spin.results, by_builtin.results, strict=True):
         if spin.refinements == builtin.refinements == 0:
             assert (spin.verdict, spin.states, spin.bounds) == (builtin.verdict, builtin.states, builtin.bounds)
@@ -69,28 +72,30 @@ def concrete(network):
 
 @given(processes())
 def test_verdicts_are_those_of_the_concrete_state_space(text):
-    """The reference is neither pruned nor reduced nor abstracted."""
-    model, compilation = small(text, bpelc.Options())
-    reference = add_monitors(concrete(slice_data(drop_unread(compilation.lowered))), list(Check))
+    job = assert_concrete_verdicts(*composed([text], bpelc.Options()))
+    assert job["deadlock-free"].verdict == "holds"  # Links form no cycle and partners cooperate.
+
+
+def assert_concrete_verdicts(model, compilation):
+    reference = add_monitors(reference_of(compilation), list(Check))
     search = Builtin().search(reference, list(Check), limits())
     assume(search.complete)
     started = {activity for transition in search.fired for activity in transition.starts}
     dead = [each.position.line for each in reference.activities if each not in started]
     expected = {check: "violated" if check in search.traces else "holds" for check in Check}
     expected[Check.NO_DEAD_ACTIVITY] = "violated" if dead else "holds"
-    job = bpelc.verify(model, engine="builtin")
+    job = bpelc.verify(model, engine="builtin", options=compilation.options)
     assert {
         name: verdict for name, verdict in verdicts(job).items() if verdict not in ("unknown", expected[name])
     } == {}
     assert len(job["no-dead-activity"].locations) <= len(dead)
-    # Links form no cycle and partners cooperate, so nothing can be stuck.
-    assert expected[Check.DEADLOCK_FREE] == job["deadlock-free"].verdict == "holds"
+    return job
 
 
 @given(processes())
 def test_pruning_and_reduction_keep_the_runs(text):
-    _, compilation = small(text, bpelc.Options())
-    unpruned = concrete(slice_data(drop_unread(compilation.lowered)))
+    _, compilation = composed([text], bpelc.Options())
+    unpruned = reference_of(compilation)
     assume(StateGraph(Program(unpruned), limits()).cut is None)
     assert words_of(concrete(compilation.symbolic), 5) == words_of(unpruned, 5)
     assert (
@@ -117,3 +122,102 @@ def test_every_concrete_run_is_a_run_of_the_abstraction(reduce, text):
             assert state is not None
             known = and_(*(fact.meaning(abstract.value(fact.variable, state)) for fact in abstraction.facts.all))
             assert walker.program.function(known)(values)
+
+
+def composed(texts, options):
+    model = bpelc.load(*map(write, texts))
+    compilation = Compilation(model.sources, options)
+    assume(StateGraph(Program(compilation.finite(list(Check)).network), limits()).cut is None)
+    return model, compilation
+
+
+def reference_of(compilation):
+    """Neither pruned nor reduced nor abstracted."""
+    network = slice_data(drop_unread(compilation.lowered))
+    return concrete(track_conditions(network, [name for name in network.watched if name.startswith("{")]))
+
+
+ANY_OPTIONS = st.builds(
+    bpelc.Options,
+    messaging=st.sampled_from(["async", "sync"]),
+    reduce=st.just("none"),
+    bounds=st.builds(bpelc.Bounds, queue=st.integers(1, 2), instances=st.integers(1, 2)),
+)
+
+
+@pytest.mark.needs("spin")
+@given(compositions(), ANY_OPTIONS)
+def test_the_engines_agree_on_compositions(texts, options):
+    assert_engines_agree(*composed(texts, options))
+
+
+@given(compositions(), ANY_OPTIONS)
+def test_verdicts_on_compositions_are_those_of_the_concrete_state_space(texts, options):
+    assert_concrete_verdicts(*composed(texts, replace(options, reduce="all")))
+
+
+ATOMS = ["done", "at(main)", "faulted(missingReply)", "receives(hint)", "{ $i = 0 }", "{ $i < $small.n }"]
+PAIR_ATOMS = ["done", "done(Right)", "at(Right.main)", "sends(Left.hint)", "receives(Right.hint)", "{ $Right:i = 0 }"]
+LTL = ["G {}", "F {}", "({} U {})", "G F {}", "F G {}"]
+CTL = ["AG {}", "EF {}", "AF {}", "EG {}", "AX {}", "EX {}", "A[{} U {}]", "E[{} U {}]"]
+MODELS_AND_LTL = st.one_of(
+    st.tuples(processes(6).map(lambda text: [text]), formulas(ATOMS, LTL)),
+    st.tuples(compositions(4), formulas(PAIR_ATOMS, LTL)),
+)
+
+
+def watching(compilation, logic, text):
+    goal = parse_property(text, logic, text, Position("test"))
+    return goal.formula, reference_of(replace(compilation, properties=(goal,)))
+
+
+@pytest.mark.needs("spin")
+@given(MODELS_AND_LTL, st.booleans())
+def test_spin_the_builtin_engine_and_the_concrete_state_space_agree_on_ltl(case, fair):
+    """SPIN translates the formula itself and has fairness spelt out in the model; the built-in engine does neither."""
+    texts, text = case
+    model, compilation = composed(texts, bpelc.Options())
+    formula, reference = watching(compilation, "ltl", text)
+    search = Builtin().search_ltl(make_claim(add_monitors(reference, ()), formula, fair), limits())
+    assume(search.cut is None)
+    for engine in ("spin", "builtin"):
+        result = bpelc.verify(model, ltl=[text], engine=engine, fairness=fair)[text]
+        assert result.verdict in ("violated" if search.lasso else "holds", "unknown")
+        assert result.verdict != "unknown" or "SPIN" not in result.reason
+
+
+def naive_ctl(graph, formula):
+    """The textbook's fixed points, without fairness."""
+    states = set(range(len(graph.states)))
+    after = {state: set(graph.targets(state)) or {state} for state in states}
+    operator, operands = formula.operator, formula.operands
+    if operator == "atom":
+        return {state for state in states if graph.program.holds(formula.text, graph.states[state])}
+    if operator not in ("A", "E"):
+        first, last = (naive_ctl(graph, each) for each in (operands[0], operands[-1]))
+        return {"not": states - first, "and": first & last, "or": first | last, "->": (states - first) | last}[operator]
+    path, quantifier = operands[0], all if operator == "A" else any
+    parts = [naive_ctl(graph, each) for each in path.operands]
+
+    def step(goal):
+        return {state for state in states if quantifier(each in goal for each in after[state])}
+
+    found = parts[-1]
+    while path.operator != "X":
+        changed = {"G": found & step(found), "F": found | step(found), "U": found | (parts[0] & step(found))}[
+            path.operator
+        ]
+        if changed == found:
+            return found
+        found = changed
+    return step(found)
+
+
+@given(processes(6), formulas(ATOMS, CTL))
+def test_ctl_on_the_abstraction_agrees_with_the_concrete_state_space(text, formula_text):
+    model, compilation = composed([text], bpelc.Options())
+    formula, reference = watching(compilation, "ctl", formula_text)
+    graph = StateGraph(Program(add_monitors(reference, ())), limits())
+    assume(graph.cut is None and not any(graph.program.network.transitions[step].bound for step in graph.fired))
+    verdict = bpelc.verify(model, ctl=[formula_text], fairness=False)[formula_text].verdict
+    assert verdict in ("holds" if 0 in naive_ctl(graph, formula) else "violated", "unknown")

@@ -13,7 +13,7 @@ import pytest
 from processes import EXAMPLES, flow, load, scope, sequence, source, verify, violated, write
 
 import bpelc
-from bpelc.backends.spin import engine as spin_engine
+from bpelc.backends.spin import verifiers
 from bpelc.backends.spin.output import read_report
 
 pytestmark = pytest.mark.needs("spin")
@@ -57,13 +57,13 @@ def test_output_that_breaks_off_is_not_understood(pan):
 
 
 def test_a_search_that_is_too_shallow_is_retried(monkeypatch):
-    monkeypatch.setattr(spin_engine, "_FIRST_DEPTH", 2)
+    monkeypatch.setattr(verifiers, "_FIRST_DEPTH", 2)
     assert violated(verify("[A][B][C][!f]", engine="spin")) == {"no-uncaught-fault"}
 
 
 def test_a_search_that_stays_too_shallow_is_unknown(monkeypatch):
-    monkeypatch.setattr(spin_engine, "_FIRST_DEPTH", 2)
-    monkeypatch.setattr(spin_engine, "_MOST_RETRIES", 1)
+    monkeypatch.setattr(verifiers, "_FIRST_DEPTH", 2)
+    monkeypatch.setattr(verifiers, "_MOST_RETRIES", 1)
     (result,) = verify("[A][B][C]", engine="spin", checks=["no-dead-activity"]).results
     assert (result.verdict, result.reason) == ("unknown", "SPIN's search went deeper than it has room for")
 

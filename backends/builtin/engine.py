@@ -2,10 +2,13 @@
 
 from collections.abc import Collection
 
+from bpelc.compiler.formulas import Property
 from bpelc.compiler.ir.network import Check, Network
+from bpelc.compiler.passes.fairness import Claim
 
-from ..engine import Limits, Search, Trace
+from ..engine import LassoSearch, Limits, Search, Trace
 from .graph import StateGraph, components
+from .ltl import search_ltl
 from .program import Program
 
 
@@ -24,6 +27,14 @@ class Builtin:
 
     def cannot_decide(self, check: Check, network: Network) -> str | None:
         return None
+
+    def cannot_check(self, goal: Property) -> str | None:
+        if goal.logic == "pctl" or goal.formula.has("K"):
+            return f"no engine here can check {'probabilities' if goal.logic == 'pctl' else 'knowledge'}"
+        return None
+
+    def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
+        return search_ltl(self.graph(claim.network, limits), claim, limits)
 
     def graph(self, network: Network, limits: Limits) -> StateGraph:
         """Several questions about one network share its graph."""

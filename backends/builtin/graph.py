@@ -2,7 +2,7 @@
 
 import time
 from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 
 from ..engine import OUT_OF_MEMORY, OUT_OF_TIME, Limits, Trace
 from .program import Program, State
@@ -64,6 +64,13 @@ class StateGraph:
     def fired(self) -> set[int]:
         return set(self._transitions)
 
+    @property
+    def can_be_held_up(self) -> bool:
+        """Whether there is a state in which only a bound keeps the run from going on, or may be one."""
+        transitions = self.program.network.transitions
+        bounds = ([transitions[step].bound for step, _ in self.edges(state)] for state in range(self.expanded))
+        return self.cut is not None or any(all(each) and any(b and b.blocks for b in each) for each in bounds)
+
     def trace_to(self, state: int) -> Trace:
         steps = []
         while state:
@@ -71,11 +78,11 @@ class StateGraph:
             state = self._came_from[state]
         return tuple(reversed(steps))
 
-    def trace_through(self, wanted: Callable[[int], bool]) -> Trace | None:
+    def trace_through(self, wanted: Container[int]) -> Trace | None:
         """A shortest trace that ends with a wanted transition."""
         for state in range(self.expanded):
             for transition, _ in self.edges(state):
-                if wanted(transition):
+                if transition in wanted:
                     return (*self.trace_to(state), self.program.network.transitions[transition])
         return None
 

@@ -12,9 +12,7 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import replace
-from fractions import Fraction
 
-from bpelc.compiler.ir.concurrency import Concurrency
 from bpelc.compiler.ir.expressions import (
     TRUE,
     Expr,
@@ -22,25 +20,24 @@ from bpelc.compiler.ir.expressions import (
     Rewriter,
     Variable,
     and_,
-    apply,
     const,
     has_data,
-    le,
     leaves,
     lt,
-    operands_of,
     substitution,
 )
 from bpelc.compiler.ir.network import Transition
-from bpelc.compiler.logic.atoms import atoms, cells, only_cells
+from bpelc.compiler.logic.atoms import atoms, cells
+from bpelc.compiler.logic.ranking import Ranking, candidates
 from bpelc.compiler.logic.theory import Theory
 from bpelc.compiler.passes.abstraction import Abstraction
 
 from ..engine import Limits
-from .graph import Edge, StateGraph, components
+from .choices import choices
+from .fair_cycles import cyclic_parts
+from .graph import Edge, StateGraph
 
 Edges = dict[int, list[Edge]]
-_LEAST_FALL = const(Fraction(1, 10**6))
 _MOST_TRIES = 60
 _LONGEST_ESCAPE = 200
 
@@ -51,16 +48,12 @@ class Progress:
     def __init__(self, graph: StateGraph, abstraction: Abstraction, theory: Theory, limits: Limits) -> None:
         self._graph, self._facts, self._theory, self._limits = graph, abstraction.facts, theory, limits
         self._steps = [each.origin or each for each in abstraction.network.transitions]
-        concurrency = Concurrency(abstraction.network)
-        self._choice = [self._choice_of(number, step, concurrency) for number, step in enumerate(self._steps)]
+        # A way out that needs a fault which may never occur is none.
+        self._choice = [
+            None if step.leans else each for step, each in zip(self._steps, choices(abstraction.network), strict=True)
+        ]
         self._examined: set[object] = set()
         self.hints: list[Expr] = []
-
-    def _choice_of(self, number: int, step: Transition, concurrency: Concurrency) -> object:
-        """Steps that data chooses between are one choice. None for a step that no run has to take."""
-        if step.leans or (step.only_observes and not (step.bound and step.bound.blocks)):
-            return None
-        return (concurrency.leader(step) or step.activity) if cells(step.guard) else number
 
     def doubtful_step(self) -> Transition | None:
         """A step in a loop that may be a trap for some values, or None if there is no such loop."""
@@ -76,7 +69,7 @@ class Progress:
         return None
 
     def _traps(self, edges: Edges) -> Iterator[Edges]:
-        for part in cycles(edges):
+        for part in cyclic_parts(edges):
             kept = {state: outgoing for state, outgoing in part.items() if self._can_stay(state, outgoing)}
             key = tuple((state, *outgoing) for state, outgoing in part.items())
             if key in self._examined:
@@ -85,9 +78,9 @@ class Progress:
                 yield from self._traps(kept)
             elif time.monotonic() > self._limits.deadline:
                 yield part
-            elif ranked := self.ranking(part):
+            elif ranked := self._ranking(part):
                 for steps in ranked:
-                    yield from self._traps(without(part, steps))
+                    yield from self._traps(_without(part, steps))
             elif (state := self._escape(part)) is not None:
                 yield from self._traps({other: outgoing for other, outgoing in part.items() if other != state})
             else:
@@ -106,7 +99,7 @@ class Progress:
         }
         return and_(*(fact.meaning(found.pop()) for fact, found in codes.items() if len(found) == 1))
 
-    def ranking(self, part: Edges) -> tuple[set[int], set[int]] | None:
+    def _ranking(self, part: Edges) -> tuple[set[int], set[int]] | None:
         """Two sets of steps such that no run that stays in the part takes both for ever.
 
         Some quantity never rises in the part, falls in the first steps, and is not negative in the second.
@@ -115,31 +108,21 @@ class Progress:
         for state, outgoing in part.items():
             for step, _ in outgoing:
                 sources[step].append(state)
-        compared = (
-            operands_of(atom, "<") or operands_of(atom, "==") for n in sources for atom in atoms(self._steps[n].guard)
-        )
-        sides = dict.fromkeys(pair for pair in compared if pair and pair[0].sort == "number")
-        for quantity in (apply("-", *pair[::way]) for pair in sides for way in (1, -1)):
-            if only_cells(quantity) and (ranked := self._ranks(quantity, sources)):
-                return ranked
-        return None
+        ranked = (self._ranks(each, sources) for each in candidates((self._steps[n] for n in sources), self._theory))
+        return next(filter(None, ranked), None)
 
-    def _ranks(self, quantity: Expr, sources: dict[int, list[int]]) -> tuple[set[int], set[int]] | None:
-        implies, falling, bounded = self._theory.solver.implies, set(), set()
+    def _ranks(self, ranking: Ranking, sources: dict[int, list[int]]) -> tuple[set[int], set[int]] | None:
+        quantity, falling, bounded = ranking.quantity, set(), set()
         for number, states in sources.items():
             step = self._steps[number]
-            after = substitution(step.updates)(quantity)
-            if after == quantity and not cells(step.guard) & cells(quantity):
-                continue
-            premise = and_(self._known(states, cells(after) | cells(quantity)), step.guard)
-            if after != quantity:
+            after = ranking.after(step)
+            if after != quantity or cells(step.guard) & cells(quantity):
+                known = self._known(states, cells(after) | cells(quantity))
                 self.hints += atoms(lt(after, quantity))
-                if not implies(premise, le(after, quantity)):
+                if ranking.may_rise(step, known):
                     return None
-                if implies(premise, le(apply("+", after, _LEAST_FALL), quantity)):
-                    falling.add(number)
-            if implies(premise, le(const(0), quantity)):
-                bounded.add(number)
+                falling |= {number} if ranking.falls(step, known) else set()
+                bounded |= {number} if ranking.is_bounded(step, known) else set()
         self.hints += atoms(lt(quantity, const(0))) if falling else ()
         return (falling, bounded) if falling and bounded else None
 
@@ -182,14 +165,5 @@ class Progress:
         return and_(here.guard, substitution(here.updates)(goal))
 
 
-def cycles(edges: Edges) -> Iterator[Edges]:
-    """The strongly connected parts that have an edge, each with the edges inside it."""
-    for members in components(edges, lambda state: (to for _, to in edges[state] if to in edges)):
-        inside = set(members)
-        part = {state: [(step, to) for step, to in edges[state] if to in inside] for state in sorted(members)}
-        if any(part.values()):
-            yield part
-
-
-def without(part: Edges, steps: set[int]) -> Edges:
+def _without(part: Edges, steps: set[int]) -> Edges:
     return {state: [(step, to) for step, to in outgoing if step not in steps] for state, outgoing in part.items()}

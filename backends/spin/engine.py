@@ -7,32 +7,21 @@ fired transition sets, or that a cut search left open, then gets a search of its
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cached_property
 
+from bpelc.compiler.formulas import Property
 from bpelc.compiler.ir.expressions import FALSE
-from bpelc.compiler.ir.network import Check, Network, Transition
+from bpelc.compiler.ir.network import Check, Network
+from bpelc.compiler.passes.fairness import Claim, if_fair, spell_out_fairness
 
 from ..builtin.program import Program
-from ..engine import OUT_OF_MEMORY, OUT_OF_TIME, Limits, Search, Trace
-from ..runners.local import LocalRunner, TimedOutError, Workspace
-from .output import Report, read_report, read_table, read_trail
-from .promela import MODEL, Promela, print_promela
+from ..engine import Lasso, LassoSearch, Limits, Search, Trace
+from ..runners.local import LocalRunner
+from .promela import beyond_spin
+from .verifiers import REASONS, FailedError, Verifiers
 
-_SEARCH = "search.pml"
 _COMPILERS = ("tcc", "gcc", "clang", "cc")  # Compiling costs more than searching, on almost every real process.
-_FIRST_DEPTH = 1_000_000
-_MOST_RETRIES = 3
 _SURVEY_SHARE = 0.7  # Of the time; the rest is for shallow violations in a model that is too large to finish.
-_REASONS = {
-    "memory": OUT_OF_MEMORY,
-    "depth": "SPIN's search went deeper than it has room for",
-    "vector": "SPIN's state vector is larger than it has room for",
-    "unclear": "SPIN's output was not understood; look at it with --keep",
-}
-
-
-class _FailedError(Exception):
-    """A step gave no answer. The message says why."""
+_NO_REPLAY = "SPIN's trail does not replay on the model; look at it with --keep"
 
 
 class Spin:
@@ -62,51 +51,65 @@ class Spin:
             return "SPIN cannot decide this branching property where there are loops; use --engine auto or builtin"
         return None
 
+    def cannot_check(self, goal: Property) -> str | None:
+        reason = beyond_spin(goal)
+        return reason and f"{reason}; use --engine auto"
+
     def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search:
         with self._runner.workspace(limits.keep) as workspace:
             try:
-                return _Job(workspace, self.compiler or "cc", network, limits).search(checks)
-            except _FailedError as failure:
+                return _Job(Verifiers(workspace, self.compiler or "cc", network, limits), network).search(checks)
+            except FailedError as failure:
                 return Search(cut=str(failure))
+
+    def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
+        network = spell_out_fairness(claim.network) if claim.fair else claim.network
+        formulas = {"": if_fair(claim.formula) if claim.fair else claim.formula}
+        with self._runner.workspace(limits.keep) as workspace:
+            try:
+                verifiers = Verifiers(workspace, self.compiler or "cc", network, limits, formulas)
+                report = verifiers.verify("pan_ltl", "-a", "-N", verifiers.model.formulas[0])
+                if report.errors:
+                    return LassoSearch(report.states, lasso=_replayed(verifiers.lasso("property"), network))
+                return LassoSearch(report.states, None if report.exhaustive else REASONS[report.cut or "unclear"])
+            except FailedError as failure:
+                return LassoSearch(cut=str(failure))
+
+
+def _replayed(lasso: Lasso, network: Network) -> Lasso:
+    """A trail counts only if it replays on the network, and its loop closes."""
+    program = Program(network)
+    state = program.replay(lasso.stem)
+    if state is None or program.replay(lasso.loop or (), state) != state:
+        raise FailedError(_NO_REPLAY)
+    if lasso.loop == () and next(program.successors(state), None):
+        raise FailedError(_NO_REPLAY)
+    return lasso
 
 
 class _Job:
-    def __init__(self, workspace: Workspace, compiler: str, network: Network, limits: Limits) -> None:
-        self._workspace, self._compiler, self._network, self._limits = workspace, compiler, network, limits
-        self._model: Promela = print_promela(network)
-        self._vector, self._depth = self._model.vector_size, _FIRST_DEPTH
-        self._built: dict[str, int] = {}
+    def __init__(self, verifiers: Verifiers, network: Network) -> None:
+        self._verifiers, self._model, self._network = verifiers, verifiers.model, network
 
     def search(self, checks: Collection[Check]) -> Search:
-        self._workspace.write(MODEL, self._model.text)
-        self._workspace.write(_SEARCH, self._model.search)
-        # Without -o1 -o2 -o3 SPIN hides variables and merges statements, and its counts are no longer the model's.
-        self._must_run("spin", "-o1", "-o2", "-o3", f"-P{self._compiler} -E -xc", "-a", _SEARCH)
         search = self._survey()
         for check in checks:
             if check == Check.NO_DEAD_ACTIVITY or check in search.cleared or check in search.traces:
                 continue
             try:
                 search = self._settle(check, search)
-            except _FailedError as failure:
+            except FailedError as failure:
                 search = replace(search, cut=search.cut or str(failure))
         return search
 
-    @cached_property
-    def _options(self) -> dict[tuple[int, int], Transition]:
-        table, transitions = read_table(self._must_run("./pan", "-d")), self._network.transitions
-        if len({case for case, _ in table}) != len(transitions) + 1:
-            raise _FailedError(_REASONS["unclear"])
-        return dict(zip(table, transitions, strict=False))
-
     def _survey(self) -> Search:
         try:
-            report = self._verify("pan", "-c0", share=_SURVEY_SHARE)
-        except _FailedError as failure:
+            report = self._verifiers.verify("pan", "-c0", share=_SURVEY_SHARE)
+        except FailedError as failure:
             return Search(cut=str(failure))
-        fired = {transition for (case, _), transition in self._options.items() if case in report.executed}
+        fired = self._verifiers.fired(report)
         if not report.exhaustive or report.states is None or (report.states > 1 and not fired):
-            return Search(report.states, cut=_REASONS[report.cut or "unclear"], fired=fired)
+            return Search(report.states, cut=REASONS[report.cut or "unclear"], fired=fired)
         breached = {breach.check for transition in fired for breach in transition.breaches}
         cleared = [check for check in self._model.claims if check not in breached]
         if report.errors == 0:
@@ -120,68 +123,25 @@ class _Job:
         """
         claim = self._model.claims.get(check)
         if claim and self._network.watched[check] == FALSE and not search.complete:
-            raise _FailedError(search.cut)
+            raise FailedError(search.cut)
         if claim is None and Check.DEADLOCK_FREE in search.cleared:
             return search
-        report = self._verify("pan_claims", "-N", claim) if claim else self._verify("pan")
+        report = self._verifiers.verify("pan_claims", "-N", claim) if claim else self._verifiers.verify("pan")
         settled = [check] if claim else [Check.DEADLOCK_FREE, Check.CAN_FINISH]
         if report.errors:
             found = dict.fromkeys(settled, self._trace(settled[0]))
             return replace(search, traces={**search.traces, **found})
         if report.exhaustive and not search.complete:
             return replace(search, cleared=[*search.cleared, *settled[: 1 if self._network.repeats else 2]])
-        raise _FailedError(_REASONS[report.cut or "unclear"])
+        raise FailedError(REASONS[report.cut or "unclear"])
 
     def _trace(self, check: Check) -> Trace:
         """The trail as transitions. It counts only if it replays on the network and ends in the violation."""
-        numbered = {number: transition for (_, number), transition in self._options.items()}
-        trail = read_trail(self._workspace.take(f"{_SEARCH}.trail", f"{check}.trail"))
-        trace = tuple(numbered[number] for number in trail if number in numbered)
+        trace = self._verifiers.lasso(check).stem
         program = Program(self._network)
         state = program.replay(trace)
         if state is None or not (
             program.is_stuck(state) if check == Check.DEADLOCK_FREE else program.holds(check, state)
         ):
-            raise _FailedError("SPIN's trail does not replay on the model; look at it with --keep")
+            raise FailedError(_NO_REPLAY)
         return trace
-
-    def _verify(self, program: str, *flags: str, share: float = 1) -> Report:
-        for _ in range(_MOST_RETRIES):
-            self._build(program)
-            seconds = self._limits.seconds_left * share
-            report = read_report(
-                self._run(f"./{program}", "-n", "-w20", f"-m{self._depth}", *flags, seconds=seconds)[1]
-            )
-            if report.cut == "vector":
-                self._vector *= 4
-            elif report.cut == "depth" and not report.errors:
-                self._depth *= 30
-            else:
-                break
-        return report
-
-    def _build(self, program: str) -> None:
-        if self._built.get(program) != self._vector:
-            defines = [
-                "SAFETY",
-                "BFS",
-                "NOREDUCE",
-                f"VECTORSZ={self._vector}",
-                f"MEMLIM={max(self._limits.memory >> 20, 1)}",
-            ]
-            defines += ["NOCLAIM", "PEG"] if program == "pan" else []
-            self._must_run(self._compiler, "-w", *(f"-D{define}" for define in defines), "-o", program, "pan.c")
-            self._built[program] = self._vector
-
-    def _must_run(self, *command: str) -> str:
-        status, output = self._run(*command, seconds=self._limits.seconds_left)
-        if status != 0 or (command[0] == "spin" and "Error" in output):
-            last = output.strip().rpartition("\n")[2][:200]
-            raise _FailedError(f"{command[0]} failed ({last or f'status {status}'}); look at its output with --keep")
-        return output
-
-    def _run(self, *command: str, seconds: float) -> tuple[int, str]:
-        try:
-            return self._workspace.run(command, seconds)
-        except TimedOutError:
-            raise _FailedError(OUT_OF_TIME) from None

@@ -6,6 +6,7 @@ from typing import Literal
 
 Cut = Literal["depth", "memory", "vector", "unclear"]
 
+CYCLE = -1
 _SIGNS: tuple[tuple[str, Cut], ...] = (
     ("VECTORSZ", "vector"),
     ("reached -DMEMLIM bound", "memory"),
@@ -51,7 +52,8 @@ def read_table(output: str) -> list[tuple[int, int]]:
     return [(int(case), int(number)) for state, case, number in rows if state == rows[0][0]]
 
 
-def read_trail(trail: str) -> list[int]:
-    """The transitions of a trail, by number. -1 stands where a cycle starts."""
+def read_trail(trail: str) -> list[int] | None:
+    """The transitions of a trail by number, with `CYCLE` where a loop starts. None if there is no trail."""
     rows = [row.split(":") for row in trail.split()]
-    return [int(row[2]) for row in rows if len(row) == 3 and (row[0].isdecimal() or row[0] == "-1")]
+    steps = [int(row[2]) for row in rows if len(row) == 3 and (row[0].isdecimal() or row[0] == str(CYCLE))]
+    return steps if rows else None

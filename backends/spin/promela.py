@@ -1,8 +1,10 @@
 """Prints a finite network as Promela: one process, whose loop has one indivisible option per transition."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 
+from bpelc.compiler.formulas import Formula, Property, written
 from bpelc.compiler.ir.expressions import (
     FALSE,
     Const,
@@ -17,6 +19,7 @@ from bpelc.compiler.ir.expressions import (
 )
 from bpelc.compiler.ir.network import Check, Network, Transition
 from bpelc.compiler.ir.text import Notation
+from bpelc.compiler.passes.fairness import FAIRNESS, if_fair, make_claim, spell_out_fairness
 from bpelc.compiler.passes.monitors import BREACHABLE
 
 from ..listing import caption, where
@@ -25,6 +28,7 @@ from ..rendering import Identifiers, one_line, render
 MODEL = "model.pml"
 _LONGEST_D_STEP = 1000  # SPIN refuses one of more than 2,048 statements.
 _WIDTH = 100
+_LTL = {"G": "[]", "F": "<>", "R": "V", "and": "&&", "or": "||"}
 
 
 @dataclass(frozen=True)
@@ -32,12 +36,14 @@ class Promela:
     """The loop has the network's transitions in their order, and one option more.
 
     `search` includes the model as `MODEL`, and adds the never claim that `claims` names for each check.
+    `formulas` are the names of the `ltl` blocks of the user's properties.
     """
 
     text: str
     search: str
     claims: dict[Check, str]
     vector_size: int
+    formulas: list[str]
 
 
 def _comment(text: str) -> str:
@@ -105,7 +111,7 @@ class _Printer:
             "chunks": [("; " if sum(map(len, each)) < _WIDTH else ";\n       ").join(each) for each in chunks],
         }
 
-    def model(self) -> Promela:
+    def model(self, formulas: Mapping[str, Formula], remarks: Sequence[str], finds_deadlocks: bool) -> Promela:
         network = self._network
         threads = [
             {"name": self._name(thread), "type": _type(len(places)), "locations": [self._name(each) for each in places]}
@@ -113,7 +119,7 @@ class _Printer:
         ]
         steps = [self._step(transition) for transition in network.transitions]
         claims = {check: check.replace("-", "_") for check in BREACHABLE if check in network.watched}
-        shown: list[Expr] = [network.finished, *(e for each in network.transitions for e in each.expressions)]
+        shown: list[Expr] = list(network.expressions)
         inside = list(subexpressions([*shown, *(variable.initial for variable in network.variables)]))
         largest = max((int(each.value) for each in inside if isinstance(each, Const)), default=0)
         highest = max([largest, *(variable.high or 0 for variable in network.variables)])
@@ -127,6 +133,11 @@ class _Printer:
             for variable in network.variables
         ]
         definitions = [{"name": self._name(e), "body": self._show(e.body)} for e in inside if isinstance(e, Named)]
+        spelling = _LTL | {name: f"({self._show(predicate)})" for name, predicate in network.watched.items()}
+        own = [
+            {"name": self._identifiers(n, f"property {n}"), "formula": written(f, spelling)}
+            for n, f in formulas.items()
+        ]
         text = render(
             "promela/model.jinja",
             title=_comment(network.name),
@@ -137,18 +148,55 @@ class _Printer:
             definitions=definitions,
             steps=steps,
             finished=self._show(network.finished, 3),
-            claims=[{"name": name, "formula": self._never(network.watched[check])} for check, name in claims.items()],
+            claims=[
+                *({"name": name, "formula": self._never(network.watched[check])} for check, name in claims.items()),
+                *own,
+            ],
+            remarks=[_comment(remark) for remark in remarks],
+            finds_deadlocks=finds_deadlocks,
             constants=[{"name": name, "value": value} for name, value in sorted(self._constants.items())],
             scratch=list(self._scratch),
         )
         size = 1024 + 4 * (len(threads) + len(variables))
         shortest = {check: f"shortest_{name}" for check, name in claims.items()}
         flags = [{"name": name, "flag": self._show(network.watched[check], 9)} for check, name in shortest.items()]
-        return Promela(text, render("promela/search.jinja", model=MODEL, claims=flags), shortest, size)
+        return Promela(
+            text,
+            render("promela/search.jinja", model=MODEL, claims=flags),
+            shortest,
+            size,
+            [each["name"] for each in own],
+        )
 
     def _never(self, violated: Expr) -> str:
         return "[] true /* no step can violate it */" if violated == FALSE else f"[] !{self._show(violated, 9)}"
 
 
-def print_promela(network: Network) -> Promela:
-    return _Printer(network).model()
+def print_promela(network: Network, formulas: Mapping[str, Formula] | None = None) -> Promela:
+    return _Printer(network).model(formulas or {}, (), finds_deadlocks=not formulas)
+
+
+def beyond_spin(goal: Property) -> str | None:
+    """Why SPIN cannot check a property, if it cannot."""
+    if goal.logic != "ltl":
+        return f"SPIN does not check {goal.logic.upper()}"
+    return "SPIN is commonly built without the operator X" if goal.formula.has("X") else None
+
+
+def print_with_properties(network: Network, properties: Sequence[Property], fair: bool) -> str:
+    """One model for all the properties that SPIN can check."""
+    remarks = [f"{each.name} is left out: {reason}." for each in properties if (reason := beyond_spin(each))]
+    claims = {each.name: make_claim(network, each.formula, fair) for each in properties if not beyond_spin(each)}
+    model = network
+    for claim in claims.values():
+        model = replace(claim.network, watched={**model.watched, **claim.network.watched})
+    if any(claim.fair for claim in claims.values()):
+        model = spell_out_fairness(model)
+        remarks.append(f"A formula with the premise IS_fair assumes that {FAIRNESS}.")
+    formulas = {name: if_fair(claim.formula) if claim.fair else claim.formula for name, claim in claims.items()}
+    # A step that was added or taken out for LTL would hide a deadlock, or fake one.
+    return (
+        _Printer(model)
+        .model(formulas, remarks, len(model.transitions) == len(network.transitions) and "fair" not in model.watched)
+        .text
+    )

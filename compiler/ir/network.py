@@ -61,7 +61,10 @@ class Activity:
 
 @dataclass(frozen=True)
 class Event:
-    """What a reader of a trace sees of a transition. `subject` is the operation, fault or activity."""
+    """What a reader of a trace sees of a transition. `subject` is the operation, fault or activity.
+
+    A fault that is an unwired partner's answer is `from_partner`. For a wired partner's, `fault` holds which it is.
+    """
 
     kind: EventKind
     subject: str
@@ -69,6 +72,8 @@ class Event:
     activity: Activity
     position: Position
     expects_reply: bool = False
+    from_partner: bool = False
+    fault: Variable | None = None
 
 
 @dataclass(frozen=True)

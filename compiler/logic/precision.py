@@ -25,11 +25,13 @@ class Precision:
     """The variables that are tracked exactly, each with its values, and the predicates over the others.
 
     A step that reads the variables of one of the `splits` also settles that predicate, either way.
+    With `eager`, so does a step that brings in an input, for the predicates on that.
     """
 
     values: Mapping[Variable, tuple[Const, ...]]
     predicates: tuple[Expr, ...]
     splits: tuple[Expr, ...] = ()
+    eager: bool = False
 
     def with_predicates(self, candidates: Iterable[Expr]) -> "Precision":
         useful = (each for each in candidates if only_cells(each) and not cells(each) <= self.values.keys())

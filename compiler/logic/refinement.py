@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ..ir.expressions import Const, Expr, Fresh, Variable, and_, eq, leaves, lt, operands_of, substitution
+from ..ir.network import Network
 from .atoms import atoms, cells, normalised, only_cells, split_conjunction
 from .precision import MOST_VALUES, Precision, in_order, is_blank
 from .replay import Replay, Spurious
@@ -33,6 +34,19 @@ def refine(precision: Precision, replay: Replay, spurious: Spurious) -> Precisio
             if refined.predicates != precision.predicates:
                 return replace(refined, predicates=refined.predicates[: len(precision.predicates) + _MOST_NEW])
     return precision
+
+
+def preimages(network: Network, precision: Precision) -> list[Expr]:
+    """What each predicate comes to before each step that changes it."""
+    earlier = (
+        substitution(step.updates)(each)
+        for step in network.transitions
+        for each in precision.predicates
+        if not cells(each).isdisjoint(step.updates)
+    )
+    return list(dict.fromkeys(atom for each in earlier for atom in atoms(each)))[
+        : len(precision.predicates) + _MOST_NEW
+    ]
 
 
 def _preconditions(replay: Replay, spurious: Spurious) -> Iterator[list[Expr]]:

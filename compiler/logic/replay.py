@@ -40,6 +40,10 @@ class Replay:
             if self.conditions[-1:] != [FALSE]:
                 self._fire(transition)
 
+    def holds(self, condition: Expr) -> bool:
+        """For a condition on control alone."""
+        return Rewriter(self._control)(condition) == TRUE
+
     def _control(self, expr: Expr) -> Expr | None:
         if isinstance(expr, Location):
             return const(self.at[expr.thread] is expr)

@@ -60,7 +60,7 @@ class Builder:
         """For transitions that depend on all faults and variables being known."""
         self._last.append(build)
 
-    def network(self, name: str, finished: Expr, watched: Mapping[str, Expr]) -> Network:
+    def network(self, name: str, finished: Expr) -> Network:
         for queue in (self._later, self._last):
             for build in queue:  # A build may append to the queue.
                 build()
@@ -82,7 +82,6 @@ class Builder:
             places=self.places,
             waits=self.waits,
             repeats=self.repeats,
-            watched=watched,
             assumptions=tuple(self.assumptions),
         )
 

@@ -102,7 +102,7 @@ class Handler:
         """A fault cancels the rest of the group and goes to whoever started it (section 12.4.4.1)."""
         updates: dict[Variable, Expr] = {}
         for group in self.groups:
-            reported = {group.state: _CANCELLED, group.fault: fault, group.data: data}
+            reported: dict[Variable, Expr] = {group.state: _CANCELLED, group.fault: fault, group.data: data}
             updates |= when(and_(group.active, ne(fault, NONE)), reported)
         return updates
 

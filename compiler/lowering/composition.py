@@ -4,7 +4,7 @@ idle --the process as a scope--> ending --> ended, or back to idle if it can be 
                             `--> failed --^
 """
 
-from collections.abc import Mapping
+from functools import cached_property, partial
 
 from ..diagnostics import Log
 from ..ir.expressions import FALSE, ZERO, Expr, Location, Variable, and_, const, eq, named, not_, or_
@@ -12,8 +12,10 @@ from ..ir.network import Breach, Check, Network
 from ..options import Options
 from ..wiring import End, Wiring
 from . import activities
+from .atoms import Vocabulary
 from .builder import Builder, Store, reset, when
 from .channels import CALL_LOST, Channels
+from .conditions import lower_condition
 from .context import AT_REST, ENDED, RUNNING, Context, Instance, Lowering
 from .declarations import Home, MessageExchange, Names
 from .faults import FaultCodes, Region
@@ -28,8 +30,7 @@ class Composition:
         self, surveys: list[Survey], wiring: Wiring, options: Options, log: Log, scripted: bool = False
     ) -> None:
         net = Builder()
-        capacity = options.bounds.queue if options.messaging == "async" else 1
-        channels = Channels(net, wiring, capacity, scripted)
+        channels = Channels(net, wiring, options.bounds.queue, scripted)
         by_name = {survey.name: survey for survey in surveys}
         self.lowering = Lowering(net, options, log, FaultCodes(), channels, activities.lower, by_name, scripted)
         self.contexts: dict[str, list[Context]] = {}
@@ -37,16 +38,24 @@ class Composition:
             net.activities += survey.reported
             self._lower_process(survey)
 
-    def network(self, watched: Mapping[str, Expr] | None = None) -> Network:
-        lowering = self.lowering
-        everyone = [ctx for contexts in self.contexts.values() for ctx in contexts]
-        starters = [key for survey in lowering.surveys.values() for key in self._start_keys(survey)]
-        finished = and_(*(not_(ctx.instance.running) for ctx in everyone), lowering.channels.all_empty(starters))
+    @cached_property
+    def _finished(self) -> Expr:
+        starters = [key for survey in self.lowering.surveys.values() for key in self._start_keys(survey)]
+        resting = (not_(ctx.instance.running) for contexts in self.contexts.values() for ctx in contexts)
+        return named("finished", and_(*resting, self.lowering.channels.all_empty(starters)))
+
+    def vocabulary(self) -> Vocabulary:
         ended = {name: self._ended(contexts) for name, contexts in self.contexts.items()}
         # A process that only partners start need not ever be started; one that the environment starts will be.
-        awaited = [ended[name] for name, survey in lowering.surveys.items() if self._open_starts(survey)]
-        left = [eq(ctx.instance.starts_left, ZERO) for ctx in everyone if ctx.instance.starts_left]
-        done = and_(finished, or_(*ended.values()), *awaited, *left)
+        awaited = [ended[name] for name, survey in self.lowering.surveys.items() if self._open_starts(survey)]
+        counters = (contexts[0].instance.starts_left for contexts in self.contexts.values())
+        done = and_(self._finished, or_(*ended.values()), *awaited, *(eq(each, ZERO) for each in counters if each))
+        faults = {int(code.value): str(fault) for fault, code in self.lowering.faults.codes.items()}
+        firsts = [contexts[0] for contexts in self.contexts.values()]
+        return Vocabulary(done, ended, partial(lower_condition, firsts), faults)
+
+    def network(self) -> Network:
+        lowering, done = self.lowering, self.vocabulary().done
         for key, mailbox in lowering.channels.mailboxes.items():
             cause = f"everything has ended, and {key[1]} for {key[0]} was never received"
             ctx = self.contexts[key[0].process][0]
@@ -56,7 +65,7 @@ class Composition:
                 and_(done, mailbox.holds(0)),
                 breaches=(Breach(Check.PROPER_COMPLETION, cause),),
             )
-        return lowering.net.network(" ".join(self.contexts), named("finished", finished), watched or {})
+        return lowering.net.network(" ".join(self.contexts), self._finished)
 
     def _ended(self, contexts: list[Context]) -> Expr:
         instances = [ctx.instance for ctx in contexts]
@@ -88,7 +97,7 @@ class Composition:
             may_start = and_(*(ctx.instance.running for ctx in contexts))
             contexts.append(self._lower_instance(survey, component, may_start, starts_left, restarts))
         for key in called:
-            lowering.net.later(lambda key=key: self._meet_instance_bound(contexts, key))  # type: ignore[misc]
+            lowering.net.later(partial(self._meet_instance_bound, contexts, key))
 
     def _meet_instance_bound(self, contexts: list[Context], key: tuple[End, str]) -> None:
         unclaimed = (or_(not_(each.enabled), each.passes) for each in self.lowering.listeners[key])

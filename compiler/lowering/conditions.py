@@ -7,13 +7,13 @@ from ..diagnostics import Position, fatal
 from ..ir.expressions import Expr
 from ..names import suggestion
 from ..reading.xpath_parser import parse_xpath
-from .composition import Composition
+from .context import Context
 from .declarations import Names, Storage
 from .evaluation import Evaluation
 from .expressions import condition
 
 
-def lower_condition(composition: Composition, text: str, position: Position) -> tuple[Expr, Expr]:
+def lower_condition(processes: list[Context], text: str, position: Position) -> tuple[Expr, Expr]:
     """The condition, and whether its variables are initialised. It may name variables of any scope and process.
 
     `$Process:name` says whose variable is meant. Of several instances or copies, it speaks of the first.
@@ -26,12 +26,12 @@ def lower_condition(composition: Composition, text: str, position: Position) -> 
     for name, _ in filter(None, map(xpath.variable_named, xpath.subterms(term))):
         process, _, variable = name.rpartition(":")
         found = [
-            (contexts[0], storage)
-            for owner, contexts in composition.contexts.items()
-            if process in ("", owner) and (storage := contexts[0].instance.storages.get(variable))
+            (ctx, storage)
+            for ctx in processes
+            if process in ("", ctx.survey.name) and (storage := ctx.instance.storages.get(variable))
         ]
         if not found:
-            known = (each for contexts in composition.contexts.values() for each in contexts[0].instance.storages)
+            known = (each for ctx in processes for each in ctx.instance.storages)
             raise fatal("unknown-name", f"there is no variable '{name}'{suggestion(variable, known)}", position)
         if found[1:]:
             options = " or ".join(f"${ctx.survey.name}:{variable}" for ctx, _ in found)
@@ -44,7 +44,7 @@ def lower_condition(composition: Composition, text: str, position: Position) -> 
             raise fatal(
                 "unknown-name", f"the variable '{name}' has no part '{part}'{suggestion(part, parts)}", position
             )
-    ctx = owners[0] if owners else next(iter(composition.contexts.values()))[0]
+    ctx = (owners or processes)[0]
     evaluation = Evaluation(replace(ctx, names=Names(variables=visible)))
     expression = syntax.Expression(position=position, text=text, term=term, namespaces={})
     holds = condition(evaluation, expression)

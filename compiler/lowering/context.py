@@ -214,10 +214,12 @@ class Context:
         data: Expr | None = None,
         position: Position | None = None,
         before: tuple[Event, ...] = (),
+        from_partner: bool = False,
         **details: Any,
     ) -> None:
         """`before` are events that happen in the same step, such as the arrival of the message that is at fault."""
-        details["events"] = (*before, self.event("faulted", str(fault), story, position))
+        raised = replace(self.event("faulted", str(fault), story, position), from_partner=from_partner)
+        details["events"] = (*before, raised)
         if fault.can_exit and self.region.exits_on_standard_fault:
             self.exit(at, story, guard, updates, by_fault=True, **details)
         else:

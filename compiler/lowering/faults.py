@@ -11,7 +11,7 @@ from ..syntax import DataType
 from .builder import NONE
 
 # Appendix A of the standard. A name in its namespace that is not listed is the process's own.
-_STANDARD = {
+STANDARD = {
     "ambiguousReceive", "completionConditionFailure", "conflictingReceive", "conflictingRequest",
     "correlationViolation", "invalidBranchCondition", "invalidExpressionValue", "invalidVariables", "joinFailure",
     "mismatchedAssignmentFailure", "missingReply", "missingRequest", "scopeInitializationFailure", "selectionFailure",
@@ -44,7 +44,7 @@ class Fault:
 
     @property
     def is_standard(self) -> bool:
-        return self.name is not None and self.name.namespace == BPEL and self.name.local in _STANDARD
+        return self.name is not None and self.name.namespace == BPEL and self.name.local in STANDARD
 
     @property
     def can_exit(self) -> bool:

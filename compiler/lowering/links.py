@@ -65,6 +65,7 @@ def set_links(node: syntax.AnyActivity, ctx: Context, to: Location) -> Location:
     so that no target can run, and change a variable, before all are evaluated.
     """
     at = after = ctx.place(f"{node.label} done")
+    ctx.net.places[after] = ctx.activity.parent or ctx.activity
     conditional = [source for source in node.sources if source.condition and source.condition.text]
     statuses = {source: ctx.names.link(source.link).variable for source in node.sources}
     published: dict[Variable, Expr] = dict.fromkeys(statuses.values(), LINK_TRUE)

@@ -4,14 +4,17 @@ at --send--> waiting --answer--> to
                     `--fault---> unwind
 """
 
+from dataclasses import replace
+
 from .. import syntax
 from ..interfaces import Operation
 from ..ir.expressions import TRUE, Expr, Fresh, Location, Variable, and_, eq, ne, not_, or_
+from ..ir.network import Move
 from ..names import BPEL
 from ..wiring import End
 from . import payloads
 from .builder import NONE, reset
-from .channels import CALL_ANSWERED, CALL_QUEUED, Call
+from .channels import CALL_ANSWERED, CALL_QUEUED, Call, Mailbox
 from .context import Context
 from .evaluation import Evaluation
 from .faults import Fault
@@ -33,35 +36,60 @@ def lower_invoke(node: syntax.Invoke, ctx: Context, at: Location, to: Location) 
     Correlations(ctx, on_request).apply(evaluation, request, compare=True)
     succeeds = evaluation.raise_faults(at)
     sent = ctx.event("sends", port.operation, f"sends {port.operation} to {port.partner_link}")
-    waiting = ctx.place(f"{node.label} waiting") if two_way else to
-    if two_way:
-        ctx.net.waits[waiting] = f"the answer to {port.operation} from {port.partner_link}"
     if not providers:
+        waiting = _waiting(node, ctx) if two_way else to
         ctx.tell(sent, at, waiting, succeeds, evaluation.updates)
         if two_way:
             _open_answers(node, ctx, operation, waiting, to)
         return
 
     mailboxes = [channels.mailbox(provider, port.operation) for provider in providers]
-    call = channels.call(f"{ctx.store.component}.{node.label}", mailboxes) if two_way else None
-    for mailbox in mailboxes:
-        # A callback goes to the partner that the last request came from.
-        addressed = (
-            or_(eq(link.peer, channels.origin(mailbox.provider)), eq(link.peer, NONE)) if mailboxes[1:] else TRUE
-        )
-        room = and_(not_(mailbox.full), call.settled if call else TRUE)
-        updates = evaluation.updates | mailbox.put(
-            call.code if call else NONE, channels.origin(client), request.content
-        )
+    broadcast = channels.wiring.is_shared(client) and not two_way
+    meets = ctx.lowering.options.messaging == "sync" and not broadcast
+    call = channels.call(f"{ctx.store.component}.{node.label}", mailboxes) if two_way or meets else None
+    waiting = _waiting(node, ctx) if two_way else to
+    onward = _rendezvous(node, ctx, call, mailboxes, waiting, two_way) if call and meets else waiting
+    for group in [mailboxes] if broadcast else [[each] for each in mailboxes]:
+        ready = succeeds
+        if mailboxes[1:] and not channels.wiring.is_shared(client):  # A callback goes to whoever sent the last request.
+            ready = and_(ready, or_(eq(link.peer, channels.origin(group[0].provider)), eq(link.peer, NONE)))
+        full, updates = or_(*(each.full for each in group)), dict(evaluation.updates)
+        for mailbox in group:
+            updates |= mailbox.put(call.code if call else NONE, channels.origin(client), request.content)
         updates |= {call.status: CALL_QUEUED} if call else {}
-        ctx.tell(sent, at, waiting, and_(succeeds, addressed, room), updates)
-        if ctx.lowering.options.messaging == "async":
-            ctx.meet_bound("queue", len(mailbox.slots), at, and_(succeeds, addressed, mailbox.full))
-        if call:  # Only after this invoke was terminated and then started again.
-            ctx.meet_bound("calls", 1, at, and_(succeeds, not_(call.settled)))
-    ctx.net.waits[at] = f"{port.partner_link} to take {port.operation}"
-    if call:
+        ctx.tell(sent, at, onward, and_(ready, not_(full), call.settled if call else TRUE), updates)
+        ctx.meet_bound("queue", len(group[0].slots), at, and_(ready, full))
+    if call:  # Only after this invoke was terminated and then started again.
+        ctx.meet_bound("calls", 1, at, and_(succeeds, not_(call.settled)))
+    if call and two_way:
         _wired_answers(node, ctx, operation, call, waiting, to)
+
+
+def _waiting(node: syntax.Invoke, ctx: Context) -> Location:
+    waiting = ctx.place(f"{node.label} waiting")
+    ctx.net.waits[waiting] = f"the answer to {node.port.operation} from {node.port.partner_link}"
+    return waiting
+
+
+def _rendezvous(
+    node: syntax.Invoke, ctx: Context, call: Call, mailboxes: list[Mailbox], to: Location, two_way: bool
+) -> Location:
+    """The sender holds its message out until it is taken, and takes it back if it is terminated first."""
+    offering, queued = ctx.sheltered(f"{node.label} offering"), eq(call.status, CALL_QUEUED)
+    ctx.net.waits[offering] = f"{node.port.partner_link} to take {node.port.operation}"
+    over = {} if two_way else reset([call.status, call.fault, call.answer])
+    ctx.step("has been heard", offering, to, not_(queued), over)
+    stopped = [Move(offering, ctx.unwind)]
+    ctx.force("is terminated", stopped, and_(ctx.stop, not_(queued)), over)
+
+    def withdraw() -> None:
+        for mailbox in mailboxes:
+            for index, slot in enumerate(mailbox.slots):
+                here = and_(ctx.stop, queued, eq(slot.caller, call.code))
+                ctx.force("is terminated", stopped, here, mailbox.take(index) | reset([call.status]))
+
+    ctx.net.later(withdraw)
+    return offering
 
 
 def _expects_answer(node: syntax.Invoke, ctx: Context, operation: Operation | None, providers: list[End]) -> bool:
@@ -112,7 +140,7 @@ def _open_answers(node: syntax.Invoke, ctx: Context, operation: Operation | None
         story = f"gets {fault.phrase} from {node.port.partner_link}"
         leans = None if declared else f"{node.port.partner_link} can raise {fault.phrase}, which it does not declare"
         data = Fresh(str(fault), "tree", "input", ctx.survey.shape(fault.data)) if fault.data else None
-        ctx.throw(at, fault, story, data=data, leans=leans)
+        ctx.throw(at, fault, story, data=data, leans=leans, from_partner=True)
 
 
 def _partner_faults(ctx: Context, operation: Operation | None) -> dict[Fault, bool]:
@@ -141,5 +169,5 @@ def _wired_answers(
     message = Message(call.answer, payloads.type_of(ctx, node.output, operation.output if operation else None))
     _take_answer(node, ctx, message, at, to, and_(answered, eq(call.fault, NONE)), cleared, operation)
     story = f"gets a fault from {node.port.partner_link}"
-    events = (ctx.event("answered", node.port.operation, story),)
+    events = (replace(ctx.event("answered", node.port.operation, story), fault=call.fault),)
     ctx.pass_on(at, call.fault, call.answer, story, and_(answered, ne(call.fault, NONE)), cleared, events=events)

@@ -7,6 +7,7 @@ of its abstraction, and the pass preserves what holds on all runs. A predicate s
 it, so that an input with many fields does not multiply the states.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from ..ir.expressions import FALSE, TRUE, Expr, Leaf, Variable, and_, has_data, is_data, leaves, ne, not_, substitution
@@ -16,6 +17,8 @@ from ..logic.atoms import atoms, cells, split_conjunction
 from ..logic.facts import NO, TRUTH, UNKNOWN, Fact, Facts
 from ..logic.precision import Precision, is_blank, reached_by_inputs
 from ..logic.theory import Theory
+
+_MOST_SETTLED = 7
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ def abstract(network: Network, precision: Precision, theory: Theory, forget: boo
     """With `forget`, a fact becomes unknown when a variable in it is dead."""
     facts = Facts(precision, theory)
     liveness = Liveness(network) if forget and facts.all else None
-    transitions = (_abstracted(transition, facts, liveness) for transition in _split(network, precision))
+    transitions = (_abstracted(transition, facts, liveness) for transition in _split(network, precision, theory))
     finite = replace(
         network,
         variables=(
@@ -63,8 +66,24 @@ def with_facts(network: Network, theory: Theory) -> Network:
     return replace(network, variables=variables, transitions=transitions)
 
 
-def _split(network: Network, precision: Precision) -> list[Transition]:
+def _settled(transition: Transition, predicates: Iterable[Expr], theory: Theory) -> list[Transition]:
+    """One transition for each way in which its inputs can make the predicates turn out."""
+    changed = (
+        substitution(transition.updates)(each) for each in predicates if not cells(each).isdisjoint(transition.updates)
+    )
+    tests = [each for each in changed if has_data(each) and not cells(each)][:_MOST_SETTLED]
+    rows = theory.solver.combinations(TRUE, [(test, TRUTH) for test in tests], 2**_MOST_SETTLED) if tests else None
+    cases = (
+        and_(*(test if code == 1 else not_(test) for test, code in zip(tests, row, strict=True)))
+        for row in sorted(rows or ())
+    )
+    return [replace(transition, guard=and_(transition.guard, case)) for case in cases] or [transition]
+
+
+def _split(network: Network, precision: Precision, theory: Theory) -> list[Transition]:
     transitions = list(network.transitions)
+    if precision.eager:
+        transitions = [case for each in transitions for case in _settled(each, precision.predicates, theory)]
     for predicate in precision.splits:
         cases = {True: (predicate, not_(predicate)), False: (TRUE,)}
         transitions = [

@@ -7,6 +7,7 @@ from urllib.parse import unquote
 from ..diagnostics import CompileError, Log
 from ..interfaces import Alias, Interfaces, Message, Operation, Part
 from ..names import WSDL, XSD, QName
+from .files import files_in, is_file
 from .schema import Schemas
 from .xml import Element, read_xml
 from .xpath_parser import parse_xpath
@@ -48,10 +49,10 @@ class _Reader:
     def look_beside(self, process: Element) -> None:
         """BPEL4WS 1.1 has no imports: engines take the WSDL files that are deployed with the process."""
         used = {name.strip() for node in process.node.iter("{*}*") for name in node.nsmap.values()}
-        for file in sorted(Path(process.file).parent.glob("*.wsdl")):
-            if file.is_file() and os.path.realpath(file) not in self._seen:
+        for file in files_in(os.path.dirname(process.file) or ".", deep=False):
+            if file.lower().endswith(".wsdl") and os.path.realpath(file) not in self._seen:
                 try:
-                    root = read_xml(str(file))
+                    root = read_xml(file)
                 except CompileError:
                     continue  # Nothing says that this file belongs to the process.
                 if root.get("targetNamespace") in used:
@@ -113,4 +114,4 @@ def _locate(folder: Path, location: str) -> str | None:
     if ":" in path:
         path = path.rpartition("/")[2]
     candidates = (os.path.normpath(folder / spelling) for spelling in (path, unquote(path)))
-    return next((candidate for candidate in candidates if os.path.isfile(candidate)), None)
+    return next((candidate for candidate in candidates if is_file(candidate)), None)

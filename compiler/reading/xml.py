@@ -5,13 +5,13 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from xml.parsers import expat
 
 from lxml import etree
 
 from ..diagnostics import Position, fatal
 from ..names import QName, resolve
+from .files import read_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -85,7 +85,7 @@ class Element:
 
 def read_text(file: str) -> str:
     """A file's text, in the encoding that it marks or declares, with plain line ends."""
-    return _decode(_read_bytes(file), file)
+    return _decode(read_bytes(file), file)
 
 
 def read_xml(file: str) -> Element:
@@ -109,15 +109,6 @@ def read_xml(file: str) -> Element:
         raise fatal("not-xml", "this is not XML", Position(file, 1))
     _move_lines_to_tag_starts(root, text)
     return Element(root, file)
-
-
-def _read_bytes(file: str) -> bytes:
-    try:
-        if Path(file).is_dir():
-            raise fatal("unreadable", "this is a folder; name a .bpel file in it", Position(file))
-        return Path(file).read_bytes()
-    except OSError as error:
-        raise fatal("unreadable", f"cannot read the file: {error.strerror}", Position(file)) from error
 
 
 def _decode(data: bytes, file: str) -> str:

@@ -1,0 +1,163 @@
+"""The loop from abstraction to verdict for a property in LTL or CTL."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from bpelc.backends.builtin.ctl import Ctl
+from bpelc.backends.builtin.engine import Builtin
+from bpelc.backends.engine import Engine, Lasso, Limits
+from bpelc.compiler.formulas import Formula, Property, normal_form
+from bpelc.compiler.ir.network import Network, Transition
+from bpelc.compiler.ir.text import show
+from bpelc.compiler.logic.ranking import Ranking, endless_run, ranking_for
+from bpelc.compiler.logic.refinement import preimages
+from bpelc.compiler.logic.replay import Real
+from bpelc.compiler.logic.theory import UndecidedError
+from bpelc.compiler.passes.fairness import FAIRNESS, make_claim
+from bpelc.compiler.pipeline import Compilation
+
+from .explanation import lasso_of
+from .findings import NO_PREDICATE, UNDECIDED, Finding, Refiner, bounds_met, leaning
+from .results import Result
+
+_MOST_RANKINGS = 4
+_MOST_BLIND_ROUNDS = 5
+_UNROLLINGS = 3
+
+
+class TemporalVerification:
+    """`compilation` watches the property's atoms."""
+
+    def __init__(
+        self, compilation: Compilation, limits: Limits, rounds: int, fair: bool, progress: Callable[[str], None]
+    ) -> None:
+        self._compilation, self._limits, self._rounds, self._progress = compilation, limits, rounds, progress
+        self._network, self._theory = compilation.symbolic, compilation.theory
+        self._refiner = Refiner(compilation)
+        self._fair = fair
+        self._rankings: list[Ranking] = []
+        self._blind_rounds = 0
+        self._states: int | None = None
+        self._bounds: tuple[str, ...] = ()
+
+    def decide(self, engine: Engine, goal: Property) -> Result:
+        started, refinements = time.monotonic(), 0
+        finding = Finding("unknown", reason) if (reason := engine.missing() or engine.cannot_check(goal)) else None
+        while finding is None:
+            self._progress(f"{engine.name}: {goal.name}")
+            learnt = (self._refiner.next_round(), len(self._rankings))
+            limits = self._limits.keeping_in(f"refinement-{refinements}" if refinements else "")
+            network = self._compilation.finite((), learnt[0]).network
+            try:
+                finding = (
+                    self._ltl(engine, network, goal.formula, limits)
+                    if goal.logic == "ltl"
+                    else self._ctl(network, goal.formula)
+                )
+            except UndecidedError:
+                finding = Finding("unknown", UNDECIDED)
+            if finding is None and learnt == (self._refiner.precision, len(self._rankings)):
+                finding = Finding("unknown", NO_PREDICATE)
+            elif finding is None:
+                finding = self._refiner.giving_up(refinements, self._rounds, self._limits)
+                refinements += finding is None
+        fair = self._fair and self._network.repeats and finding.verdict != "unknown" and _needs_fairness(goal)
+        return finding.result(
+            goal.name,
+            engine,
+            states=self._states,
+            seconds=round(time.monotonic() - started, 3),
+            bounds=self._bounds,
+            assumes=(*([FAIRNESS] if fair else []), *self._network.assumptions),
+            refinements=refinements,
+            predicates=tuple(map(show, self._refiner.searched.predicates)),
+        )
+
+    def _ltl(self, engine: Engine, network: Network, goal: Formula, limits: Limits) -> Finding | None:
+        search = engine.search_ltl(make_claim(network, goal, self._fair, self._rankings), limits)
+        self._states = search.states
+        if search.lasso:
+            return self._counterexample(search.lasso, goal)
+        if search.cut is None and any(step.bound for step in network.transitions):
+            survey = engine.search(network, (), replace(limits, keep=None))
+            self._bounds = bounds_met(survey.fired if survey.complete else network.transitions)
+        return Finding("unknown", search.cut) if search.cut else Finding("holds")
+
+    def _counterexample(self, lasso: Lasso, goal: Formula) -> Finding | None:
+        stem, loop = ([step.origin for step in trace or () if step.origin] for trace in (lasso.stem, lasso.loop))
+        real: Real | Finding | None = self._refiner.confirm([*stem, *loop])
+        if real and loop:
+            real = self._endless(stem, loop, goal)
+        if not isinstance(real, Real):
+            return real
+        cause, places, trace, start = lasso_of(stem, None if lasso.loop is None else loop, real, self._network)
+        return Finding("violated", cause, places, trace, leaning([*stem, *loop], real), start)
+
+    def _endless(self, stem: list[Transition], loop: list[Transition], goal: Formula) -> Real | Finding | None:
+        """A loop of the abstraction may be one that the data has to leave."""
+        ranking = ranking_for(loop, self._theory)
+        if ranking and ranking not in self._rankings and len(self._rankings) < _MOST_RANKINGS and not goal.has("X"):
+            self._rankings.append(ranking)
+            return None
+        if real := endless_run(self._network, stem, loop, self._theory):
+            return real
+        if ranking is None and self._refiner.confirm([*stem, *loop * _UNROLLINGS]) is None:
+            return None
+        return Finding(
+            "unknown", f"it could not be shown whether the loop through {loop[0].activity} can go on for ever"
+        )
+
+    def _ctl(self, network: Network, goal: Formula) -> Finding | None:
+        graph = Builtin().graph(network, self._limits)
+        self._states = len(graph.states)
+        self._bounds = bounds_met(network.transitions[step] for step in graph.fired)
+        if graph.cut:
+            return Finding("unknown", graph.cut)
+        ctl, normal = Ctl(graph, self._fair and network.repeats), normal_form(goal)
+        if 0 in ctl.states(normal, surely=True):
+            return Finding("holds", assumes=self._refiner.free_choices if normal.has("E") else ())
+        # For AG f and EF f, one real run to a state where f is settled decides the matter.
+        shape = goal.operator + "".join(each.operator for each in goal.operands)
+        if shape in ("AG", "EF"):
+            inner = normal_form(goal.operands[0].operands[0])
+            found = ctl.states(inner, surely=shape == "EF")
+            witness = min(found if shape == "EF" else set(range(len(graph.states))) - found, default=None)
+            if witness is not None:
+                steps = [step.origin for step in graph.trace_to(witness) if step.origin]
+                if (real := self._refiner.confirm(steps)) is None:
+                    return None
+                if shape == "EF":
+                    return Finding("holds", assumes=leaning(steps, real))
+                _, places, trace, _ = lasso_of(steps, None, real, self._network)
+                return Finding(
+                    "violated", "after this run, what should always hold does not", places, trace, leaning(steps, real)
+                )
+        if 0 not in ctl.states(normal, surely=False):
+            return Finding(
+                "violated", "no run gets there" if shape == "EF" else "the formula is false in the initial state"
+            )
+        return self._sharpen()
+
+    def _sharpen(self) -> Finding | None:
+        """With no run to learn from: settle the predicates where inputs arrive, then follow them back through copies."""
+        precision = self._refiner.precision
+        sharper = (
+            precision.with_predicates(preimages(self._network, precision))
+            if precision.eager
+            else replace(precision, eager=True)
+        )
+        self._blind_rounds += 1
+        if sharper == precision or self._blind_rounds > _MOST_BLIND_ROUNDS:
+            return Finding(
+                "unknown", "it depends on data that the abstraction does not settle; try --predicate, or LTL"
+            )
+        self._refiner.precision = sharper
+        return None
+
+
+def _needs_fairness(goal: Property) -> bool:
+    if goal.logic == "ltl":
+        return not goal.formula.is_safety
+    parts = normal_form(goal.formula).walk()
+    return any(part.operator + part.operands[0].operator in ("AU", "ER") for part in parts if part.operands)

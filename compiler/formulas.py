@@ -1,0 +1,100 @@
+"""Properties: one syntax tree for LTL, CTL and PCTL."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from .diagnostics import Position
+
+Logic = Literal["ltl", "ctl", "pctl"]
+PATH_OPERATORS = ("G", "F", "X", "U", "R")
+_DUALS = {"and": "or", "U": "R", "A": "E", "true": "false"}
+_DUALS |= {second: first for first, second in _DUALS.items()} | {"X": "X"}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`operator` is `atom`, `true`, `false`, `not`, `and`, `or`, `->`, a path operator, `A`, `E`, `K`, `P` or `cost`.
+
+    `text` is an atom as it was written, the process of `K`, the question of `P` or `cost`, or a bound on steps.
+    """
+
+    operator: str
+    operands: tuple["Formula", ...] = ()
+    text: str = ""
+
+    def walk(self) -> Iterator["Formula"]:
+        yield self
+        for operand in self.operands:
+            yield from operand.walk()
+
+    def has(self, *operators: str) -> bool:
+        return any(part.operator in operators for part in self.walk())
+
+    @property
+    def atoms(self) -> list[str]:
+        return list(dict.fromkeys(part.text for part in self.walk() if part.operator == "atom"))
+
+    @property
+    def is_propositional(self) -> bool:
+        return not self.has(*PATH_OPERATORS, "K")
+
+    @property
+    def is_safety(self) -> bool:
+        """Whether it promises no eventuality, so that a finite run is enough to violate it."""
+        return not normal_form(self).has("U")
+
+
+@dataclass(frozen=True)
+class Property:
+    name: str
+    logic: Logic
+    formula: Formula
+    position: Position
+
+
+def formula(operator: str, *operands: Formula) -> Formula:
+    return Formula(operator, operands)
+
+
+def atom(name: str) -> Formula:
+    return Formula("atom", text=name)
+
+
+def normal_form(given: Formula, negated: bool = False) -> Formula:
+    """With `not` only before atoms, and `U` and `R` in place of `F` and `G`."""
+    match given.operator, given.operands:
+        case "atom", _:
+            return formula("not", given) if negated else given
+        case "not", (inner,):
+            return normal_form(inner, not negated)
+        case "->", (premise, conclusion):
+            return normal_form(formula("or", formula("not", premise), conclusion), negated)
+        case "F", (inner,):
+            return normal_form(formula("U", formula("true"), inner), negated)
+        case "G", (inner,):
+            return normal_form(formula("R", formula("false"), inner), negated)
+        case operator, operands:
+            return formula(
+                _DUALS[operator] if negated else operator, *(normal_form(each, negated) for each in operands)
+            )
+
+
+def premises(given: Formula) -> Iterator[Formula]:
+    """The conditions that, if they never came about, would leave a part of the formula with nothing to demand."""
+    if given.operator == "->":
+        yield from [given.operands[0]] if given.operands[0].is_propositional else []
+        yield from premises(given.operands[1])
+    elif given.operator != "not":
+        for operand in given.operands:
+            yield from premises(operand)
+
+
+def written(given: Formula, symbols: dict[str, str] | None = None, top: bool = True) -> str:
+    """As text. `symbols` gives other spellings for operators and atoms."""
+    spelling = {"not": "!", "and": "&", "or": "|"} | (symbols or {})
+    key = given.text if given.operator == "atom" else given.operator
+    word, parts = spelling.get(key, key), [written(each, symbols, top=False) for each in given.operands]
+    if len(parts) < 2:
+        return word if not parts else f"{word}{'' if given.operator == 'not' and not symbols else ' '}{parts[0]}"
+    return f" {word} ".join(parts) if top else f"({f' {word} '.join(parts)})"

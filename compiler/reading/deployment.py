@@ -1,0 +1,141 @@
+"""Finds the processes behind the files that a user names, and what deployment descriptors say about their links."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..diagnostics import CompileError, Log, Position, fatal
+from ..names import QName, look_up
+from .files import files_in, is_folder
+from .project import Project, read_project
+from .xml import Element, read_xml
+
+_DESCRIPTORS = ("deploy.xml", "composite.xml")
+
+
+@dataclass(frozen=True)
+class Binding:
+    """A partner link of the process in `file` is offered, or calls, at an address. `shown` is that for a reader."""
+
+    file: str
+    link: str
+    address: object
+    shown: str
+    position: Position
+    shared: bool = False
+
+
+@dataclass
+class Deployment:
+    processes: list[str] = field(default_factory=list)
+    nets: list[str] = field(default_factory=list)
+    offers: list[Binding] = field(default_factory=list)
+    calls: list[Binding] = field(default_factory=list)
+    project: Project = field(default_factory=Project)
+
+
+def read_deployment(files: Sequence[str], log: Log) -> Deployment:
+    deployment = Deployment()
+    projects = [file for file in files if file.lower().endswith(".toml")]
+    if projects[1:]:
+        raise fatal("several-projects", "one job has one project file; use --each for several", Position(projects[1]))
+    if projects:
+        deployment.project = read_project(projects[0], log)
+    for file in (*deployment.project.files, *(file for file in files if file not in projects)):
+        if is_folder(file):
+            _folder(file, deployment, log)
+        elif os.path.basename(file).lower() in _DESCRIPTORS:
+            _descriptor(file, deployment, log)
+        else:
+            (deployment.nets if file.lower().endswith(".pnml") else deployment.processes).append(file)
+    # A file that is named itself and by a descriptor is still one process.
+    deployment.processes = list({os.path.abspath(file): file for file in deployment.processes}.values())
+    if not deployment.processes and not deployment.nets:
+        raise fatal(
+            "no-process", "no BPEL process or PNML net was found here", Position(files[0] if files else "bpelc")
+        )
+    if deployment.processes and deployment.nets:
+        raise fatal(
+            "mixed-input",
+            "open nets are composed with open nets, not with BPEL processes",
+            Position(deployment.nets[0]),
+        )
+    return deployment
+
+
+def _folder(folder: str, deployment: Deployment, log: Log) -> None:
+    """Below a descriptor, it says which processes are deployed. Anywhere else, all are."""
+    inside = files_in(folder, deep=True)
+    descriptors = [file for file in inside if os.path.basename(file).lower() in _DESCRIPTORS]
+    described = tuple(os.path.join(os.path.dirname(file), "") for file in descriptors)
+    for file in descriptors:
+        _descriptor(file, deployment, log)
+    deployment.processes += [
+        file for file in inside if file.lower().endswith(".bpel") and not file.startswith(described)
+    ]
+    if not deployment.processes:
+        deployment.nets += [file for file in inside if file.lower().endswith(".pnml")]
+
+
+def _descriptor(file: str, deployment: Deployment, log: Log) -> None:
+    root = read_xml(file)
+    if root.tag == "deploy":
+        _ode(root, deployment, log)
+    elif root.tag == "composite":
+        _composite(root, deployment)
+    else:
+        raise fatal(
+            "not-descriptor", f"this is <{root.tag}>, not ODE's <deploy> or Oracle's <composite>", root.position
+        )
+
+
+def _ode(root: Element, deployment: Deployment, log: Log) -> None:
+    files: dict[QName, str] = {}
+    broken: list[CompileError] = []
+    for file in (
+        each for each in files_in(os.path.dirname(root.file) or ".", deep=True) if each.lower().endswith(".bpel")
+    ):
+        try:
+            process = read_xml(file)
+            files.setdefault(QName(process.get("targetNamespace") or "", process.get("name") or ""), file)
+        except CompileError as error:
+            broken.append(error)
+    for entry in root.all("process"):
+        if any(flag.text.strip() == "false" for flag in entry.all("active")):
+            continue
+        found = look_up(files, entry.qname("name"))
+        if found is None:
+            log.error("missing-process", f"no .bpel file here holds the process '{entry.get('name')}'", entry.position)
+            raise CompileError((*log.diagnostics, *(each for error in broken for each in error.diagnostics)))
+        deployment.processes.append(found)
+        for use in entry.all("provide", "invoke"):
+            for service in use.all("service"):
+                address, shown = (service.qname("name"), service.get("port")), f"the service {service.qname('name')}"
+                binding = Binding(
+                    found, use.get("partnerLink") or "", address, shown, use.position, bool(use.all("enableSharing"))
+                )
+                (deployment.offers if use.tag == "provide" else deployment.calls).append(binding)
+
+
+def _composite(root: Element, deployment: Deployment) -> None:
+    """A wire joins two components, or one and a service or reference, whose address may be another composite's."""
+    files = {
+        component.get("name"): os.path.normpath(os.path.join(os.path.dirname(root.file), source.replace("\\", "/")))
+        for component in root.all("component")
+        for implementation in component.all("implementation.bpel")
+        if (source := implementation.get("src"))
+    }
+    deployment.processes += files.values()
+    ports = {
+        each.get("name"): port
+        for each in root.all("service", "reference")
+        for ws in each.all("binding.ws")
+        if (port := ws.get("port"))
+    }
+    for wire in root.all("wire"):
+        source, target = ("".join(end.text.strip() for end in wire.all(tag)) for tag in ("source.uri", "target.uri"))
+        address = ports.get(source) or ports.get(target) or (root.file, target)
+        for end, bindings in ((source, deployment.calls), (target, deployment.offers)):
+            component, _, link = end.partition("/")
+            if link and component in files:
+                bindings.append(Binding(files[component], link, address, f"'{target}'", wire.position))

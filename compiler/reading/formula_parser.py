@@ -1,0 +1,85 @@
+"""From the text of a property to its syntax tree."""
+
+from functools import cache
+from importlib.resources import files
+
+from lark import Lark, Token, Transformer, UnexpectedInput, v_args
+
+from ..diagnostics import Position, fatal
+from ..formulas import PATH_OPERATORS, Formula, Logic, Property, atom, formula
+
+_ATOMS = "done, done(P), at(A), ran(A), sends(OP), receives(OP), replies(OP), faulted(F) and { XPath }"
+
+
+@v_args(inline=True)
+class _Builder(Transformer[Token, Formula]):
+    def implies(self, premise: Formula, conclusion: Formula) -> Formula:
+        return formula("->", premise, conclusion)
+
+    def either(self, left: Formula, right: Formula) -> Formula:
+        return formula("or", left, right)
+
+    def both(self, left: Formula, right: Formula) -> Formula:
+        return formula("and", left, right)
+
+    def until(self, left: Formula, steps: str | None, right: Formula) -> Formula:
+        return Formula("U", (left, right), steps or "")
+
+    def negation(self, inner: Formula) -> Formula:
+        return formula("not", inner)
+
+    def path(self, token: str, steps: str | None, inner: Formula) -> Formula:
+        return Formula({"[]": "G", "<>": "F"}.get(token, str(token)), (inner,), steps or "")
+
+    def quantified(self, token: str, inner: Formula) -> Formula:
+        return formula(str(token), inner)
+
+    def atom(self, token: str) -> Formula:
+        kind, _, name = token.partition("(")
+        return atom(f"{kind.strip()}({name[:-1].strip()})" if name else kind)
+
+    def condition(self, token: str) -> Formula:
+        return atom(f"{{ {token[1:-1].strip()} }}")
+
+    def truth(self, token: str) -> Formula:
+        return formula(str(token))
+
+    def knows(self, token: str, inner: Formula) -> Formula:
+        return Formula("K", (inner,), token.partition("(")[2][:-1].strip())
+
+    def query(self, token: str, inner: Formula) -> Formula:
+        return Formula("P" if token.startswith("P") else "cost", (inner,), str(token))
+
+
+@cache
+def _parser() -> Lark:
+    grammar = files(__package__).joinpath("formula.lark").read_text(encoding="utf-8")
+    return Lark(grammar, parser="lalr", transformer=_Builder())
+
+
+def parse_property(name: str, logic: Logic, text: str, position: Position) -> Property:
+    try:
+        parsed: object = _parser().parse(text)
+    except UnexpectedInput as error:
+        token = getattr(error, "token", None)
+        rest = "" if token is not None and token.type == "$END" else text[error.pos_in_stream or 0 :]
+        where = f"at '{rest[:20]}'" if rest else "because it ends too early"
+        raise fatal("bad-property", f"'{text}' cannot be read {where}; the atoms are {_ATOMS}", position) from None
+    assert isinstance(parsed, Formula)
+    if problem := _misfit(parsed, logic, None):
+        raise fatal("bad-property", f"'{text}' is not {logic.upper()}: {problem}", position)
+    return Property(name, logic, parsed, position)
+
+
+def _misfit(part: Formula, logic: Logic, parent: str | None) -> str | None:
+    owner: dict[str, Logic] = {"A": "ctl", "E": "ctl", "K": "ctl", "P": "pctl", "cost": "pctl"}
+    is_path = part.operator in PATH_OPERATORS
+    if owner.get(part.operator, logic) != logic or (is_path and part.text and logic != "pctl"):
+        word = part.text if is_path or part.operator in ("P", "cost") else part.operator
+        return f"{word} belongs to {owner.get(part.operator, 'pctl').upper()}"
+    quantified = parent in ("A", "E", "P", "cost")
+    if quantified and not is_path:
+        return "G, F, X or U must come right after a quantifier"
+    if is_path and not quantified and logic != "ltl":
+        return f"{part.operator} needs {'A or E' if logic == 'ctl' else 'P or R'} before it"
+    return next(filter(None, (_misfit(each, logic, part.operator) for each in part.operands)), None)
