@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from ctypes import ArgumentError
 
 from bpelc.backends.engine import Limits
 
@@ -18,6 +19,11 @@ def _expire(_signal: int, _frame: object) -> None:
     raise OutOfTimeError
 
 
+def unwrapped(error: ArgumentError) -> BaseException:
+    """An interruption that arrives while ctypes is preparing a call to Z3 comes out as an `ArgumentError`."""
+    return next((kind() for kind in (OutOfTimeError, KeyboardInterrupt) if kind.__name__ in str(error)), error)
+
+
 @contextmanager
 def enforced(limits: Limits) -> Iterator[None]:
     """Does nothing where the alarm signal is not ours to use: off the main thread, or if the program has set one."""
@@ -29,6 +35,8 @@ def enforced(limits: Limits) -> Iterator[None]:
     signal.setitimer(signal.ITIMER_REAL, min(max(limits.seconds_left, 0) + _GRACE, 10**8), _GRACE)
     try:
         yield
+    except ArgumentError as error:
+        raise unwrapped(error) from None
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, signal.SIG_DFL)

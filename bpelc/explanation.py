@@ -42,8 +42,9 @@ def cause_of(check: Check, trace: Sequence[Transition], network: Network) -> tup
     """A sentence, and the places that it is about."""
     if check in (Check.DEADLOCK_FREE, Check.CAN_FINISH):
         return _standstill(check, Replay(network, trace), network)
-    cause = next(breach.cause for breach in trace[-1].breaches if breach.check == check)
-    blamed = trace[-1]
+    breach = next(breach for breach in trace[-1].breaches if breach.check == check)
+    sends = (each for each in reversed(trace) for event in each.events if (event.kind, event.subject) == ("sends", breach.unread))
+    cause, blamed = breach.cause, next(sends, trace[-1])
     if check == Check.NO_UNCAUGHT_FAULT:
         faults = (each for each in reversed(trace) for event in each.events if event.kind == "faulted")
         blamed = next((each for each in faults if each.activity.process == blamed.activity.process), blamed)

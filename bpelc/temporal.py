@@ -104,9 +104,7 @@ class TemporalVerification:
             return real
         if ranking is None and self._refiner.confirm([*stem, *loop * _UNROLLINGS]) is None:
             return None
-        return Finding(
-            "unknown", f"it could not be shown whether the loop through {loop[0].activity} can go on for ever"
-        )
+        return Finding("unknown", f"it is not known whether the loop through {loop[0].activity} can go on for ever")
 
     def _ctl(self, network: Network, goal: Formula) -> Finding | None:
         graph = Builtin().graph(network, self._limits)
@@ -140,7 +138,7 @@ class TemporalVerification:
         return self._sharpen()
 
     def _sharpen(self) -> Finding | None:
-        """With no run to learn from: settle the predicates where inputs arrive, then follow them back through copies."""
+        """With no run to learn from: settle predicates where inputs arrive, then follow them back through copies."""
         precision = self._refiner.precision
         sharper = (
             precision.with_predicates(preimages(self._network, precision))

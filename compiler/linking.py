@@ -23,6 +23,7 @@ class Side:
     role: str | None
     port_type: QName | None
     operations: frozenset[str]
+    starts: frozenset[str]
 
 
 def sides(survey: Survey, inbound: bool) -> list[Side]:
@@ -32,7 +33,8 @@ def sides(survey: Survey, inbound: bool) -> list[Side]:
         if own := [port for port in ports if port.partner_link == link.name]:
             port_type = survey.port_type(link, inbound) or own[0].port_type
             role, operations = link.my_role if inbound else link.partner_role, frozenset(p.operation for p in own)
-            found[link.name] = Side(End(survey.name, link.name), link, role, port_type, operations)
+            starts = frozenset(port.operation for port in own if port in survey.start_ports)
+            found[link.name] = Side(End(survey.name, link.name), link, role, port_type, operations, starts)
     return list(found.values())
 
 
@@ -100,15 +102,18 @@ def find_wiring(
             )
             log.warn("open-link", message, binding.position)
     done = {*outside, *(wire.client for wire in wires)}
-    doubtful = []
+    doubtful, pairs = [], {(wire.client, wire.provider) for wire in wires}
     for client in (side for side in clients if side.end not in done):
-        candidates, basis = _candidates(client, providers)
+        # A link that is declared to lead elsewhere has its partner already.
+        free = [each for each in providers if each.end not in declared or (each.end, client.end) in pairs]
+        candidates, basis = _candidates(client, free)
         if len(candidates) == 1:
             wires.append(Wire(client.end, candidates[0].end, basis))
         elif candidates:
             doubtful.append((client, candidates))
     for client, candidates in doubtful:
-        callers = {wire.client for wire in wires if wire.provider == client.end}
+        answers = all(client.operations.isdisjoint(each.starts) for each in candidates)
+        callers = {wire.client for wire in wires if wire.provider == client.end and answers}
         wires += [Wire(client.end, each.end, "callback") for each in candidates if each.end in callers]
         if callers.isdisjoint(each.end for each in candidates):
             options = " or ".join(str(each.end) for each in candidates)

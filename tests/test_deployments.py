@@ -128,7 +128,7 @@ def test_flags_overrule_the_project_file(folder):
         ("[bounds]\nqueue = 0", 3, "from 1 up"),
         ("bounds = 3", 2, "must be a table"),
         ('[wires]\n"Left.pear" = "Good.peer"', 3, "did you mean 'Left.peer'"),
-        ('[wires]\n"Left.client" = "Good.peer"', 3, "sends anything"),
+        ('[wires]\n"Left.client" = "Left.client"', 3, "sends anything"),
         ('[properties]\na = { ltl = "F done" }\nb = { ltl = "F (" }', 4, "ends too early"),
         ('[properties]\na = { ltl = "F done" }\nb = { ltl = "F ran(Nope)" }', 4, "no activity 'Nope'"),
         ('[properties]\na = { ltll = "F done" }', 3, "did you mean 'ltl'"),

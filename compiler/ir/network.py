@@ -78,10 +78,11 @@ class Event:
 
 @dataclass(frozen=True)
 class Breach:
-    """A transition with a breach violates a check by firing."""
+    """A transition with a breach violates a check by firing. `unread` is the message that was left, if that is it."""
 
     check: Check
     cause: str
+    unread: str | None = None
 
 
 @dataclass(frozen=True)

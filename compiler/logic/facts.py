@@ -1,6 +1,6 @@
 """The finite variables that stand for data, and what their values tell about an expression over the data."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -26,6 +26,7 @@ from ..ir.expressions import (
     ite,
     le,
     leaves,
+    ne,
     operands_of,
     or_,
     plus,
@@ -43,8 +44,8 @@ NO = const(2, "no")
 TRUTH = (TRUE, FALSE)
 
 _MOST_ROWS = 5000
-_MOST_COMBINATIONS = 300
-_MOST_SUPPORT = 10
+_MOST_COMBINATIONS = 150
+_MOST_SUPPORT = 9
 _LONGEST_CUBE = 4
 _MOST_CASES = 6
 
@@ -77,7 +78,12 @@ class Facts:
         self.exact = {
             cell: self._fact(cell, TRUTH if cell.sort == "bool" else v) for cell, v in precision.values.items()
         }
-        self.all = [*self.exact.values(), *(self._fact(predicate, TRUTH) for predicate in precision.predicates)]
+        self._partly = {cell: self._fact(cell, v) for cell, v in precision.constants.items() if cell.sort != "bool"}
+        self.all = [
+            *self.exact.values(),
+            *self._partly.values(),
+            *(self._fact(predicate, TRUTH) for predicate in precision.predicates),
+        ]
         self._order = {fact: index for index, fact in enumerate(self.all)}
         self._about: dict[Variable, list[Fact]] = defaultdict(list)
         for fact in self.all:
@@ -103,26 +109,46 @@ class Facts:
         """The facts that can bear on these variables, through other facts too, the nearest first."""
         found = sorted(self.about(variables), key=lambda fact: len(cells(fact.subject) - variables))
         for fact in found:  # The list grows.
-            if len(found) < 2 * _MOST_SUPPORT:
+            if len(found) < 4 * _MOST_SUPPORT:
                 found += [other for other in self.about(cells(fact.subject)) if other not in found]
-        return found
+        return [fact for fact in found if fact.subject not in self._partly]
 
     def is_open(self, fact: Fact) -> bool:
         """Whether passing a guard can teach anything about it."""
-        return fact.subject not in self.exact
+        return fact.subject not in self.exact and fact.subject not in self._partly
 
     def code(self, term: Expr, values: tuple[Const, ...], given: Expr = TRUE, depth: int = 0) -> Expr:
         """A finite expression that is n only if the term surely has the n-th value, in states where `given` holds."""
         if isinstance(term, Const):
             return code_of(values.index(term) + 1 if term in values else 0, values)
-        if control := next(_control_conditions(term), None):
-            if depth == _MOST_CASES:
-                return UNKNOWN
-            cases = (substitution({control: value})(term) for value in TRUTH)
-            return ite(control, *(self.code(case, values, given, depth + 1) for case in cases))
-        question = _Question(term, values, given)
+        control = next(_control_conditions(term), None)
+        if control and depth >= _MOST_CASES:
+            return UNKNOWN
+        if control := control or (next(_control_conditions(given), None) if depth < _MOST_CASES else None):
+            cases = (substitution({control: value}) for value in TRUTH)
+            return ite(control, *(self.code(case(term), values, case(given), depth + 1) for case in cases))
+        if self._partly.keys().isdisjoint(cells(term)) and not self._is_constants(values):
+            return self._asked(_Question(term, values, given))
+        listed = self._by_table(term, values)
+        return (
+            listed if values != TRUTH else ite(ne(listed, UNKNOWN), listed, self._asked(_Question(term, values, given)))
+        )
+
+    def _is_constants(self, values: tuple[Const, ...]) -> bool:
+        return any(fact.values is values for fact in self._partly.values())
+
+    def _by_table(self, term: Expr, values: tuple[Const, ...]) -> Expr:
+        """By a table over the listed values of its variables, if they all have some."""
+        read = [fact for fact in self.about(cells(term)) if not self.is_open(fact)]
+        if leaves(term) != {fact.subject for fact in read} or prod(len(fact.values) for fact in read) > _MOST_ROWS:
+            return UNKNOWN
+        return self._tabulate(term, values, read)
+
+    def _asked(self, question: _Question) -> Expr:
+        term, _, given = question
         own = {*atoms(given), *(atoms(term) if term.sort == "bool" else ())}
-        support = sorted(self.related(cells(term) | cells(given)), key=lambda fact: fact.subject not in own)
+        asked = cells(term) | cells(given)
+        support = sorted(_without_loose_ends(self.related(asked), asked), key=lambda fact: fact.subject not in own)
         key = (question, tuple(fact.variable for fact in support))
         if key not in self._theory.answers:
             self._theory.answers[key] = self._directly(question, support) or self._by_cases(question, support)
@@ -132,8 +158,7 @@ class Facts:
         """The cases that need no solver."""
         term, values, given = question
         if cells(term) == leaves(term) and cells(term) <= self.exact.keys():
-            read = [fact for fact in self.about(cells(term)) if not self.is_open(fact)]
-            return self._tabulate(term, values, read) if prod(len(f.values) for f in read) <= _MOST_ROWS else UNKNOWN
+            return self._by_table(term, values)
         fresh = [leaf for leaf in leaves(term) if isinstance(leaf, Fresh)]
         if (
             not cells(term)
@@ -177,7 +202,7 @@ class Facts:
             found = self._theory.solver.combinations(given, subjects, _MOST_COMBINATIONS)
             if found is not None or not support:
                 return support, found or []
-            support = support[: len(support) // 2]
+            support = support[: len(support) * 2 // 3]
 
     def _by_cases(self, question: _Question, support: list[Fact]) -> Expr:
         values = question.values
@@ -188,6 +213,16 @@ class Facts:
             tests = (and_(*(eq(support[i].variable, code_of(n, support[i].values)) for i, n in cube)) for cube in cubes)
             result = ite(or_(*tests), code_of(outcome, values), result)
         return next((fact.variable for fact in support if fact.values == values and result == _copy(fact)), result)
+
+
+def _without_loose_ends(facts: list[Fact], asked: frozenset[Variable]) -> list[Fact]:
+    """A fact on a variable that nothing else mentions says next to nothing, yet doubles the cases to go through."""
+    while True:
+        mentions = Counter(cell for fact in facts for cell in cells(fact.subject))
+        kept = [fact for fact in facts if all(mentions[cell] > 1 or cell in asked for cell in cells(fact.subject))]
+        if len(kept) == len(facts):
+            return facts
+        facts = kept
 
 
 def _copy(fact: Fact) -> Expr:

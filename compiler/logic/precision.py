@@ -5,8 +5,9 @@ Any choice is sound: a value that is not listed, like a predicate that cannot be
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice, product
+from typing import cast
 
 from ..ir.concurrency import Concurrency
 from ..ir.expressions import FALSE, Const, Expr, Leaf, Location, Variable, has_data, leaves, operands_of, substitution
@@ -26,12 +27,14 @@ class Precision:
 
     A step that reads the variables of one of the `splits` also settles that predicate, either way.
     With `eager`, so does a step that brings in an input, for the predicates on that.
+    `constants` are tracked in variables that can also hold other values, for which they keep their predicates.
     """
 
     values: Mapping[Variable, tuple[Const, ...]]
     predicates: tuple[Expr, ...]
     splits: tuple[Expr, ...] = ()
     eager: bool = False
+    constants: Mapping[Variable, tuple[Const, ...]] = field(default_factory=dict)
 
     def with_predicates(self, candidates: Iterable[Expr]) -> "Precision":
         useful = (each for each in candidates if only_cells(each) and not cells(each) <= self.values.keys())
@@ -40,7 +43,8 @@ class Precision:
     def joined(self, other: "Precision") -> "Precision":
         """All that two refinements of one precision have added. A variable that either gave up on is not exact."""
         values = {v: in_order({*mine, *other.values[v]}) for v, mine in self.values.items() if v in other.values}
-        return replace(self, values=values, predicates=tuple(dict.fromkeys((*self.predicates, *other.predicates))))
+        predicates = tuple(dict.fromkeys((*self.predicates, *other.predicates)))
+        return replace(self, values=values, predicates=predicates, constants={**self.constants, **other.constants})
 
 
 def is_blank(value: Expr) -> bool:
@@ -72,6 +76,17 @@ def reached_by_inputs(network: Network) -> set[Variable]:
     """The data variables that an input or an unknown value can flow into."""
     writes = _writes(network)
     return _reached_from((variable for variable, value in writes if cells(value) != leaves(value)), _readers(writes))
+
+
+def copied_constants(network: Network) -> dict[Variable, tuple[Const, ...]]:
+    """The constants that plain copies can bring into each variable, where these are few."""
+    writes = _writes(network)
+    copies = _readers([write for write in writes if isinstance(write[1], Variable)])
+    found: dict[Variable, set[Const]] = defaultdict(set)
+    for variable, value in writes:
+        for reached in _reached_from([variable], copies) if isinstance(value, Const) else ():
+            found[reached].add(cast(Const, value))
+    return {variable: in_order(values) for variable, values in found.items() if len(values) <= _FEW_VALUES}
 
 
 _Write = tuple[Variable, Expr]

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..ir.expressions import Const, Expr, Fresh, Variable, and_, eq, leaves, lt, operands_of, substitution
+from ..ir.expressions import FALSE, Const, Expr, Fresh, Variable, and_, eq, leaves, lt, operands_of, substitution
 from ..ir.network import Network
 from .atoms import atoms, cells, normalised, only_cells, split_conjunction
-from .precision import MOST_VALUES, Precision, in_order, is_blank
+from .precision import MOST_VALUES, Precision, copied_constants, in_order, is_blank
 from .replay import Replay, Spurious
 
 _MOST_NEW = 24
@@ -18,13 +18,20 @@ def refine(precision: Precision, replay: Replay, spurious: Spurious) -> Precisio
     needs = list(_preconditions(replay, spurious))
     relevant = {cell for conditions in needs for condition in conditions for cell in cells(condition)}
     refined = _with_values(precision, replay, relevant)
+    computed = any(
+        operands_of(step.updates.get(cell, cell), sign) for step in replay.steps for cell in relevant for sign in "+-"
+    )
+    if refined == precision and FALSE in replay.conditions and not computed:  # Constants alone rule the trace out.
+        known = copied_constants(replay.network).items()
+        more = {cell: values for cell, values in known if cell in relevant and cell not in precision.values}
+        refined = replace(precision, constants={**precision.constants, **more})
     if refined != precision:
         return refined
     # A variable with too many values for a table is better off with predicates.
     exact = {cell: values for cell, values in precision.values.items() if cell not in relevant}
     found = [atom for conditions in needs for condition in conditions for atom in atoms(condition)]
     remedies = (
-        [each for atom in found for each in (atom, *_orderings(atom))],
+        [each for atom in found for each in (atom, *(_orderings(atom) if computed else ()))],
         list(_equations(replay, relevant)),
         [and_(*filter(only_cells, conditions)) for conditions in needs],
     )

@@ -27,6 +27,7 @@ class Replay:
     """
 
     def __init__(self, network: Network, trace: Sequence[Transition] = ()) -> None:
+        self.network = network
         self.at = {thread: places[0] for thread, places in network.threads.items()}
         self.values: dict[Variable, Expr] = {variable: variable.initial for variable in network.variables}
         self.steps: list[Transition] = []

@@ -7,6 +7,7 @@ so "unsatisfiable" can be trusted, and a solution is checked by evaluating it.
 import re
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import z3  # type: ignore[import-untyped]
@@ -81,6 +82,29 @@ def _text(value: Any) -> str:
     raise UndecidedError
 
 
+def _first_true(model: Any, tests: list[Any]) -> int:
+    """Counting from 1; 0 if none is."""
+    for number, test in enumerate(tests, 1):
+        truth = z3.Z3_get_bool_value(test.ctx_ref(), (value := model.eval(test, True)).as_ast())
+        if truth == z3.Z3_L_UNDEF:
+            raise UndecidedError(value)
+        if truth == z3.Z3_L_TRUE:
+            return number
+    return 0
+
+
+def _any_of(tests: list[Any]) -> Any:
+    array = (z3.Ast * len(tests))(*(test.as_ast() for test in tests))
+    return z3.BoolRef(z3.Z3_mk_or(tests[0].ctx_ref(), len(tests), array), tests[0].ctx)
+
+
+def _looks_into_text(expressions: list[Expr]) -> bool:
+    operations = (
+        each for each in subexpressions(expressions) if isinstance(each, Op) and each.operator not in ("==", "ite")
+    )
+    return any(part.sort == "text" for each in operations for part in (each, *each.operands))
+
+
 def _plainer(values: dict[Leaf, Const], goal: Expr) -> dict[Leaf, Const]:
     """Z3's strings are arbitrary; one that occurs in the process tells a reader more."""
     texts = [each for each in subexpressions([goal]) if isinstance(each, Const) and each.sort == "text"]
@@ -94,11 +118,19 @@ _INTERPRETED |= {"floor": _floor, "/": _quotient, "mod": _remainder}
 
 
 class Solver:
-    """`whole` are the variables that only ever hold integers."""
+    """`whole` are the variables that only ever hold integers.
 
-    def __init__(self, whole: frozenset[Variable]) -> None:
+    With `texts_are_tokens`, texts can only be compared, which Z3 does far faster than working with strings.
+    """
+
+    def __init__(self, whole: frozenset[Variable], texts_are_tokens: bool = False) -> None:
         self._whole = whole
+        self._tokens: dict[str, int] | None = {} if texts_are_tokens else None
         self._terms: dict[Expr, Any] = {}
+
+    @cached_property
+    def _of_tokens(self) -> "Solver":
+        return Solver(self._whole, texts_are_tokens=True)
 
     def _term(self, expr: Expr) -> Any:
         if expr not in self._terms:
@@ -109,6 +141,8 @@ class Solver:
         match expr:
             case Const(value=bool(value)):
                 return z3.BoolVal(value)
+            case Const(value=str(text)) if self._tokens is not None:
+                return z3.IntVal(self._tokens.setdefault(text, len(self._tokens)))
             case Const(value=str(text)):
                 return z3.StringVal("".join(c if " " <= c <= "~" and c != "\\" else f"\\u{{{ord(c):x}}}" for c in text))
             case Const(value=number):
@@ -131,7 +165,9 @@ class Solver:
     def _sort(self, expr: Expr, whole: bool) -> Any:
         if expr.sort == "number":
             return z3.IntSort() if whole else z3.RealSort()
-        return z3.BoolSort() if expr.sort == "bool" else z3.StringSort()
+        if expr.sort == "bool":
+            return z3.BoolSort()
+        return z3.StringSort() if self._tokens is None else z3.IntSort()
 
     def _background(self, formulas: Sequence[Expr]) -> list[Any]:
         """What is known of the inputs and of the conversions between numbers and text."""
@@ -195,21 +231,20 @@ class Solver:
 
         None if there are more than `limit`, or if Z3 cannot tell.
         """
+        if self._tokens is None and not _looks_into_text([given, *(subject for subject, _ in subjects)]):
+            return self._of_tokens.combinations(given, subjects, limit)
         solver = self._session([given], [eq(subject, value) for subject, values in subjects for value in values])
+        # Each subject has a test per value, and for none. Z3's Python layer is slow, so they are made only once.
+        tests = [[self._term(eq(subject, value)) for value in values] for subject, values in subjects]
+        differs = [[z3.Or(each), *map(z3.Not, each)] for each in tests]
         found: list[tuple[int, ...]] = []
         try:
             while self._check(solver):
-                model, row, same = solver.model(), [], []
-                for subject, values in subjects:
-                    value, term = self._value(model, subject), self._term(subject)
-                    row.append(values.index(value) + 1 if value in values else 0)
-                    same.append(
-                        term == self._term(value) if row[-1] else z3.And([term != self._term(v) for v in values])
-                    )
                 if len(found) == limit:
                     return None
-                found.append(tuple(row))
-                solver.add(z3.Not(z3.And(same)))
+                model = solver.model()
+                found.append(tuple(_first_true(model, each) for each in tests))
+                solver.add(_any_of([each[code] for each, code in zip(differs, found[-1], strict=True)]))
         except UndecidedError:
             return None
         return found

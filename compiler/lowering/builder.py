@@ -86,7 +86,7 @@ class Builder:
         )
 
     def _resolved(self, transition: Transition) -> Transition:
-        moves, completes = [], []
+        moves, completes = [], list(transition.completes)
         for move in transition.moves:
             target = move.target
             while target in self._merged:

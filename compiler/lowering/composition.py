@@ -5,6 +5,7 @@ idle --the process as a scope--> ending --> ended, or back to idle if it can be 
 """
 
 from functools import cached_property, partial
+from graphlib import CycleError, TopologicalSorter
 
 from ..diagnostics import Log
 from ..ir.expressions import FALSE, ZERO, Expr, Location, Variable, and_, const, eq, named, not_, or_
@@ -37,6 +38,25 @@ class Composition:
         for survey in surveys:
             net.activities += survey.reported
             self._lower_process(survey)
+        net.repeats |= self._start_each_other()
+
+    def _start_each_other(self) -> bool:
+        """Whether processes can go on starting each other for ever."""
+        surveys, wiring = self.lowering.surveys, self.lowering.channels.wiring
+        started = {
+            name: {
+                provider.process
+                for port in survey.outbound_ports
+                for provider in wiring.providers(End(name, port.partner_link))
+                if (provider, port.operation) in self._start_keys(surveys[provider.process])
+            }
+            for name, survey in surveys.items()
+        }
+        try:
+            TopologicalSorter(started).prepare()
+        except CycleError:
+            return True
+        return False
 
     @cached_property
     def _finished(self) -> Expr:
@@ -63,7 +83,7 @@ class Composition:
                 "leaves a message unread",
                 [],
                 and_(done, mailbox.holds(0)),
-                breaches=(Breach(Check.PROPER_COMPLETION, cause),),
+                breaches=(Breach(Check.PROPER_COMPLETION, cause, key[1]),),
             )
         return lowering.net.network(" ".join(self.contexts), self._finished)
 
@@ -85,7 +105,6 @@ class Composition:
             lowering.log.warn("SA00015", message, survey.process.position)
         restarts = bool(called or (survey.start_ports and bounds.starts > 1))
         count = bounds.instances if called else min(bounds.instances, bounds.starts) if restarts else 1
-        lowering.net.repeats |= restarts
         starts_left = None
         if restarts and self._open_starts(survey):
             starts_left = lowering.net.variable(

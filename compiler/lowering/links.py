@@ -5,6 +5,7 @@ at --join true--> begin --activity--> after --transition conditions--> to
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from .. import syntax, xpath
 from ..ir.expressions import FALSE, TRUE, Expr, Fresh, Location, Variable, and_, eq, ite, not_, or_
@@ -64,8 +65,8 @@ def set_links(node: syntax.AnyActivity, ctx: Context, to: Location) -> Location:
     Conditions are evaluated one per step, which keeps the model linear. A true one is only held until the last step,
     so that no target can run, and change a variable, before all are evaluated.
     """
-    at = after = ctx.place(f"{node.label} done")
-    ctx.net.places[after] = ctx.activity.parent or ctx.activity
+    around = replace(ctx, activity=ctx.activity.parent or ctx.activity)  # The activity itself is over.
+    at = after = around.place(f"{node.label} done")
     conditional = [source for source in node.sources if source.condition and source.condition.text]
     statuses = {source: ctx.names.link(source.link).variable for source in node.sources}
     published: dict[Variable, Expr] = dict.fromkeys(statuses.values(), LINK_TRUE)
@@ -76,7 +77,7 @@ def set_links(node: syntax.AnyActivity, ctx: Context, to: Location) -> Location:
         evaluation = Evaluation(ctx)
         holds = condition(evaluation, source.condition)
         succeeds = evaluation.raise_faults(at)
-        onward = to if last else ctx.place(f"{node.label} after {source.link.name}")
+        onward = to if last else around.place(f"{node.label} after {source.link.name}")
         outcomes: list[tuple[str, Expr, dict[Variable, Expr]]] = [
             ("true", holds, published | {status: LINK_TRUE} if last else {status: LINK_HELD}),
             ("false", not_(holds), published | {status: LINK_FALSE} if last else {}),

@@ -31,6 +31,8 @@ from ..logic.ranking import Ranking
 
 FAIRNESS = "a thread that can always move does move (weak fairness; --no-fairness turns this off)"
 _MONITOR = "monitor"
+_PROMISED = const(1, "promised")
+_BROKEN = const(2, "broken")
 
 
 def fairness_classes(network: Network) -> list[object]:
@@ -71,37 +73,51 @@ def make_claim(network: Network, goal: Formula, fair: bool, rankings: Sequence[R
     network = replace(network, transitions=tuple(each for each in network.transitions if not each.bound))
     if goal.is_safety:
         return Claim(network, goal, False)
-    if held_up != FALSE:
-        network = replace(network, watched={**network.watched, "going on": named("going on", not_(held_up))})
+    going_on = not_(held_up)
+    if rankings:
+        network, going_on = _with_rankings(network, rankings, going_on)
+    if going_on != TRUE:
+        network = replace(network, watched={**network.watched, "going on": named("going on", going_on)})
         goal = formula("->", _always_again("going on"), goal)
-    for number, ranking in enumerate(rankings, 1):
-        network = _with_ranking(network, ranking, number)
-        goal = formula("->", formula("->", _always_again(f"fell {number}"), _always_again(f"rose {number}")), goal)
     return Claim(network, goal, fair and network.repeats)
 
 
-def _with_ranking(network: Network, ranking: Ranking, number: int) -> Network:
-    """`fell` is true for a moment each time that the quantity has fallen and then been seen not to be negative."""
-    falling, fell, rose = (Variable(f"{word} {number}", _MONITOR, FALSE) for word in ("falling", "fell", "rose"))
+def _with_rankings(network: Network, rankings: Sequence[Ranking], going_on: Expr) -> tuple[Network, Expr]:
+    """Returns a condition that a run meets again and again only if it obeys all the rankings.
+
+    To obey one, a run must let its quantity rise again and again, or from some point on never let it fall and then be
+    seen not to be negative. A run can promise the latter at any time. A counter asks the rankings in turn, so that the
+    checker gets one small formula however many there are.
+    """
+    asked = Variable("ranking asked", _MONITOR, ZERO, len(rankings))
+    still = Variable("standing still", _MONITOR, FALSE)
+    memory = [
+        (Variable(f"has fallen {n}", _MONITOR, FALSE), Variable(f"promise {n}", _MONITOR, ZERO, 2))
+        for n in range(len(rankings))
+    ]
 
     def updated(step: Transition) -> Transition:
-        origin = step.origin or step
-        down = TRUE if ranking.falls(origin) else falling
-        bounded = ranking.is_bounded(origin)
-        marks = {
-            falling: FALSE if bounded else down,
-            fell: down if bounded else FALSE,
-            rose: const(ranking.may_rise(origin)),
-        }
-        return replace(step, updates={**step.updates, **marks})
+        origin, marks, passes = step.origin or step, dict[Variable, Expr](), [going_on]
+        for ranking, (fallen, promise) in zip(rankings, memory, strict=True):
+            down = TRUE if ranking.falls(origin) else fallen
+            if ranking.is_bounded(origin):
+                marks |= {fallen: FALSE, promise: ite(and_(down, eq(promise, _PROMISED)), _BROKEN, promise)}
+            elif down is not fallen:
+                marks[fallen] = down
+            passes.append(TRUE if ranking.may_rise(origin) else eq(promise, _PROMISED))
+        following: Expr = asked
+        for number, passed in enumerate(passes):
+            following = ite(and_(eq(asked, const(number)), passed), const((number + 1) % len(passes)), following)
+        return replace(step, updates={**step.updates, **marks, asked: following})
 
-    passes = _bookkeeping("the moment passes", network, or_(fell, rose), {fell: FALSE, rose: FALSE})
-    return replace(
-        network,
-        variables=(*network.variables, falling, fell, rose),
-        transitions=(*map(updated, network.transitions), passes),
-        watched={**network.watched, fell.name: fell, rose.name: rose},
-    )
+    stopped = and_(going_on, not_(still), *(not_(step.enabled) for step in network.transitions))
+    more = [
+        _bookkeeping("promises that a loop is over", network, eq(each, ZERO), {each: _PROMISED}) for _, each in memory
+    ]
+    more.append(_bookkeeping("notes that nothing can move", network, stopped, {still: TRUE}))
+    variables = (*network.variables, asked, still, *(variable for pair in memory for variable in pair))
+    network = replace(network, variables=variables, transitions=(*map(updated, network.transitions), *more))
+    return network, or_(still, and_(going_on, eq(asked, ZERO)))
 
 
 def spell_out_fairness(network: Network) -> Network:
