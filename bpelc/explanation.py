@@ -43,7 +43,12 @@ def cause_of(check: Check, trace: Sequence[Transition], network: Network) -> tup
     if check in (Check.DEADLOCK_FREE, Check.CAN_FINISH):
         return _standstill(check, Replay(network, trace), network)
     breach = next(breach for breach in trace[-1].breaches if breach.check == check)
-    sends = (each for each in reversed(trace) for event in each.events if (event.kind, event.subject) == ("sends", breach.unread))
+    sends = (
+        each
+        for each in reversed(trace)
+        for event in each.events
+        if (event.kind, event.subject) == ("sends", breach.unread)
+    )
     cause, blamed = breach.cause, next(sends, trace[-1])
     if check == Check.NO_UNCAUGHT_FAULT:
         faults = (each for each in reversed(trace) for event in each.events if event.kind == "faulted")

@@ -8,11 +8,10 @@ from bpelc.backends.builtin.ctl import Ctl
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.engine import Engine, Lasso, Limits
 from bpelc.compiler.formulas import Formula, Property, normal_form
-from bpelc.compiler.ir.network import Network, Transition
+from bpelc.compiler.ir.network import Network
 from bpelc.compiler.ir.text import show
 from bpelc.compiler.logic.ranking import Ranking, endless_run, ranking_for
 from bpelc.compiler.logic.refinement import preimages
-from bpelc.compiler.logic.replay import Real
 from bpelc.compiler.logic.theory import UndecidedError
 from bpelc.compiler.passes.fairness import FAIRNESS, make_claim
 from bpelc.compiler.pipeline import Compilation
@@ -86,25 +85,20 @@ class TemporalVerification:
 
     def _counterexample(self, lasso: Lasso, goal: Formula) -> Finding | None:
         stem, loop = ([step.origin for step in trace or () if step.origin] for trace in (lasso.stem, lasso.loop))
-        real: Real | Finding | None = self._refiner.confirm([*stem, *loop])
-        if real and loop:
-            real = self._endless(stem, loop, goal)
-        if not isinstance(real, Real):
-            return real
-        cause, places, trace, start = lasso_of(stem, None if lasso.loop is None else loop, real, self._network)
-        return Finding("violated", cause, places, trace, leaning([*stem, *loop], real), start)
-
-    def _endless(self, stem: list[Transition], loop: list[Transition], goal: Formula) -> Real | Finding | None:
-        """A loop of the abstraction may be one that the data has to leave."""
+        # A loop of the abstraction may be one that the data has to leave.
         ranking = ranking_for(loop, self._theory)
         if ranking and ranking not in self._rankings and len(self._rankings) < _MOST_RANKINGS and not goal.has("X"):
             self._rankings.append(ranking)
             return None
-        if real := endless_run(self._network, stem, loop, self._theory):
-            return real
-        if ranking is None and self._refiner.confirm([*stem, *loop * _UNROLLINGS]) is None:
+        real = self._refiner.confirm([*stem, *loop])
+        if real is None:
             return None
-        return Finding("unknown", f"it is not known whether the loop through {loop[0].activity} can go on for ever")
+        if loop and (real := endless_run(self._network, stem, loop, self._theory)) is None:
+            if ranking is None and self._refiner.confirm([*stem, *loop * _UNROLLINGS]) is None:
+                return None
+            return Finding("unknown", f"it is not known whether the loop through {loop[0].activity} can go on for ever")
+        cause, places, trace, start = lasso_of(stem, None if lasso.loop is None else loop, real, self._network)
+        return Finding("violated", cause, places, trace, leaning([*stem, *loop], real), start)
 
     def _ctl(self, network: Network, goal: Formula) -> Finding | None:
         graph = Builtin().graph(network, self._limits)
