@@ -142,6 +142,11 @@ def test_an_extension_may_write_the_variables_that_it_names():
     assert violated(verify('[i := 1]<x:script code="j = 2"/>' + never("$i = 2"))) == {DEAD}
 
 
+def test_a_path_that_no_schema_describes_is_an_assumption():
+    text = source(never("$order.body/price = 1"), start="[?askOrder*][=askOrder]").replace("test.wsdl", "gone.wsdl")
+    assert "a path that no schema describes selects one node" in bpelc.verify(bpelc.load(write(text)))[FAULT].assumes
+
+
 def test_z3_is_loaded_only_when_it_is_needed():
     def loads_z3(body):
         script = (

@@ -56,6 +56,17 @@ def test_a_message_that_is_left_unread(engine):
     }
 
 
+def test_an_unread_message_is_shown_where_it_was_sent():
+    job = bpelc.verify(pair('[>ping@peer][>pong@peer name="Late"]', "[?ping@peer*]<if>COIN[?pong@peer]</if>"))
+    assert [place.activity for place in job["proper-completion"].locations] == ["Late"]
+
+
+def test_a_callback_that_echoes_an_input_is_proved_to_correlate(engine):
+    left = "[>start@peer id:yes][?tell@peer id:no]"
+    assert failing(left, '[?start@peer*][other.n := $num.n][>tell@peer inputVariable="other"]', engine) == set()
+    assert failing(left, '[?start@peer*][other.n := 7][>tell@peer inputVariable="other"]', engine) == STUCK
+
+
 def test_data_travels_in_both_directions():
     model = pair("[>askAgain@peer][=ask]", "[?askAgain@peer*][num.n := $num.n * 2][=askAgain@peer]", start="[?ask*]")
     assert outcomes(bpelc.run(model, [("ask", 21)])) == [[42]]

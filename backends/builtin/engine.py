@@ -7,6 +7,7 @@ from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.passes.fairness import Claim
 
 from ..engine import LassoSearch, Limits, Search, Trace
+from ..listing import print_ir
 from .graph import StateGraph, components
 from .ltl import search_ltl
 from .program import Program
@@ -39,6 +40,9 @@ class Builtin:
     def graph(self, network: Network, limits: Limits) -> StateGraph:
         """Several questions about one network share its graph."""
         if self._latest is None or self._latest.program.network is not network:
+            if limits.keep:
+                limits.keep.mkdir(parents=True, exist_ok=True)
+                (limits.keep / "model.ir").write_text(print_ir(network), encoding="utf-8")
             self._latest = None  # Frees the old graph before the new one grows.
             self._latest = StateGraph(Program(network), limits)
         return self._latest

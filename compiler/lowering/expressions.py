@@ -106,6 +106,8 @@ class _Translator:
         start = self.value(path.start)
         if isinstance(start, Nodes):
             nodes, whole = paths.follow(start, path.steps)
+            if whole and not nodes.sure:
+                self._evaluation.ctx.net.assumptions["a path that no schema describes selects one node"] = None
             if whole:
                 return nodes
         for predicate in (predicate for step in path.steps for predicate in step.predicates):

@@ -124,7 +124,8 @@ def _decode(data: bytes, file: str) -> str:
         raise fatal("bad-encoding", f"the encoding '{encoding}' is not known", Position(file, 1)) from error
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        message = f"the text is not valid {encoding}; save the file as UTF-8, or name its encoding in <?xml ...?>"
+        declare = ", or name its encoding in <?xml ...?>" if data.lstrip().startswith(b"<") else ""
+        message = f"the text is not valid {encoding}; save the file as UTF-8{declare}"
         raise fatal("bad-encoding", message, Position(file, line)) from error
 
 
