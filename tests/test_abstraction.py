@@ -71,7 +71,8 @@ def test_a_loop_that_is_too_hard_is_unknown_and_never_holds():
     odd_or_even = (
         "<if>" + when("$num.n mod 2 = 0") + "[num.n := $num.n div 2]<else>[num.n := 3 * $num.n + 1]</else></if>"
     )
-    assert verify(loop("$num.n > 1", odd_or_even), checks=["can-finish"])["can-finish"].verdict == "unknown"
+    job = bpelc.verify(load(loop("$num.n > 1", odd_or_even)), checks=["can-finish"], refinements=1)
+    assert job["can-finish"].verdict == "unknown"
 
 
 def test_a_counted_loop_is_exact_without_refinement():

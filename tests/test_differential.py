@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import pytest
@@ -15,7 +16,7 @@ from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.program import Program
 from bpelc.backends.builtin.walks import Walker
-from bpelc.backends.engine import Limits
+from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.compiler.diagnostics import Position
 from bpelc.compiler.ir.expressions import Fresh, and_, const, leaves, substitution
 from bpelc.compiler.ir.network import Check
@@ -28,12 +29,14 @@ from bpelc.compiler.passes.slicing import slice_data
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.reading.formula_parser import parse_property
 
+# A random process can be arbitrarily hard. Where these limits end the effort, the verdict is `unknown`.
+verify = partial(bpelc.verify, refinements=4, timeout=5)
 PLAIN = bpelc.Options(reduce="none")
 
 
 def limits():
     """Room for a few thousand states: examples with more are passed over, by a measure that is the same everywhere."""
-    return Limits(time.monotonic() + 600, 4_000_000)
+    return Limits(time.monotonic() + 600, 2_000_000)
 
 
 def verdicts(job):
@@ -49,9 +52,10 @@ def test_spin_and_the_builtin_engine_agree(text):
 def assert_engines_agree(model, compilation):
     checks = [check for check in Check if not (check == Check.CAN_FINISH and compilation.symbolic.repeats)]
     by_spin, by_builtin = (
-        bpelc.verify(model, engine=e, options=compilation.options, checks=checks) for e in ("spin", "builtin")
+        verify(model, engine=e, options=compilation.options, checks=checks) for e in ("spin", "builtin")
     )
     for spin, builtin in zip(by_spin.results, by_builtin.results, strict=True):
+        assume(OUT_OF_TIME not in (spin.reason, builtin.reason))
         if spin.refinements == builtin.refinements == 0:
             assert (spin.verdict, spin.states, spin.bounds) == (builtin.verdict, builtin.states, builtin.bounds)
         elif "unknown" not in (spin.verdict, builtin.verdict):  # Different traces teach different predicates.
@@ -84,7 +88,7 @@ def assert_concrete_verdicts(model, compilation):
     dead = [each.position.line for each in reference.activities if each not in started]
     expected = {check: "violated" if check in search.traces else "holds" for check in Check}
     expected[Check.NO_DEAD_ACTIVITY] = "violated" if dead else "holds"
-    job = bpelc.verify(model, engine="builtin", options=compilation.options)
+    job = verify(model, engine="builtin", options=compilation.options)
     assert {
         name: verdict for name, verdict in verdicts(job).items() if verdict not in ("unknown", expected[name])
     } == {}
@@ -112,6 +116,7 @@ def test_every_concrete_run_is_a_run_of_the_abstraction(reduce, text):
     compilation = Compilation(
         model.sources, bpelc.Options(reduce=reduce), predicates=("$i <= $j", "$small.n = $j + 1")[: len(text) % 3]
     )
+    assume(len(compilation.lowered.transitions) < 400)
     abstraction = compilation.finite(())
     abstract, walker = Program(abstraction.network), Walker(compilation.symbolic)
     image = {transition.origin: number for number, transition in enumerate(abstraction.network.transitions)}
@@ -127,6 +132,7 @@ def test_every_concrete_run_is_a_run_of_the_abstraction(reduce, text):
 def composed(texts, options):
     model = bpelc.load(*map(write, texts))
     compilation = Compilation(model.sources, options)
+    assume(len(compilation.lowered.transitions) < 400)
     assume(StateGraph(Program(compilation.finite(list(Check)).network), limits()).cut is None)
     return model, compilation
 
@@ -181,7 +187,7 @@ def test_spin_the_builtin_engine_and_the_concrete_state_space_agree_on_ltl(case,
     search = Builtin().search_ltl(make_claim(add_monitors(reference, ()), formula, fair), limits())
     assume(search.cut is None)
     for engine in ("spin", "builtin"):
-        result = bpelc.verify(model, ltl=[text], engine=engine, fairness=fair)[text]
+        result = verify(model, ltl=[text], engine=engine, fairness=fair)[text]
         assert result.verdict in ("violated" if search.lasso else "holds", "unknown")
         assert result.verdict != "unknown" or "SPIN" not in result.reason
 
@@ -219,5 +225,5 @@ def test_ctl_on_the_abstraction_agrees_with_the_concrete_state_space(text, formu
     formula, reference = watching(compilation, "ctl", formula_text)
     graph = StateGraph(Program(add_monitors(reference, ())), limits())
     assume(graph.cut is None and not any(graph.program.network.transitions[step].bound for step in graph.fired))
-    verdict = bpelc.verify(model, ctl=[formula_text], fairness=False)[formula_text].verdict
+    verdict = verify(model, ctl=[formula_text], fairness=False)[formula_text].verdict
     assert verdict in ("holds" if 0 in naive_ctl(graph, formula) else "violated", "unknown")

@@ -5,6 +5,7 @@ import shlex
 import shutil
 import signal
 import subprocess
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +14,15 @@ from tempfile import TemporaryDirectory
 
 class TimedOutError(Exception):
     """A program was killed because its time was up."""
+
+
+def _limit_processor_time(pid: int, seconds: float) -> None:
+    """So that a tool stops by itself even if we are killed with no chance to stop it."""
+    if sys.platform == "linux":
+        import resource
+
+        with suppress(OSError, ValueError, OverflowError):  # It may have ended already.
+            resource.prlimit(pid, resource.RLIMIT_CPU, (int(seconds) + 5,) * 2)
 
 
 class Workspace:
@@ -59,6 +69,7 @@ class Workspace:
         except OSError as error:
             return 127, f"{command[0]}: {error.strerror}"
         with process:
+            _limit_processor_time(process.pid, seconds)
             try:
                 output = process.communicate(timeout=seconds)[0].decode(errors="replace")
             except subprocess.TimeoutExpired:

@@ -202,7 +202,7 @@ class Facts:
             found = self._theory.solver.combinations(given, subjects, _MOST_COMBINATIONS)
             if found is not None or not support:
                 return support, found or []
-            support = support[: len(support) * 2 // 3]
+            support = support[: len(support) // 2]
 
     def _by_cases(self, question: _Question, support: list[Fact]) -> Expr:
         values = question.values

@@ -18,7 +18,7 @@ from .atoms import atoms, cells, only_cells
 MOST_VALUES = 256
 _FEW_VALUES = 24
 _LARGEST = 2000
-_MOST_STEPS = 30_000
+_MOST_STEPS = 6000
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,7 @@ class _Walk:
 
     def __init__(self, network: Network, cluster: list[Variable], few: Mapping[Variable, set[Const]]) -> None:
         self._network, self._cluster, self._concurrency = network, cluster, Concurrency(network)
-        self._few = few
+        self._few, self._effort = few, 0
         self._found: dict[Variable, set[Const]] = {variable: set() for variable in cluster}
 
     def values(self, wanted: set[Variable]) -> dict[Variable, set[Const]]:
@@ -177,7 +177,7 @@ class _Walk:
         seen = {(places[0], nothing) for thread, places in self._network.threads.items() if thread.parent is None}
         pending = deque(seen)
         while pending:
-            if len(seen) > _MOST_STEPS:
+            if self._effort > _MOST_STEPS or any(len(found) > MOST_VALUES for found in self._found.values()):
                 return {}
             location, row = pending.popleft()
             for transition in leaving[location]:
@@ -185,8 +185,7 @@ class _Walk:
                     reached = {(anchor(move.target), after) for move in transition.moves} - seen
                     seen |= reached
                     pending += reached
-        unbounded = {variable for variable, found in self._found.items() if len(found) > MOST_VALUES}
-        return {} if unbounded else {variable: found for variable, found in self._found.items() if variable in wanted}
+        return {variable: found for variable, found in self._found.items() if variable in wanted}
 
     def _filled(self, transition: Transition, row: _Row) -> Iterable[_Row]:
         """What another thread has written is unknown here. If it can only be one of a few values, each is tried."""
@@ -202,6 +201,7 @@ class _Walk:
     def _after(self, transition: Transition, row: _Row) -> _Row | None:
         if not has_data(transition.guard) and self._found.keys().isdisjoint(transition.updates):
             return row
+        self._effort += 1
         evaluate = substitution({v: value for v, value in zip(self._cluster, row, strict=True) if value is not None})
         if evaluate(transition.guard) == FALSE:
             return None

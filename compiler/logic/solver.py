@@ -236,6 +236,9 @@ class Solver:
         solver = self._session([given], [eq(subject, value) for subject, values in subjects for value in values])
         # Each subject has a test per value, and for none. Z3's Python layer is slow, so they are made only once.
         tests = [[self._term(eq(subject, value)) for value in values] for subject, values in subjects]
+        solver.set(
+            rlimit=_EFFORT // 20, timeout=_MILLISECONDS // 10
+        )  # There are many such questions, and none is vital.
         differs = [[z3.Or(each), *map(z3.Not, each)] for each in tests]
         found: list[tuple[int, ...]] = []
         try:
