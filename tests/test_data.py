@@ -212,6 +212,12 @@ def test_a_running_instance_comes_before_a_new_one():
     assert answers("[=ask][?ask][num.n := 0][=ask]", ("ask", 1), ("ask", 2), ("ask", 3)) == [[1, 0, 3]]
 
 
+def test_a_request_may_arrive_before_a_further_parallel_branch_has_started():
+    body = "[=ask]" + for_each(1, 2, "[?askAgain][=askAgain]", parallel=True)
+    found = answers(body, ("ask", 1), ("askAgain", 2), ("askAgain", 3))
+    assert sorted(found, key=str) == [[1, "!conflictingReceive", "none"], [1, 2, 3]]
+
+
 def test_one_way_requests_are_accepted_and_an_exit_answers_nobody():
     assert answers("[?ask]<exit/>", ("start", 1), ("ask", 2), start="[?start*]") == [["accepted", "none"]]
 

@@ -176,5 +176,10 @@ def _urgent(network: Network, client: Activity) -> list[Transition]:
 
 
 def _may_be_enabled(transition: Transition) -> Expr:
-    """Data never blocks, so the control part of a guard tells whether some step can be taken here."""
+    """Data never blocks, so the control part of a guard tells whether some step can be taken here.
+
+    Not so where a parallel forEach looks for its end, since the other outcome of that is a step that can wait.
+    """
+    if transition.activity.kind == "forEach" and not transition.events:
+        return transition.enabled
     return and_(*(each for each in conjuncts(transition.enabled) if not has_data(each)))
