@@ -51,7 +51,7 @@ def cause_of(check: Check, trace: Sequence[Transition], network: Network) -> tup
     )
     cause, blamed = breach.cause, next(sends, trace[-1])
     if check == Check.NO_UNCAUGHT_FAULT:
-        faults = (each for each in reversed(trace) for event in each.events if event.kind == "faulted")
+        faults = (each for each in reversed(trace) for event in each.events if event.kind == "faulted" or event.fault)
         blamed = next((each for each in faults if each.activity.process == blamed.activity.process), blamed)
     places = [Place(blamed.position.file, blamed.position.line, blamed.activity.label)]
     if check == Check.REQUESTS_ANSWERED and "missingRequest" not in cause:

@@ -148,6 +148,11 @@ def test_a_path_that_no_schema_describes_is_an_assumption():
     assert "a path that no schema describes selects one node" in bpelc.verify(bpelc.load(write(text)))[FAULT].assumes
 
 
+def test_an_instance_s_id_is_unknown_but_does_not_change():
+    assert violated(verify("[s := $x:pid]" + never("$s != string($x:pid)"))) == {DEAD}
+    assert violated(verify(never("$x:pid = 7"))) == {FAULT}
+
+
 def test_z3_is_loaded_only_when_it_is_needed():
     def loads_z3(body):
         script = (

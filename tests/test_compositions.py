@@ -87,6 +87,11 @@ def test_a_fault_crosses_to_the_caller_with_its_data(answer):
     assert outcomes(bpelc.run(model, [("ask", 1)])) == [[7]]
 
 
+def test_an_uncaught_fault_from_a_partner_is_shown_at_the_invoke():
+    job = bpelc.verify(pair('[>ask@peer name="Call"]', '[?ask@peer*][=ask@peer faultName="t:refused"]'))
+    assert [place.activity for place in job["no-uncaught-fault"].locations] == ["Call"]
+
+
 def test_a_provider_that_exits_leaves_its_caller_waiting():
     assert failing("[>askAgain@peer]", "[?askAgain@peer*]<exit/>") == {*STUCK, "requests-answered"}
 

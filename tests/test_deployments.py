@@ -173,4 +173,4 @@ def test_every_public_composition_with_a_descriptor_is_wired_or_says_why_not(cor
     for composition in described:
         model = bpelc.load(*(corpus / "wild" / file for file in composition["descriptors"]))
         assert model.wires or {"open-link", "assigned-endpoint"} & {each.code for each in model.diagnostics}
-        assert bpelc.verify(model, checks=["deadlock-free"])["deadlock-free"].verdict != "unknown"
+        assert bpelc.verify(model, checks=["requests-answered"])["requests-answered"].verdict != "unknown"

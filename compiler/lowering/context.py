@@ -53,6 +53,7 @@ class Instance:
 
     `unanswerable` is set when it takes a request that no reply can reach. `may_start` holds when it is the next to
     be started, and `starts_left` counts how often the environment may still do that, if that needs counting.
+    `identity` is the engine's id for it, if the process reads that.
     """
 
     survey: Survey
@@ -63,6 +64,7 @@ class Instance:
     unanswerable: Variable
     may_start: Expr
     starts_left: Variable | None
+    identity: Variable | None = None
     storages: dict[str, Storage] = field(default_factory=dict)
     idle: list[Location] = field(default_factory=list)
     exchanges: list[Exchange] = field(default_factory=list)

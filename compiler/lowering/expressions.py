@@ -95,11 +95,19 @@ class _Translator:
         name, part = xpath.variable_named(term) or ("", None)
         storage = self._evaluation.ctx.names.variable(name)
         if storage is None:
-            return self._unknown()
+            return self._instance_id() if name.endswith(":pid") else self._unknown()
         texts = (xpath.string_arguments(term) or []) if isinstance(term, xpath.Call) else []
         if isinstance(term, xpath.Call) and term.name == "getVariableProperty":
             return read_property(self._evaluation, storage, resolve(texts[-1], self._expression.namespaces))
         return read_selection(self._evaluation, storage, part, xpath_query(texts, part))
+
+    def _instance_id(self) -> XValue:
+        """ODE's `$ode:pid` is unknown, but the same each time, which processes that correlate on it rely on."""
+        instance = self._evaluation.ctx.instance
+        if not instance.survey.start_ports:
+            return self._unknown()
+        instance.identity = instance.identity or instance.store.tree("instance id")
+        return Nodes(instance.identity, (), None)
 
     def _path(self, path: xpath.Path) -> XValue:
         assert path.start

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from .. import syntax
-from ..ir.expressions import FALSE, TRUE, ZERO, Expr, Location, Variable, and_, eq, ite, lt, ne, not_, or_, plus
+from ..ir.expressions import FALSE, TRUE, ZERO, Expr, Fresh, Location, Variable, and_, eq, ite, lt, ne, not_, or_, plus
 from ..ir.network import Breach, Check, Move
 from ..wiring import End
 from . import payloads
@@ -172,6 +172,8 @@ class Reception:
         arrival = replace(arrival, expects_reply=exchange is not None)
         if self._starts:
             updates[ctx.instance.phase] = RUNNING
+            if identity := ctx.instance.identity:
+                updates |= when(not_(ctx.instance.running), {identity: Fresh("the instance id", "tree", "unknown")})
         busy = ne(exchange.caller, NONE) if exchange else FALSE
         opened = {**updates, **({exchange.caller: caller} if exchange else {})}
         troubled = dict(updates)
