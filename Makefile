@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: demo test lint tools installs corpus clean
+.PHONY: demo test fuzz lint tools installs corpus bench clean
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -17,6 +17,9 @@ demo: $(INSTALLED)
 
 test: $(INSTALLED) tools
 	$(BIN)/pytest --numprocesses auto --quiet
+
+fuzz: $(INSTALLED) tools
+	BPELC_EXAMPLES=200 $(BIN)/pytest --numprocesses auto --quiet tests/test_differential*.py
 
 tools:
 	@sh .ci/system-packages || echo "The tests that need these programs will be skipped."
@@ -37,6 +40,9 @@ corpus: $(INSTALLED)
 	@test -n "$(BPELC_SHARED)" || { echo "Set BPELC_SHARED to the folder that holds corpus/ and tools/score."; exit 2; }
 	BPELC=$(abspath $(BIN))/bpelc $(BPELC_SHARED)/tools/score conformance
 	BPELC=$(abspath $(BIN))/bpelc $(BPELC_SHARED)/tools/score wild --engine spin
+
+bench: $(INSTALLED)
+	$(BIN)/python benchmarks/compositional.py
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

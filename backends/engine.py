@@ -1,14 +1,15 @@
 """What every engine is asked, and what it answers."""
 
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
-from bpelc.compiler.formulas import Property
+from bpelc.compiler.formulas import Formula, Number, Property
 from bpelc.compiler.ir.network import Check, Network, Transition
 from bpelc.compiler.passes.fairness import Claim
+from bpelc.compiler.passes.objectives import step_limit
 
 Trace = tuple[Transition, ...]
 
@@ -69,6 +70,27 @@ class LassoSearch:
     lasso: Lasso | None = None
 
 
+@dataclass(frozen=True)
+class Measures:
+    """A value for each question, unless the work was `cut`."""
+
+    states: int | None = None
+    values: tuple[Number, ...] = ()
+    cut: str | None = None
+
+
+class FailedError(Exception):
+    """A tool gave no answer. The message says why."""
+
+
+def beyond_pctl(goal: Formula) -> str | None:
+    """Why no engine can check a formula in PCTL, if none can."""
+    inner = (part for each in (goal.operands[0].operands if goal.query else [goal]) for part in each.walk())
+    if any(step_limit(part) is not None for part in inner):
+        return "X and limits on steps can be checked only in a formula's outermost operator"
+    return None
+
+
 class Engine(Protocol):
     name: str
     runner: str
@@ -88,3 +110,19 @@ class Engine(Protocol):
     def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search: ...
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch: ...
+
+    def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Measures:
+        """Exactly, over all schedulers. The questions are an `Objective`'s, and the network watches its bounds."""
+
+    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Measures:
+        """`Pmax=? [ F bad ]` over the schedulers that meet `P>=p [ G !broken ]`. The value may be approximate."""
+
+
+class WithoutProbabilities:
+    """The rest of `Engine`, for one whose `cannot_check` refuses PCTL."""
+
+    def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Measures:
+        return Measures(cut="this engine computes no probabilities")
+
+    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Measures:
+        return self.measure(network, (), limits)

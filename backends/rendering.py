@@ -3,9 +3,12 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from functools import cache
 from typing import TYPE_CHECKING
+
+from bpelc.compiler.ir.expressions import Const, Location, Named, Thread, Variable
+from bpelc.compiler.ir.network import Network
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -32,13 +35,20 @@ def one_line(text: str) -> str:
     return " ".join("".join(character if character.isprintable() else " " for character in text).split())
 
 
+def ascii_line(text: str) -> str:
+    """For a tool that may not read other letters, even in a comment."""
+    return one_line(text).encode("ascii", "replace").decode()
+
+
 class Identifiers:
     """Gives each thing an identifier of ASCII letters, digits and underscores that no other has.
 
     Callers start each wish with a prefix of their own, which keeps the source's names clear of a target's keywords.
+    A word that a target trips over even inside a name is `spelt` otherwise.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, spelt: Mapping[str, str] | None = None) -> None:
+        self._spelt = spelt or {}
         self._of: dict[Hashable, str] = {}
         self._taken: set[str] = set()
         self._tries: Counter[str] = Counter()
@@ -48,6 +58,8 @@ class Identifiers:
             for sign, word in _SPELT.items():
                 wish = wish.replace(sign, word)
             letters = unicodedata.normalize("NFKD", wish).encode("ascii", "ignore").decode()
+            for word, spelling in self._spelt.items():
+                letters = letters.replace(word, spelling)
             name = stem = re.sub(r"[^A-Za-z0-9]+", "_", letters)[:_LONGEST].rstrip("_")
             while name in self._taken or "_" not in name:
                 self._tries[stem] += 1
@@ -55,3 +67,25 @@ class Identifiers:
             self._taken.add(name)
             self._of[thing] = name
         return self._of[thing]
+
+
+class ModelNames:
+    """The names of a network's parts in a textual model. `constants` collects the named values that were used."""
+
+    def __init__(self, network: Network, identifiers: Identifiers) -> None:
+        self._identifiers = identifiers
+        self._qualified = len({thread.component for thread in network.threads}) > 1
+        self.constants: dict[str, object] = {}
+
+    def __call__(self, thing: Thread | Location | Variable | Named | Const) -> str:
+        if isinstance(thing, Const):
+            if not thing.label:
+                return str(thing.value).lower()
+            name = self._identifiers((thing.label, thing.value), f"K {thing.label}")
+            self.constants[name] = thing.value
+            return name
+        prefix = {Thread: "pc", Location: "AT", Variable: "v", Named: "IS"}[type(thing)]
+        owner = thing.component if self._qualified and isinstance(thing, Thread | Variable) else ""
+        if isinstance(thing, Location) and thing.name == "idle":
+            owner = thing.thread.name
+        return self._identifiers(thing, f"{prefix} {'' if owner in thing.name else owner} {thing.name}")

@@ -3,8 +3,9 @@
 from bpelc.compiler.diagnostics import CompileError, Diagnostic
 from bpelc.compiler.options import Bounds, Options
 
-from .api import Model, compile, load, run, verify
-from .results import Answer, Job, Place, Result, Step
+from .api import Model, compile, emit, load, run, verify
+from .results import Answer, Job, Place, Proof, Result, Step, Sweep
+from .sweeps import plot
 
 __all__ = [
     "Answer",
@@ -15,10 +16,14 @@ __all__ = [
     "Model",
     "Options",
     "Place",
+    "Proof",
     "Result",
     "Step",
+    "Sweep",
     "compile",
+    "emit",
     "load",
+    "plot",
     "run",
     "verify",
 ]

@@ -2,14 +2,15 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.backends.listing import print_dot, print_ir
+from bpelc.backends.prism.properties import print_files
 from bpelc.backends.spin.promela import print_with_properties
 from bpelc.backends.states import print_states
 from bpelc.compiler.diagnostics import Diagnostic, Position, fatal
@@ -24,12 +25,13 @@ from bpelc.compiler.reading.formula_parser import parse_property
 from bpelc.compiler.sources import Sources, read_sources
 
 from .deadline import OutOfTimeError, enforced
-from .jobs import CHECK_NAMES, Goals, VerificationJob, goals
+from .jobs import CHECK_NAMES, Goals, Method, VerificationJob, goals, swept
 from .results import Job
 from .running import Outcomes, explore
+from .sweeps import settings_of
 
-Target = Literal["promela", "dot", "states", "ir"]
-EngineName = Literal["auto", "spin", "builtin"]
+Target = Literal["promela", "prism", "dot", "states", "ir"]
+EngineName = Literal["auto", "spin", "storm", "prism", "builtin"]
 File = str | os.PathLike[str]
 
 TIMEOUT = 300.0
@@ -63,16 +65,30 @@ class Model:
         return tuple(wires)
 
 
+@dataclass(frozen=True)
+class Emitted:
+    """A model, and the files that go beside it, by suffix."""
+
+    text: str
+    beside: Mapping[str, str] = field(default_factory=dict)
+
+
 def load(*files: File) -> Model:
     """Raises `CompileError` if the files leave no model to build."""
     names = tuple(os.fspath(file) for file in files)
     return Model(names, read_sources(names))
 
 
-def _goals(model: Model, checks: Iterable[str], **formulas: Iterable[str]) -> Goals:
+def _goals(model: Model, checks: Iterable[str], only_for: str | None = None, **formulas: Iterable[str]) -> Goals:
+    """`only_for` is an option that needs PCTL, and leaves the rest out unless that is asked for."""
     logics: tuple[Logic, ...] = ("ltl", "ctl", "pctl")
     given = [parse_property(text, logic, text, Position(f"--{logic}")) for logic in logics for text in formulas[logic]]
     names, own = [str(name) for name in checks], {each.name: each for each in model.sources.project.properties}
+    if only_for and not names and not given:
+        given = [each for each in own.values() if each.logic == "pctl"]
+    if only_for and not any(each.logic == "pctl" for each in (*given, *(own[n] for n in names if n in own))):
+        message = "it needs a property in PCTL; give one with --pctl, or in the project file"
+        raise fatal("no-property", message, Position(only_for))
     if not names and not given:
         return goals(list(map(str, Check)), list(own.values()))
     for name in names:
@@ -82,7 +98,12 @@ def _goals(model: Model, checks: Iterable[str], **formulas: Iterable[str]) -> Go
     return goals([name for name in names if name not in own], [*(own[name] for name in names if name in own), *given])
 
 
-def compile(
+def compile(model: Model, target: Target, **details: Any) -> str:
+    """The model as text. It takes the arguments of `emit`."""
+    return emit(model, target, **details).text
+
+
+def emit(
     model: Model,
     target: Target,
     *,
@@ -93,23 +114,28 @@ def compile(
     predicates: Iterable[str] = (),
     options: Options | None = None,
     fairness: bool = True,
-) -> str:
-    """The model as text, with the given checks and properties in it, or else the standard and the project's ones."""
+) -> Emitted:
+    """The model, with the given checks and properties in it, or else the standard and the project's ones."""
     wanted = _goals(model, checks, ltl=ltl, ctl=ctl, pctl=pctl)
     compilation = Compilation(model.sources, options or model.options, (), tuple(predicates), wanted.properties)
     match target:
         case "promela":
-            return print_with_properties(compilation.finite(wanted.checks).network, wanted.properties, fairness)
+            return Emitted(
+                print_with_properties(compilation.finite(wanted.checks).network, wanted.properties, fairness)
+            )
+        case "prism":
+            text, properties = print_files(compilation.finite(wanted.checks).network, wanted.checks, wanted.properties)
+            return Emitted(text, {".props": properties})
         case "ir":
-            return print_ir(compilation.finite(wanted.checks).network)
+            return Emitted(print_ir(compilation.finite(wanted.checks).network))
         case "dot":
-            return print_dot(compilation.finite(()).network)
+            return Emitted(print_dot(compilation.finite(()).network))
         case "states":
             abstraction = replace(compilation, options=replace(compilation.options, reduce="none")).finite(())
             graph = Builtin().graph(abstraction.network, Limits(time.monotonic() + TIMEOUT, MEMORY))
             if graph.cut:
                 raise fatal("too-large", "the model has too many states to draw", Position(model.files[0]))
-            return print_states(abstraction, graph)
+            return Emitted(print_states(abstraction, graph))
     raise ValueError(f"there is no target '{target}'")
 
 
@@ -124,6 +150,9 @@ def verify(
     engine: EngineName = "auto",
     options: Options | None = None,
     fairness: bool = True,
+    compositional: bool = False,
+    assume: Iterable[str] = (),
+    sweep: str | None = None,
     timeout: float = TIMEOUT,
     memory: int = MEMORY,
     refinements: int = REFINEMENTS,
@@ -132,15 +161,29 @@ def verify(
 ) -> Job:
     """Decides the given checks and properties, or else the standard checks and the project's properties.
 
+    `compositional` decides PCTL by assume-guarantee, with an assumption about the processes in `assume`. `sweep` is
+    `NAME=FROM:TO:STEP`. With either, the default is the project's PCTL properties alone.
     `timeout` is in seconds, and `memory` in bytes. Raises `CompileError` for a property that cannot be understood.
     """
-    wanted = _goals(model, checks, ltl=ltl, ctl=ctl, pctl=pctl)
+    assumed = tuple(assume)
+    only_for = "--sweep" if sweep is not None else "--compositional" if compositional or assumed else None
+    wanted = _goals(model, checks, only_for, ltl=ltl, ctl=ctl, pctl=pctl)
+    method = Method(engine, refinements, fairness, assumed if compositional or assumed else None)
     limits = Limits(time.monotonic() + timeout, memory, Path(keep) if keep else None)
     progress("compiling")
     compilation = Compilation(model.sources, options or model.options, predicates=tuple(predicates))
-    job = VerificationJob(compilation, engine, limits, refinements, fairness, progress)
-    results = job.results(wanted)
-    return Job(model.files, (*model.diagnostics, *job.warnings), results, model.wires)
+    if sweep is None:
+        job = VerificationJob(compilation, method, limits, progress)
+        results = job.results(wanted)
+        return Job(model.files, (*model.diagnostics, *job.warnings), results, model.wires)
+    jobs = {
+        each: VerificationJob(replace(compilation, swept=each), method, limits.keeping_in(f"point-{n}"), progress)
+        for n, each in enumerate(settings_of(sweep), 1)
+    }
+    table = swept(jobs, wanted)
+    results = tuple(each for column in table.results.values() for each in column)
+    warnings = dict.fromkeys(each for job in jobs.values() for each in job.warnings)
+    return Job(model.files, (*model.diagnostics, *warnings), results, model.wires, sweep=table)
 
 
 def run(

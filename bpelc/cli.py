@@ -20,8 +20,8 @@ from rich.text import Text
 from bpelc.compiler.diagnostics import CompileError
 from bpelc.compiler.options import Bounds, Messaging, Options, PartnerFaults, Reduce
 
-from . import api
-from .files import write_whole
+from . import api, sweeps
+from .files import write_whole, write_with_companions
 from .jobs import CHECK_NAMES, engines
 from .results import Job
 from .text_report import diagnostic_lines, job_lines, outcome_lines
@@ -56,7 +56,7 @@ Ltl = Annotated[
     list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'G (receives(buy) -> F replies(buy))'.")
 ]
 Ctl = Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'AG EF done'.")]
-Pctl = Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="It is read, but no engine here can check it.")]
+Pctl = Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'Pmin=? [ G !faulted(full) ]'.")]
 Fairness = Annotated[bool, typer.Option(help="Whether a thread that can always move is taken to move.")]
 Predicates = Annotated[
     list[str] | None,
@@ -132,6 +132,11 @@ def _job(files: list[str], work: Callable[[api.Model], Job]) -> Job:
         return Job(tuple(files), error.diagnostics)
 
 
+def _spare_inputs(output: Path | None, files: list[str], option: str) -> None:
+    if output and any(output.exists() and os.path.exists(file) and output.samefile(file) for file in files):
+        raise typer.BadParameter(f"{output} is one of the input files", param_hint=option)
+
+
 def _report(job: Job, output_format: str, lines: Iterable[Text]) -> None:
     if output_format == "json":
         print(json.dumps(job.to_json()), flush=True)
@@ -160,11 +165,10 @@ def compile_command(
     options = partial(
         _options, bounds=_bounds(bound), partner_faults=partner_faults, messaging=messaging, reduce=reduce
     )
-    if output and any(output.exists() and os.path.exists(file) and output.samefile(file) for file in files):
-        raise typer.BadParameter(f"{output} is one of the input files", param_hint="-o")
+    _spare_inputs(output, files, "-o")
 
     def work(model: api.Model) -> Job:
-        text = api.compile(
+        emitted = api.emit(
             model,
             target,
             checks=check or (),
@@ -175,7 +179,7 @@ def compile_command(
             options=options(model),
             fairness=fairness,
         )
-        write_whole(output, text) if output else sys.stdout.write(text)
+        write_with_companions(output, emitted.text, emitted.beside) if output else sys.stdout.write(emitted.text)
         return Job(model.files, model.diagnostics)
 
     job = _job(files, work)
@@ -194,6 +198,15 @@ def verify(
     pctl: Pctl = None,
     fairness: Fairness = True,
     predicate: Predicates = None,
+    compositional: Annotated[
+        bool, typer.Option("--compositional", help="Prove probabilistic safety by assume-guarantee.")
+    ] = False,
+    assume: Annotated[
+        list[str] | None, typer.Option(metavar="PROCESS", help="Repeatable: whom the assumption is to be about.")
+    ] = None,
+    assumption: Annotated[Path | None, typer.Option(metavar="FILE.dot", help="Save the assumptions learnt.")] = None,
+    sweep: Annotated[str | None, typer.Option(metavar="NAME=FROM:TO:STEP", help="Vary one probability.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE.svg", help="Save a plot of the sweep.")] = None,
     each: Annotated[bool, typer.Option("--each", help="Make each file a job of its own.")] = False,
     output_format: Format = "text",
     reduce: ReduceOption = "all",
@@ -211,8 +224,15 @@ def verify(
     )
     limit = _bytes(memory)
     groups = [[file] for file in files] if each else [files]
+    for path, option, needed, given in (
+        (plot, "--plot", "--sweep", sweep),
+        (assumption, "--assumption", "--compositional", compositional or assume),
+    ):
+        _spare_inputs(path, files, option)
+        if path and (each or not given):
+            raise typer.BadParameter(f"it needs {needed}, and one job", param_hint=option)
     if engine == "auto" and output_format == "text" and (missing := engines()[0].missing()):
-        _print([Text(f"Using the built-in engine. {missing}.", "yellow")], stderr=True)
+        _print([Text(f"Using another engine. {missing}.", "yellow")], stderr=True)
 
     def work(folder: Path | None, progress: Callable[[str], None], model: api.Model) -> Job:
         return api.verify(
@@ -225,6 +245,9 @@ def verify(
             engine=engine,
             options=options(model),
             fairness=fairness,
+            compositional=compositional,
+            assume=assume or (),
+            sweep=sweep,
             timeout=timeout,
             memory=limit,
             refinements=refinements,
@@ -238,6 +261,10 @@ def verify(
         with _progress(f"[{number}/{len(groups)}] {group[0]}" if each else " ".join(group)) as progress:
             job = _job(group, partial(work, folder, progress))
         _report(job, output_format, [*([Text()] if number > 1 and job.results else []), *job_lines(job)])
+        if job.sweep and (path := plot or (folder and folder / "sweep.svg")):
+            write_whole(path, sweeps.plot(job.sweep))
+        if assumption and (drawings := [result.proof.dot for result in job.results if result.proof]):
+            write_whole(assumption, "".join(drawings))
         statuses.add(job.exit_status)
     raise typer.Exit(next(status for status in (2, 1, 3, 0) if status in statuses))
 

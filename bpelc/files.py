@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 
 
@@ -21,3 +22,10 @@ def write_whole(path: Path, text: str) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_with_companions(path: Path, text: str, beside: Mapping[str, str]) -> None:
+    """Each companion has the file's name with another suffix. A pipe or a device gets none."""
+    write_whole(path, text)
+    for suffix, content in beside.items() if path.is_file() else ():
+        write_whole(path.with_suffix(suffix) if path.suffix != suffix else path.with_name(path.name + suffix), content)

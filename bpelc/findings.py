@@ -1,7 +1,7 @@
 """What the verification of checks and of properties share: a finding, and the refinement that leads to it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits
 from bpelc.compiler.ir.expressions import Fresh, leaves
 from bpelc.compiler.ir.network import Transition
 from bpelc.compiler.logic.precision import Precision
-from bpelc.compiler.logic.refinement import refine
+from bpelc.compiler.logic.refinement import preimages, refine
 from bpelc.compiler.logic.replay import Real, Replay, judge
 from bpelc.compiler.pipeline import Compilation
 
@@ -17,6 +17,7 @@ from .results import Place, Result, Step, Verdict
 
 UNDECIDED = "a run was found, but Z3 cannot tell whether any input drives it"
 NO_PREDICATE = "a run that no input drives could not be refined away; try --predicate"
+_MOST_BLIND_ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Finding:
 
 
 def bounds_met(fired: Iterable[Transition]) -> tuple[str, ...]:
-    return tuple(sorted({f"{each.bound.name} = {each.bound.limit}" for each in fired if each.bound}))
+    return tuple(sorted({str(each.bound) for each in fired if each.bound}))
 
 
 def _any_value(names: Iterable[str]) -> list[str]:
@@ -59,6 +60,7 @@ class Refiner:
     def __init__(self, compilation: Compilation) -> None:
         self._network, self._theory = compilation.symbolic, compilation.theory
         self.precision = self.searched = compilation.precision
+        self._blind_rounds = 0
 
     def next_round(self) -> Precision:
         self.searched = self.precision
@@ -72,6 +74,19 @@ class Refiner:
             return verdict
         self.precision = self.precision.joined(refine(self.searched, replay, verdict))
         return None
+
+    def sharpen(self) -> bool:
+        """With no run to learn from: settle predicates where inputs arrive, then follow them back through copies."""
+        precision = self.precision
+        if precision.eager:
+            sharper = precision.with_predicates(preimages(self._network, precision))
+        else:
+            sharper = replace(precision, eager=True)
+        self._blind_rounds += 1
+        if sharper == precision or self._blind_rounds > _MOST_BLIND_ROUNDS:
+            return False
+        self.precision = sharper
+        return True
 
     def giving_up(self, done: int, rounds: int, limits: Limits) -> Finding | None:
         if done >= rounds:

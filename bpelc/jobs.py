@@ -1,20 +1,26 @@
 """One job of `verify`: which engine gets which check or property, and the checks that are made of others."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits
+from bpelc.backends.prism.command import Prism
+from bpelc.backends.prism.engine import MdpEngine
 from bpelc.backends.runners.local import LocalRunner
 from bpelc.backends.spin.engine import Spin
+from bpelc.backends.storm.command import Storm
 from bpelc.compiler.diagnostics import Diagnostic, Position
 from bpelc.compiler.formulas import Property, atom, formula, premises, written
 from bpelc.compiler.ir.network import Check
 from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.quantities import Setting
 
+from .compositional import CompositionalVerification, assumed_processes, beyond_the_rule
 from .deadline import OutOfTimeError, enforced
-from .results import Result
+from .probabilistic import ProbabilisticVerification
+from .results import Result, Sweep
 from .temporal import TemporalVerification
 from .verification import Verification
 
@@ -26,7 +32,8 @@ CHECK_NAMES = (*(check.value for check in Check), _TERMINATES.name, *_COMBINED)
 
 def engines() -> list[Engine]:
     """In the order in which `auto` tries them."""
-    return [Spin(LocalRunner()), Builtin()]
+    runner = LocalRunner()
+    return [Spin(runner), MdpEngine(Storm(), runner), MdpEngine(Prism(runner), runner), Builtin()]
 
 
 @dataclass(frozen=True)
@@ -45,24 +52,26 @@ def goals(names: Sequence[str], properties: Sequence[Property]) -> Goals:
     return Goals(tuple(dict.fromkeys((*names, *every))), tuple(dict.fromkeys(checks)), tuple(every.values()))
 
 
+@dataclass(frozen=True)
+class Method:
+    """How to decide things. `assumed` is None unless the proof is to be compositional, and then may name processes."""
+
+    engine: str
+    rounds: int
+    fair: bool
+    assumed: tuple[str, ...] | None = None
+
+
 class VerificationJob:
     def __init__(
-        self,
-        compilation: Compilation,
-        engine: str,
-        limits: Limits,
-        rounds: int,
-        fair: bool,
-        progress: Callable[[str], None],
+        self, compilation: Compilation, method: Method, limits: Limits, progress: Callable[[str], None]
     ) -> None:
-        self._compilation, self._limits, self._rounds, self._fair, self._progress = (
-            compilation,
-            limits,
-            rounds,
-            fair,
-            progress,
-        )
-        self._engines = [each for each in engines() if engine == each.name or (engine == "auto" and not each.missing())]
+        self._compilation, self._method, self._limits, self._progress = compilation, method, limits, progress
+        self._engines = [
+            e for e in engines() if method.engine == e.name or (method.engine == "auto" and not e.missing())
+        ]
+        if not self._engines:
+            raise ValueError(f"there is no engine '{method.engine}'")
         self._working = self._engines[0]
         self.warnings: list[Diagnostic] = []
 
@@ -78,7 +87,7 @@ class VerificationJob:
                 for number, (compilation, goal) in enumerate(zip(watching, wanted.properties, strict=True), 1):
                     folder = f"property-{number}-{re.sub(r'[^A-Za-z0-9]+', '-', goal.name)[:30].strip('-')}"
                     found[goal.name] = self._property(compilation, goal, self._limits.keeping_in(folder))
-                    if found[goal.name].verdict == "holds":
+                    if found[goal.name].verdict == "holds" and goal.logic != "pctl":
                         self._warn_if_vacuous(compilation, goal)
         except OutOfTimeError:
             for name in (*wanted.checks, *(each.name for each in wanted.properties)):
@@ -91,7 +100,7 @@ class VerificationJob:
     def _checks(self, pending: list[Check]) -> Iterator[Result]:
         if not pending:
             return
-        verification = Verification(self._compilation, self._limits, self._rounds, self._progress)
+        verification = Verification(self._compilation, self._limits, self._method.rounds, self._progress)
         for engine in self._engines:
             last, network = engine is self._engines[-1], self._compilation.symbolic
             own = [check for check in pending if last or not engine.cannot_decide(check, network)]
@@ -100,10 +109,19 @@ class VerificationJob:
             yield from (self._unknown(check, reason) for check in own) if reason else verification.decide(engine, own)
 
     def _property(self, compilation: Compilation, goal: Property, limits: Limits) -> Result:
-        self._working = next((each for each in self._engines if not each.cannot_check(goal)), self._engines[-1])
-        return TemporalVerification(compilation, limits, self._rounds, self._fair, self._progress).decide(
-            self._working, goal
-        )
+        method, progress = self._method, self._progress
+        engine = self._working = next((e for e in self._engines if not e.cannot_check(goal)), self._engines[-1])
+        if reason := engine.missing() or engine.cannot_check(goal):
+            return self._unknown(goal.name, reason)
+        if goal.logic != "pctl":
+            return TemporalVerification(compilation, limits, method.rounds, method.fair, progress).decide(engine, goal)
+        if method.assumed is None:
+            verification = ProbabilisticVerification(compilation, limits, method.rounds, method.fair, progress)
+            return verification.decide(engine, goal, may_swap=method.engine == "auto")
+        assumed = assumed_processes(compilation.lowered, goal, method.assumed)
+        if reason := beyond_the_rule(goal, compilation.lowered):
+            return self._unknown(goal.name, reason)
+        return CompositionalVerification(compilation, engine, goal, limits, method.rounds, progress).decide(assumed)
 
     def _warn_if_vacuous(self, compilation: Compilation, goal: Property) -> None:
         for premise in dict.fromkeys(premises(goal.formula)):
@@ -111,6 +129,16 @@ class VerificationJob:
             if self._property(compilation, never, replace(self._limits, keep=None)).verdict == "holds":
                 message = f"in '{goal.name}', the premise {written(premise)} never happens, so it demands nothing"
                 self.warnings.append(Diagnostic("vacuous", "warning", message, goal.position))
+
+
+def swept(jobs: Mapping[Setting, VerificationJob], wanted: Goals) -> Sweep:
+    """Each job is for one value of the same probability."""
+    rows = {setting: job.results(wanted) for setting, job in jobs.items()}
+    columns = {
+        name: tuple(replace(row[n], name=f"{name} at {each.name} = {each.value}") for each, row in rows.items())
+        for n, name in enumerate(wanted.names)
+    }
+    return Sweep(next(iter(jobs)).name, tuple(str(each.value) for each in jobs), columns)
 
 
 def _combined(name: str, found: dict[str, Result]) -> Result:

@@ -32,10 +32,33 @@ class Step:
 
 
 @dataclass(frozen=True)
+class Proof:
+    """The best that the assume-guarantee rule has shown: the property's probability is no worse than `bound`.
+
+    The `assumed` processes keep the `assumption` with a probability of at least `kept`. That is a DFA, given as the
+    moves of each state; it starts in the first, and a letter with no move breaks it. `order` is another,
+    which they always keep. `states` are those of the models of the two premises.
+    """
+
+    assumed: tuple[str, ...]
+    guaranteeing: tuple[str, ...]
+    bound: str
+    kept: str
+    assumption: tuple[Mapping[str, int], ...]
+    order: tuple[Mapping[str, int], ...]
+    alphabet: tuple[str, ...]
+    dot: str
+    conjectures: int
+    states: tuple[int, int]
+
+
+@dataclass(frozen=True)
 class Result:
     """`reason` is the cause of a violation, or why the verdict is unknown. `states` is what the engine stored.
 
     If the trace ends in a loop, `loop` is the index of the step at which that starts.
+    A probability or a cost is `exact` as a fraction or "infinity", and if it is finite also a `value`. Where there is
+    no single number, `range` has the two ends.
     """
 
     name: str
@@ -53,6 +76,18 @@ class Result:
     locations: tuple[Place, ...] = ()
     trace: tuple[Step, ...] = ()
     loop: int | None = None
+    exact: str | None = None
+    range: tuple[str, str] | None = None
+    proof: Proof | None = None
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """For each property, its result at each of the `probabilities`, which are fractions."""
+
+    name: str
+    probabilities: tuple[str, ...]
+    results: Mapping[str, tuple[Result, ...]]
 
 
 @dataclass(frozen=True)
@@ -80,6 +115,7 @@ class Job:
     results: tuple[Result, ...] = ()
     wires: tuple[str, ...] = ()
     outcomes: tuple[tuple[Answer, ...], ...] | None = None
+    sweep: Sweep | None = None
 
     def __getitem__(self, name: str) -> Result:
         return {result.name: result for result in self.results}[name]
@@ -97,7 +133,10 @@ class Job:
             {"code": each.code, "severity": each.severity, "message": each.message, **asdict(each.position)}
             for each in self.diagnostics
         ]
-        job = {"schema": SCHEMA, "files": self.files, "diagnostics": diagnostics, "wires": self.wires}
+        job: dict[str, Any] = {"schema": SCHEMA, "files": self.files, "diagnostics": diagnostics, "wires": self.wires}
+        if sweep := self.sweep:
+            names = {name: [each.name for each in results] for name, results in sweep.results.items()}
+            job["sweep"] = {"name": sweep.name, "probabilities": sweep.probabilities, "results": names}
         if self.outcomes is None:
             return job | {"results": [asdict(result) for result in self.results]}
         return job | {"outcomes": [[answer.to_json() for answer in outcome] for outcome in self.outcomes]}

@@ -11,7 +11,6 @@ from bpelc.compiler.formulas import Formula, Property, normal_form
 from bpelc.compiler.ir.network import Network
 from bpelc.compiler.ir.text import show
 from bpelc.compiler.logic.ranking import Ranking, endless_run, ranking_for
-from bpelc.compiler.logic.refinement import preimages
 from bpelc.compiler.logic.theory import UndecidedError
 from bpelc.compiler.passes.fairness import FAIRNESS, make_claim
 from bpelc.compiler.pipeline import Compilation
@@ -21,7 +20,6 @@ from .findings import NO_PREDICATE, UNDECIDED, Finding, Refiner, bounds_met, lea
 from .results import Result
 
 _MOST_RANKINGS = 4
-_MOST_BLIND_ROUNDS = 5
 _UNROLLINGS = 3
 
 
@@ -36,13 +34,12 @@ class TemporalVerification:
         self._refiner = Refiner(compilation)
         self._fair = fair
         self._rankings: list[Ranking] = []
-        self._blind_rounds = 0
         self._states: int | None = None
         self._bounds: tuple[str, ...] = ()
 
     def decide(self, engine: Engine, goal: Property) -> Result:
         started, refinements = time.monotonic(), 0
-        finding = Finding("unknown", reason) if (reason := engine.missing() or engine.cannot_check(goal)) else None
+        finding: Finding | None = None
         while finding is None:
             self._progress(f"{engine.name}: {goal.name}")
             learnt = (self._refiner.next_round(), len(self._rankings))
@@ -129,23 +126,9 @@ class TemporalVerification:
             return Finding(
                 "violated", "no run gets there" if shape == "EF" else "the formula is false in the initial state"
             )
-        return self._sharpen()
-
-    def _sharpen(self) -> Finding | None:
-        """With no run to learn from: settle predicates where inputs arrive, then follow them back through copies."""
-        precision = self._refiner.precision
-        sharper = (
-            precision.with_predicates(preimages(self._network, precision))
-            if precision.eager
-            else replace(precision, eager=True)
-        )
-        self._blind_rounds += 1
-        if sharper == precision or self._blind_rounds > _MOST_BLIND_ROUNDS:
-            return Finding(
-                "unknown", "it depends on data that the abstraction does not settle; try --predicate, or LTL"
-            )
-        self._refiner.precision = sharper
-        return None
+        if self._refiner.sharpen():
+            return None
+        return Finding("unknown", "it depends on data that the abstraction does not settle; try --predicate, or LTL")
 
 
 def _needs_fairness(goal: Property) -> bool:

@@ -1,7 +1,8 @@
 """Results as text for a person."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from functools import cache
 
 from rich.text import Text
@@ -10,7 +11,8 @@ from bpelc.backends.rendering import one_line
 from bpelc.compiler.diagnostics import CompileError, Diagnostic
 from bpelc.compiler.reading.xml import read_text
 
-from .results import Answer, Job, Result, Step
+from .numbers import number_of, readable
+from .results import Answer, Job, Proof, Result, Step, Sweep
 
 _STYLES = {"holds": "green", "violated": "bold red", "unknown": "yellow", "error": "bold red", "warning": "yellow"}
 _MOST_PLACES = 12
@@ -44,20 +46,70 @@ def job_lines(job: Job) -> Iterator[Text]:
     yield Text(" ".join(job.files), "bold")
     for wire in job.wires:
         yield Text(f"  wired {wire}", "dim")
-    width = min(max(len(result.name) for result in job.results), 40)
+    yield from _table(job.sweep) if job.sweep else _verdicts(job.results)
+    shared = [each for each in job.results[0].assumes if all(each in result.assumes for result in job.results)]
+    told: dict[str, str] = {}
     for result in job.results:
+        if result.reason and (job.sweep is None or result.verdict == "unknown"):
+            yield from _details(result, shared, told)
+        if result.proof and job.sweep is None:
+            yield from _proof(result, result.proof)
+    free = dict.fromkeys(each for result in job.results if not result.reason for each in result.assumes)
+    yield from _listed("Assumed", [*shared, *(each for each in free if each not in shared)], "", blank_line=True)
+
+
+def _verdicts(results: Sequence[Result]) -> Iterator[Text]:
+    width = min(max(len(result.name) for result in results), 40)
+    for result in results:
         facts = [result.engine + ("" if result.states is None else f", {result.states:,} states")]
         facts += [f"{result.refinements} refinement{'s' * (result.refinements > 1)}"] if result.refinements else []
         facts += [f"within the bound {', '.join(result.bounds)}"] if result.bounds else []
         verdict = (f"{result.verdict:8}", _STYLES[result.verdict])
-        yield Text.assemble("  ", verdict, f"  {result.name:{width}}  ", ("; ".join(facts), "dim"))
-    shared = [each for each in job.results[0].assumes if all(each in result.assumes for result in job.results)]
-    told: dict[str, str] = {}
-    for result in job.results:
-        if result.reason:
-            yield from _details(result, shared, told)
-    free = dict.fromkeys(each for result in job.results if not result.reason for each in result.assumes)
-    yield from _listed("Assumed", [*shared, *(each for each in free if each not in shared)], "", blank_line=True)
+        number = (f"{number}  ", "bold") if (number := number_of(result)) else ""
+        yield Text.assemble("  ", verdict, f"  {result.name:{width}}  ", number, ("; ".join(facts), "dim"))
+
+
+def _table(sweep: Sweep) -> Iterator[Text]:
+    def cell(result: Result) -> Text:
+        number = number_of(result)
+        verdict = ("" if number and result.verdict == "holds" else result.verdict, _STYLES[result.verdict])
+        return Text.assemble(f"{number} " if number else "", verdict)
+
+    columns = [[Text(sweep.name, "bold"), *(Text(readable(Fraction(each))) for each in sweep.probabilities)]]
+    columns += ([Text(one_line(name), "bold"), *map(cell, results)] for name, results in sweep.results.items())
+    widths = [max(map(len, column)) for column in columns]
+    for row in zip(*columns, strict=True):
+        line = Text.assemble(
+            "  ", *(each + " " * (width + 2 - len(each)) for each, width in zip(row, widths, strict=True))
+        )
+        line.rstrip()
+        yield line
+    results = [each for column in sweep.results.values() for each in column]
+    engines = "+".join(dict.fromkeys(each.engine for each in results))
+    bounds = ", ".join(dict.fromkeys(bound for each in results for bound in each.bounds))
+    yield Text(f"  by {engines}" + (f", within the bound {bounds}" if bounds else ""), "dim")
+
+
+def _proof(result: Result, proof: Proof) -> Iterator[Text]:
+    yield Text()
+    yield Text(
+        f"{result.name}: by assume-guarantee, the probability is no worse than {readable(Fraction(proof.bound))}."
+    )
+    yield Text(
+        f"  Assumed of {', '.join(proof.assumed)}, with a probability of at least {readable(Fraction(proof.kept))}:"
+    )
+    for state, moves in enumerate(proof.assumption):
+        steps = [f"never: {letter}" for letter in proof.alphabet if letter not in moves]
+        steps += [f"to state {to}: {letter}" for letter, to in moves.items() if to != state]
+        steps = steps or ["anything"]
+        yield from _listed(f"in state {state}", steps, "    ")
+    yield Text(
+        f"  Their messages also keep to an order of {len(proof.order)} states; --assumption FILE.dot draws both."
+    )
+    sizes = f"{proof.states[0]:,} and {proof.states[1]:,} states, and no model more than {result.states:,}"
+    yield Text(
+        f"  After {proof.conjectures} conjecture{'s' * (proof.conjectures > 1)}; the premises have {sizes}.", "dim"
+    )
 
 
 def _details(result: Result, shared: list[str], told: dict[str, str]) -> Iterator[Text]:
@@ -68,7 +120,8 @@ def _details(result: Result, shared: list[str], told: dict[str, str]) -> Iterato
     if result.trace and (first := told.setdefault(repr((result.trace, result.loop)), result.name)) != result.name:
         yield Text(f"  The run is the same as for {first}.")
     elif result.trace:
-        yield Text("  The shortest run found:" if result.loop is None else "  The lead-in:")
+        heading = "The most probable run" if result.exact or result.range else "The shortest run found"
+        yield Text(f"  {heading if result.loop is None else 'The lead-in'}:")
         yield from _run(result.trace, result.loop)
     yield from _listed("This needs that", [each for each in result.assumes if each not in shared], "  ")
 

@@ -3,14 +3,12 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.progress import Progress
 from bpelc.backends.builtin.walks import Walker
 from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits, Search, Trace
-from bpelc.compiler.ir.expressions import has_data
 from bpelc.compiler.ir.network import Activity, Check, Transition
 from bpelc.compiler.ir.text import show
 from bpelc.compiler.logic.replay import Real
@@ -84,13 +82,9 @@ class Verification:
             return Finding("unknown", UNDECIDED)
         if check not in search.cleared:
             return Finding("unknown", engine.cannot_decide(check, self._network) or search.cut)
-        if check == Check.CAN_FINISH and self._network.repeats and self._reads_data:
+        if check == Check.CAN_FINISH and self._network.repeats and self._network.reads_data:
             return self._loops_can_end(abstraction)
         return Finding("holds")
-
-    @cached_property
-    def _reads_data(self) -> bool:
-        return any(has_data(transition.guard) for transition in self._network.transitions)
 
     def _graph(self, abstraction: Abstraction) -> StateGraph:
         return self._builtin.graph(abstraction.network, self._limits)
@@ -128,7 +122,7 @@ class Verification:
     def _find_runs(self, search: Search, abstraction: Abstraction) -> Finding | None:
         """An activity that runs in the abstraction may still be dead, so each one needs a real run."""
         reached = {activity for transition in search.fired for activity in transition.starts}
-        if not self._reads_data:
+        if not self._network.reads_data:
             self._alive |= reached
         self._walk(reached)
         transitions, doubted = abstraction.network.transitions, reached - self._alive

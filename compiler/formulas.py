@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
+from operator import ge, gt, le, lt
 from typing import Literal
 
 from .diagnostics import Position
@@ -10,18 +12,51 @@ Logic = Literal["ltl", "ctl", "pctl"]
 PATH_OPERATORS = ("G", "F", "X", "U", "R")
 _DUALS = {"and": "or", "U": "R", "A": "E", "true": "false"}
 _DUALS |= {second: first for first, second in _DUALS.items()} | {"X": "X"}
+Direction = Literal["min", "max"]
+Number = Fraction | float  # The only float is infinity.
+_RELATIONS = {"<": lt, "<=": le, ">": gt, ">=": ge}
+
+
+@dataclass(frozen=True)
+class Query:
+    """What PCTL asks of a path formula: its probability or, with a `cost`, the expected cost until it is true.
+
+    Without a `relation` it asks for the number. Without a `direction` it is about all schedulers.
+    """
+
+    direction: Direction | None = None
+    relation: str | None = None
+    bound: Fraction = Fraction(0)
+    cost: str | None = None
+
+    @property
+    def directions(self) -> tuple[Direction, ...]:
+        """The optima that answer it. A bound holds for all schedulers if it holds for the worst."""
+        if self.direction or self.relation is None:
+            return (self.direction,) if self.direction else ("min", "max")
+        return ("max",) if "<" in self.relation else ("min",)
+
+    @property
+    def is_for_all(self) -> bool:
+        """Whether it is a bound that a single scheduler can violate."""
+        return self.relation is not None and self.directions == Query(None, self.relation).directions
+
+    def admits(self, value: Number) -> bool:
+        return bool(_RELATIONS[self.relation or ""](value, self.bound))
 
 
 @dataclass(frozen=True)
 class Formula:
     """`operator` is `atom`, `true`, `false`, `not`, `and`, `or`, `->`, a path operator, `A`, `E`, `K`, `P` or `cost`.
 
-    `text` is an atom as it was written, the process of `K`, the question of `P` or `cost`, or a bound on steps.
+    `text` is an atom as it was written, the process of `K`, or a path operator's limit on steps.
+    `P` and `cost` have a `query`.
     """
 
     operator: str
     operands: tuple["Formula", ...] = ()
     text: str = ""
+    query: Query | None = None
 
     def walk(self) -> Iterator["Formula"]:
         yield self
@@ -59,6 +94,10 @@ def formula(operator: str, *operands: Formula) -> Formula:
 
 def atom(name: str) -> Formula:
     return Formula("atom", text=name)
+
+
+def asking(query: Query, path: Formula) -> Formula:
+    return Formula("P" if query.cost is None else "cost", (path,), query=query)
 
 
 def normal_form(given: Formula, negated: bool = False) -> Formula:

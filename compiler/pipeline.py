@@ -20,6 +20,7 @@ from .passes.dead_variables import reset_dead_variables
 from .passes.monitors import add_monitors
 from .passes.pruning import prune
 from .passes.slicing import slice_data
+from .quantities import Quantities, Setting, check_costs
 from .sources import Sources
 
 
@@ -35,23 +36,27 @@ class Compilation:
     requests: tuple[Request, ...] = ()
     predicates: tuple[str, ...] = ()
     properties: tuple[Property, ...] = ()
+    swept: Setting | None = None
 
     @cached_property
     def lowered(self) -> Network:
         sources, options = self.sources, self.options
+        quantities = replace(sources.project.quantities, swept=self.swept)
         composition: NetComposition | Composition
         if sources.nets:
-            composition = NetComposition(sources.nets, options.bounds.tokens)
+            composition = NetComposition(sources.nets, options.bounds.tokens, quantities)
+        elif self.requests:  # Given requests have given values, so their conditions count.
+            scripted = Composition(sources.surveys, sources.wiring, options, sources.log, Quantities(), scripted=True)
+            return with_client(scripted, self.requests)
         else:
-            composition = Composition(sources.surveys, sources.wiring, options, sources.log, bool(self.requests))
-            if self.requests:
-                return with_client(composition, self.requests)
+            composition = Composition(sources.surveys, sources.wiring, options, sources.log, quantities)
         network, vocabulary = composition.network(), composition.vocabulary()
         asked = {
             f"predicate {text}": vocabulary.condition(text, Position("--predicate"))[0] for text in self.predicates
         }
         network = replace(network, watched=asked)
         for each in self.properties:
+            check_costs(each, network.costs)
             network = with_atoms(
                 network, vocabulary, [a for a in each.formula.atoms if a not in network.watched], each.position
             )

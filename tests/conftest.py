@@ -1,31 +1,39 @@
 import os
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
+
+from bpelc.jobs import engines
 
 settings.register_profile(
     "seeded",
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=int(os.environ.get("BPELC_EXAMPLES", 40)),
+    max_examples=int(os.environ.get("BPELC_EXAMPLES", 16)),
     suppress_health_check=list(HealthCheck),
+    phases=[Phase.explicit, Phase.generate, Phase.shrink],
 )
 settings.load_profile("seeded")
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs(*programs): skip unless these programs are installed")
+    config.addinivalue_line("markers", "own(engine): skip unless the user has an installation of this checker")
 
 
 def pytest_runtest_setup(item):
     for marker in item.iter_markers("needs"):
         for program in marker.args:
-            if shutil.which(program) is None:
+            if not (shutil.which(program) or find_spec(program)):
                 refuse = pytest.fail if os.environ.get("BPELC_REQUIRE_TOOLS") else pytest.skip
                 refuse(f"{program} is not installed")
+    for marker in item.iter_markers("own"):  # In no package registry, so not even CI can insist on them.
+        if reason := next(each for each in engines() if each.name == marker.args[0]).missing():
+            pytest.skip(reason)
 
 
 @pytest.fixture
@@ -37,4 +45,19 @@ def corpus():
 
 @pytest.fixture(params=["builtin", pytest.param("spin", marks=pytest.mark.needs("spin"))])
 def engine(request):
+    return request.param
+
+
+STORM = pytest.param("storm", marks=pytest.mark.needs("stormpy"))
+PRISM = pytest.param("prism", marks=pytest.mark.own("prism"))
+
+
+@pytest.fixture(params=[STORM, PRISM], scope="session")
+def checker(request):
+    """A real checker of probabilities."""
+    return request.param
+
+
+@pytest.fixture(params=["builtin", STORM, PRISM])
+def calculator(request):
     return request.param

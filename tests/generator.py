@@ -1,5 +1,7 @@
 """Random valid processes. Their data stays between 0 and 2, so that all their concrete states can be listed."""
 
+import re
+
 from hypothesis import strategies as st
 from processes import flow, for_each, linked, on_event, pair_sources, scope, sequence, source, when
 
@@ -123,6 +125,49 @@ def compositions(draw, size=5):
         "[j := 1][>hint@peer]" + left.activity() + left.activity() + dead,
         opening + right.activity() + dead,
         start=START,
+    )
+
+
+@st.composite
+def with_chances(draw, texts):
+    """Processes, and the settings of a project file that leave most of their choices to chance and give them costs."""
+    chances, costs = {}, {}
+
+    def named(match):
+        name = f"C{len(costs)}"
+        costs[name] = draw(st.sampled_from([0, 0, 1, "5/2"]))
+        if match[1] != "assign" and draw(st.sampled_from([True, True, False])):
+            chances[name] = draw(st.sampled_from(["1/2", "1/3", "9/10"]))
+        return f'<{match[1]} name="{name}">'
+
+    texts = [re.sub(r"<(if|while|repeatUntil|assign)>", named, text) for text in draw(texts)]
+    tables = {"probability": chances, "cost.c": costs}
+    return texts, "".join(f"[{t}]\n" + "".join(f'{k} = "{v}"\n' for k, v in own.items()) for t, own in tables.items())
+
+
+@st.composite
+def risky(draw, link, messages, depth=2):
+    """Code with no data, whose choices are left to `with_chances`, and in which a fault may be thrown and caught."""
+    inner = risky(link, messages, depth - 1)
+    kind = draw(st.sampled_from(["basic", "if", "if", "sequence", "flow", "while"] if depth else ["basic"]))
+    if kind == "basic":
+        return draw(
+            st.sampled_from([*messages, "<empty/>", scope("[!f]", catch="<empty/>"), scope("[!g]", catch="<empty/>")])
+        )
+    one, other = draw(inner), draw(inner)
+    forms = {"if": f"<if>COIN{one}<else>{other}</else></if>", "while": f"<while>COIN{one}</while>"}
+    return forms.get(kind) or (flow(one, other) if kind == "flow" else sequence(one, other))
+
+
+@st.composite
+def risky_pairs(draw):
+    dead = f"<if name='Dead{{}}'>{when('false()')}<sequence>[>pong@peer][?pong@peer][!f][!g]</sequence></if>"
+    left = risky("peer", ["[>ping@peer]", "[>ping@peer]", "[>pong@peer]", "[?pong@peer]"])
+    right = risky("peer", ["[>pong@peer]", "[?pong@peer]"])
+    failing = f"<if>COIN{scope('[!f]', catch='<empty/>')}</if>"
+    return pair_sources(
+        f"<if>COIN[>ping@peer]</if>{draw(left)}{draw(left)}{dead.format(1)}",
+        f"[?ping@peer*]{draw(right)}{failing}{dead.format(2)}",
     )
 
 

@@ -4,6 +4,7 @@ In a body, `[A]` is an empty activity named A, `[!f]` throws the fault t:f, `[x 
 `[=op]` replies, `[>op]` invokes, and the condition `COIN` can come out either way each time.
 """
 
+import json
 import re
 import subprocess
 import sys
@@ -89,6 +90,11 @@ def write(text, suffix=".bpel"):
 
 def load(body, **details):
     return bpelc.load(write(source(body, **details)))
+
+
+def project(texts, settings):
+    """The processes with a project file, whose `settings` start on line 2."""
+    return bpelc.load(write(f"processes = {json.dumps([write(each) for each in texts])}\n{settings}", ".toml"))
 
 
 def verify(body, *, engine="builtin", options=None, checks=(), predicates=(), **details):

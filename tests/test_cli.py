@@ -82,9 +82,10 @@ def test_each_file_is_a_job_and_a_bad_one_stops_no_other():
     assert status == 2
 
 
-def test_without_spin_auto_uses_the_builtin_engine_and_says_so():
+@pytest.mark.needs("stormpy")
+def test_without_spin_auto_uses_another_engine_and_says_so():
     done = command("verify", LOAN, env=NO_TOOLS)
-    assert (done.returncode, done.stdout.count("builtin")) == (0, 8)
+    assert (done.returncode, done.stdout.count("storm")) == (0, 8)
     assert "SPIN was not found" in done.stderr
 
 

@@ -1,15 +1,20 @@
 """Processes that other people wrote. `make corpus` runs whole corpora; these are the parts that fit in a test run."""
 
 import json
+import random
 import time
+from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
+from hypothesis import settings
 
 import bpelc
 from bpelc.backends.engine import Limits
 from bpelc.backends.runners.local import LocalRunner
 from bpelc.backends.spin.engine import Spin
+from bpelc.compiler import syntax
 from bpelc.compiler.ir.expressions import and_, apply, const, eq
 from bpelc.compiler.ir.network import Breach, Check, Transition
 from bpelc.compiler.lowering.client import request
@@ -65,7 +70,8 @@ def test_run_allows_every_answer_that_betsy_expects(corpus):
         job = bpelc.run(bpelc.load(*files(corpus, row)), [(step["send"], step["input"]) for step in steps])
         return not any(all(map(allows, steps, outcome)) for outcome in job.outcomes)
 
-    assert [row["file"] for row in cases(corpus) for steps in row["cases"] if misses(row, steps)] == []
+    sample = list(cases(corpus))[:: max(64 // settings().max_examples, 1)]  # `make corpus` runs them all.
+    assert [row["file"] for row in sample for steps in row["cases"] if misses(row, steps)] == []
 
 
 def spin_reaches(model, steps, values):
@@ -108,3 +114,40 @@ def test_spin_on_the_abstraction_reaches_the_expected_answer_and_not_a_wrong_one
     expected = [step["value"] for step in steps]
     assert spin_reaches(model, steps, expected)
     assert not spin_reaches(model, steps, [*expected[:-1], 4711])
+
+
+@pytest.mark.own("prism")
+@pytest.mark.needs("stormpy")
+@pytest.mark.parametrize("seed", range(settings().max_examples // 4))
+def test_prism_and_storm_give_the_same_numbers(corpus, tmp_path, seed):
+    """On a public process that has a choice. Each if with one condition is left to chance, and each invoke has a cost."""
+    files = sorted((corpus / "wild").rglob("*.bpel"))
+    random.Random(seed).shuffle(files)
+    for file in files:
+        with suppress(bpelc.CompileError):
+            nodes = bpelc.load(file).sources.surveys[0].nodes
+            lines = Counter(node.position.line for node in nodes)
+            own = {f'"{file.name}:{node.position.line}"': node for node in nodes if lines[node.position.line] == 1}
+            choices = [name for name, node in own.items() if isinstance(node, syntax.If) and len(node.branches) == 1]
+            if choices and len(nodes) < 60:
+                break
+    project = [
+        f"processes = [{json.dumps(str(file))}]",
+        "[probability]",
+        *(f'{name} = "2/7"' for name in choices),
+        "[cost.c]",
+    ]
+    project += (f"{name} = 1.5" for name, node in own.items() if isinstance(node, syntax.Invoke | syntax.Assign))
+    (tmp_path / "p.toml").write_text("\n".join(project))
+    branch = own[choices[-1]].branches[0][1].position.line
+    formulas = [f"P=? [ F at({file.name}:{branch}) ]", "R=? [ F done ]"]
+    jobs = [
+        bpelc.verify(bpelc.load(tmp_path / "p.toml"), checks=list(Check), pctl=formulas, engine=each, fairness=False)
+        for each in ("prism", "storm")
+    ]
+    by_prism, by_storm = (
+        [(r.verdict, r.exact, r.range, None if r.refinements else r.states) for r in job.results] for job in jobs
+    )
+    print(file, by_storm[-2:])
+    assert by_prism == by_storm
+    assert all(each.exact or each.range for each in jobs[0].results[-2:])

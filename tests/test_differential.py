@@ -43,24 +43,32 @@ def verdicts(job):
     return {each.name: each.verdict for each in job.results}
 
 
-@pytest.mark.needs("spin")
-@given(processes())
-def test_spin_and_the_builtin_engine_agree(text):
-    assert_engines_agree(*composed([text], PLAIN))
+CHECKERS = pytest.mark.parametrize(
+    "engine",
+    [pytest.param("spin", marks=pytest.mark.needs("spin")), pytest.param("storm", marks=pytest.mark.needs("stormpy"))],
+)
 
 
-def assert_engines_agree(model, compilation):
-    checks = [check for check in Check if not (check == Check.CAN_FINISH and compilation.symbolic.repeats)]
-    by_spin, by_builtin = (
-        verify(model, engine=e, options=compilation.options, checks=checks) for e in ("spin", "builtin")
+@CHECKERS
+@given(text=processes())
+def test_each_checker_agrees_with_the_builtin_engine(engine, text):
+    assert_engines_agree(engine, *composed([text], PLAIN))
+
+
+def assert_engines_agree(engine, model, compilation):
+    checks = [
+        check for check in Check if engine != "spin" or check != Check.CAN_FINISH or not compilation.symbolic.repeats
+    ]
+    by_checker, by_builtin = (
+        verify(model, engine=e, options=compilation.options, checks=checks) for e in (engine, "builtin")
     )
-    for spin, builtin in zip(by_spin.results, by_builtin.results, strict=True):
-        assume(OUT_OF_TIME not in (spin.reason, builtin.reason))
-        if spin.refinements == builtin.refinements == 0:
-            assert (spin.verdict, spin.states, spin.bounds) == (builtin.verdict, builtin.states, builtin.bounds)
-        elif "unknown" not in (spin.verdict, builtin.verdict):  # Different traces teach different predicates.
-            assert spin.verdict == builtin.verdict
-        assert "SPIN" not in (spin.reason or "")
+    for real, builtin in zip(by_checker.results, by_builtin.results, strict=True):
+        assume(OUT_OF_TIME not in (real.reason, builtin.reason))
+        if real.refinements == builtin.refinements == 0:
+            assert (real.verdict, real.states, real.bounds) == (builtin.verdict, builtin.states, builtin.bounds)
+        elif "unknown" not in (real.verdict, builtin.verdict):  # Different traces teach different predicates.
+            assert real.verdict == builtin.verdict
+        assert "--keep" not in (real.reason or "")
 
 
 def concrete(network):
@@ -151,10 +159,10 @@ ANY_OPTIONS = st.builds(
 )
 
 
-@pytest.mark.needs("spin")
-@given(compositions(), ANY_OPTIONS)
-def test_the_engines_agree_on_compositions(texts, options):
-    assert_engines_agree(*composed(texts, options))
+@CHECKERS
+@given(texts=compositions(), options=ANY_OPTIONS)
+def test_the_engines_agree_on_compositions(engine, texts, options):
+    assert_engines_agree(engine, *composed(texts, options))
 
 
 @given(compositions(), ANY_OPTIONS)

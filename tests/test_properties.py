@@ -29,7 +29,7 @@ def check(model, formula, logic="ltl", **details):
         ("ltl", "G {$a = '}'}", "G { $a = '}' }"),
         ("ctl", "AG(done->E[true U AX done(P)])", "A G (done -> E (true U A X done(P)))"),
         ("ctl", "AG K(P, K(Q, done))", "A G K K done"),
-        ("pctl", "P>=0.9 [ G !faulted(f) ] & Pmin=? [ F<=3 done ]", "P G !faulted(f) & P F done"),
+        ("pctl", "P>=0.9 [ G !faulted(f) ] & Pmax>1/3 [ F<=3 done ]", "P G !faulted(f) & P F done"),
         ("pctl", "Rmax{cost}=? [ F done ]", "cost F done"),
     ],
 )
@@ -125,7 +125,7 @@ def test_x_and_ctl_go_to_the_builtin_engine_unless_spin_was_asked_for():
         ]
 
 
-@pytest.mark.parametrize(("logic", "formula"), [("pctl", "P>=0.5 [ F done ]"), ("ctl", "AG K(P, true)")])
+@pytest.mark.parametrize(("logic", "formula"), [("pctl", "P>=0.5 [ F P>0 [ X done ] ]"), ("ctl", "AG K(P, true)")])
 def test_what_no_engine_can_check_is_unknown(logic, formula):
     assert check("[A]", formula, logic, engine="auto").verdict == "unknown"
 

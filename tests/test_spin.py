@@ -105,13 +105,14 @@ def test_the_trace_is_a_shortest_one(engine):
     ]
 
 
-def test_can_finish_goes_to_the_builtin_engine_where_there_are_loops():
+@pytest.mark.needs("stormpy")
+def test_can_finish_goes_to_another_engine_where_there_are_loops():
     def decided_by(body, engine):
         result = verify(body, engine=engine)["can-finish"]
         return result.verdict, result.engine
 
     assert decided_by("[A]", "auto") == ("holds", "spin")
-    assert decided_by("<while>COIN[A]</while>", "auto") == ("holds", "builtin")
+    assert decided_by("<while>COIN[A]</while>", "auto") == ("holds", "storm")
     assert decided_by("<while>COIN[A]</while>", "spin") == ("unknown", "spin")
 
 

@@ -1,16 +1,20 @@
 """Decides checks on the graph of all reachable states."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
-from bpelc.compiler.formulas import Property
+from bpelc.compiler.formulas import Formula, Property
 from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.passes.fairness import Claim
+from bpelc.compiler.passes.objectives import objective_of
 
-from ..engine import LassoSearch, Limits, Search, Trace
+from ..engine import LassoSearch, Limits, Measures, Search, Trace, beyond_pctl
 from ..listing import print_ir
 from .graph import StateGraph, components
 from .ltl import search_ltl
+from .mdp import choices_of
+from .pctl import Pctl
 from .program import Program
+from .trade_off import trade_off
 
 
 class Builtin:
@@ -19,6 +23,7 @@ class Builtin:
 
     def __init__(self) -> None:
         self._latest: StateGraph | None = None
+        self._solved: Pctl | None = None
 
     def missing(self) -> str | None:
         return None
@@ -30,9 +35,28 @@ class Builtin:
         return None
 
     def cannot_check(self, goal: Property) -> str | None:
-        if goal.logic == "pctl" or goal.formula.has("K"):
-            return f"no engine here can check {'probabilities' if goal.logic == 'pctl' else 'knowledge'}"
-        return None
+        if goal.formula.has("K"):
+            return "no engine here can check knowledge"
+        return beyond_pctl(goal.formula) if goal.logic == "pctl" else None
+
+    def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Measures:
+        graph = self.graph(network, limits)
+        if graph.cut:
+            return Measures(len(graph.states), cut=graph.cut)
+        return Measures(len(graph.states), tuple(self.pctl(graph).optimum(each).value for each in questions))
+
+    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Measures:
+        graph = self.graph(network, limits)
+        if graph.cut:
+            return Measures(len(graph.states), cut=graph.cut)
+        assert condition.query
+        bad, broken = (self.pctl(graph).states(objective_of(each, network).goal) for each in (question, condition))
+        return Measures(len(graph.states), (trade_off(choices_of(graph), bad, broken, condition.query.bound)[0],))
+
+    def pctl(self, graph: StateGraph, fair: bool = False) -> Pctl:
+        if self._solved is None or (self._solved.graph, self._solved.fair) != (graph, fair):
+            self._solved = Pctl(graph, fair)
+        return self._solved
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
         return search_ltl(self.graph(claim.network, limits), claim, limits)
@@ -43,7 +67,7 @@ class Builtin:
             if limits.keep:
                 limits.keep.mkdir(parents=True, exist_ok=True)
                 (limits.keep / "model.ir").write_text(print_ir(network), encoding="utf-8")
-            self._latest = None  # Frees the old graph before the new one grows.
+            self._latest = self._solved = None  # Frees the old graph before the new one grows.
             self._latest = StateGraph(Program(network), limits)
         return self._latest
 

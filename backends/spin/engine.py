@@ -14,17 +14,17 @@ from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.passes.fairness import Claim, if_fair, spell_out_fairness
 
 from ..builtin.program import Program
-from ..engine import Lasso, LassoSearch, Limits, Search, Trace
+from ..engine import FailedError, Lasso, LassoSearch, Limits, Search, Trace, WithoutProbabilities
 from ..runners.local import LocalRunner
 from .promela import beyond_spin
-from .verifiers import REASONS, FailedError, Verifiers
+from .verifiers import REASONS, Verifiers
 
 _COMPILERS = ("tcc", "gcc", "clang", "cc")  # Compiling costs more than searching, on almost every real process.
 _SURVEY_SHARE = 0.7  # Of the time; the rest is for shallow violations in a model that is too large to finish.
 _NO_REPLAY = "SPIN's trail does not replay on the model; look at it with --keep"
 
 
-class Spin:
+class Spin(WithoutProbabilities):
     name = "spin"
 
     def __init__(self, runner: LocalRunner) -> None:

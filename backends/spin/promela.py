@@ -12,7 +12,6 @@ from bpelc.compiler.ir.expressions import (
     Fresh,
     Location,
     Named,
-    Thread,
     Variable,
     leaves,
     subexpressions,
@@ -23,7 +22,7 @@ from bpelc.compiler.passes.fairness import FAIRNESS, if_fair, make_claim, spell_
 from bpelc.compiler.passes.monitors import BREACHABLE
 
 from ..listing import caption, where
-from ..rendering import Identifiers, one_line, render
+from ..rendering import Identifiers, ModelNames, one_line, render
 
 MODEL = "model.pml"
 _LONGEST_D_STEP = 1000  # SPIN refuses one of more than 2,048 statements.
@@ -58,29 +57,13 @@ class _Printer:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._identifiers = Identifiers()
-        self._qualified = len({thread.component for thread in network.threads}) > 1
-        self._constants: dict[str, object] = {}
+        self._name = ModelNames(network, self._identifiers)
         self._scratch: dict[str, None] = {}
         self._show = Notation(self._atom, ("!", "&&", "||"), "({} -> {} : {})")
 
-    def _name(self, thing: Thread | Location | Variable | Named) -> str:
-        prefix = {Thread: "pc", Location: "AT", Variable: "v", Named: "IS"}[type(thing)]
-        owner = thing.component if self._qualified and isinstance(thing, Thread | Variable) else ""
-        if isinstance(thing, Location) and thing.name == "idle":
-            owner = thing.thread.name
-        return self._identifiers(thing, f"{prefix} {'' if owner in thing.name else owner} {thing.name}")
-
     def _atom(self, atom: Const | Variable | Location | Fresh | Named) -> str:
         assert not isinstance(atom, Fresh), "a finite network has no inputs"
-        if isinstance(atom, Location):
-            return f"{self._name(atom.thread)} == {self._name(atom)}"
-        if not isinstance(atom, Const):
-            return self._name(atom)
-        if atom.label:
-            name = self._identifiers((atom.label, atom.value), f"K {atom.label}")
-            self._constants[name] = atom.value
-            return name
-        return str(atom.value).lower()
+        return f"{self._name(atom.thread)} == {self._name(atom)}" if isinstance(atom, Location) else self._name(atom)
 
     def _statements(self, transition: Transition) -> list[str]:
         """Updates are simultaneous in the IR but not in Promela: each value is read before it is overwritten."""
@@ -154,7 +137,7 @@ class _Printer:
             ],
             remarks=[_comment(remark) for remark in remarks],
             finds_deadlocks=finds_deadlocks,
-            constants=[{"name": name, "value": value} for name, value in sorted(self._constants.items())],
+            constants=[{"name": name, "value": value} for name, value in sorted(self._name.constants.items())],
             scratch=list(self._scratch),
         )
         size = 1024 + 4 * (len(threads) + len(variables))

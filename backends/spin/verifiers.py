@@ -6,7 +6,7 @@ from functools import cached_property
 from bpelc.compiler.formulas import Formula
 from bpelc.compiler.ir.network import Network, Transition
 
-from ..engine import OUT_OF_MEMORY, OUT_OF_TIME, Lasso, Limits
+from ..engine import OUT_OF_MEMORY, OUT_OF_TIME, FailedError, Lasso, Limits
 from ..runners.local import TimedOutError, Workspace
 from .output import CYCLE, Report, read_report, read_table, read_trail
 from .promela import MODEL, print_promela
@@ -21,10 +21,6 @@ REASONS = {
     "vector": "SPIN's state vector is larger than it has room for",
     "unclear": "SPIN's output was not understood; look at it with --keep",
 }
-
-
-class FailedError(Exception):
-    """A step gave no answer. The message says why."""
 
 
 class Verifiers:

@@ -5,6 +5,9 @@ A transition is enabled when its threads are at the sources of its moves and its
 threads and makes all its updates at once. Threads and variables belong to components (a process instance, a channel,
 the monitor), and a transition that writes to several components is an action that they share.
 
+The outcomes of a draw are transitions with the same source and guard, of which chance picks one. To a checker that
+knows no probabilities they are a choice like any other.
+
 Data never blocks: where guards read data, the transitions that are alike in control cover all of its values between
 them. So whether a state can move at all depends on its finite part alone, and an abstraction hides no deadlock.
 """
@@ -12,6 +15,7 @@ them. So whether a state can move at all depends on its finite part alone, and a
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from fractions import Fraction
 from functools import cached_property
 from typing import Literal
 
@@ -19,8 +23,9 @@ from ..diagnostics import Position
 from .expressions import FALSE, TRUE, Expr, Location, Thread, Variable, and_, has_data
 
 EventKind = Literal[
-    "receives", "sends", "replies", "answered", "faulted", "ran", "chooses", "alarm", "handles", "compensates", "ends"
-]
+    "receives", "sends", "replies", "answered", "faulted", "ran", "chooses", "draws", "alarm", "handles", "compensates",
+    "ends",
+]  # fmt: skip
 
 
 class Check(StrEnum):
@@ -96,6 +101,21 @@ class Bound:
     limit: int
     blocks: bool = True
 
+    def __str__(self) -> str:
+        return f"{self.name} = {self.limit}"
+
+
+class Draw:
+    """What the outcomes of one choice by chance have in common."""
+
+
+@dataclass(frozen=True)
+class Chance:
+    """A transition with a chance moves one thread, reads no data and writes nothing."""
+
+    draw: Draw
+    probability: Fraction
+
 
 @dataclass(frozen=True)
 class Move:
@@ -125,6 +145,7 @@ class Transition:
     starts: tuple[Activity, ...] = ()
     completes: tuple[Activity, ...] = ()
     leans: str | None = None
+    chance: Chance | None = None
     origin: "Transition | None" = None
 
     @cached_property
@@ -156,6 +177,8 @@ class Network:
     Unless it `repeats`, every run is finite. `watched` holds further named state predicates for properties; passes keep
     their meaning.
     `places` tells in which activity a location lies, and `waits` what a thread there needs in order to go on.
+    `owners` gives the process of a component that is not named after one. Each of the `costs` is paid when the
+    activity starts.
     """
 
     name: str
@@ -169,6 +192,23 @@ class Network:
     repeats: bool
     watched: Mapping[str, Expr] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
+    owners: Mapping[str, str] = field(default_factory=dict)
+    costs: Mapping[str, Mapping[Activity, Fraction]] = field(default_factory=dict)
+
+    def cost(self, name: str, transition: Transition) -> Fraction:
+        return Fraction(sum(self.costs[name].get(activity, 0) for activity in transition.starts))
+
+    @property
+    def actions(self) -> list[list[Transition]]:
+        """What a scheduler chooses between: the outcomes of a draw together, and each other transition alone."""
+        found: dict[object, list[Transition]] = {}
+        for each in self.transitions:
+            found.setdefault(each.chance.draw if each.chance else each, []).append(each)
+        return list(found.values())
+
+    @cached_property
+    def reads_data(self) -> bool:
+        return any(has_data(transition.guard) for transition in self.transitions)
 
     @property
     def predicates(self) -> tuple[Expr, ...]:

@@ -34,11 +34,16 @@ class Notation:
     atom: Callable[[Const | Variable | Location | Fresh | Named], str] = plain
     words: tuple[str, str, str] = ("not ", "and", "or")
     choice: str = "(if {} then {} else {})"
+    equals: str = "=="
 
     def __call__(self, expr: Expr, around: int = 0) -> str:
         if not isinstance(expr, Op):
             text = self.atom(expr)
-            return f"({text})" if isinstance(expr, Location) and around > _BINDING["=="] and " == " in text else text
+            return (
+                f"({text})"
+                if isinstance(expr, Location) and around > _BINDING["=="] and f" {self.equals} " in text
+                else text
+            )
         operator, operands = expr.operator, expr.operands
         if operator == "not":
             for inner, opposite in (("==", "!="), ("<", ">=")):
@@ -51,7 +56,7 @@ class Notation:
         if operator not in _BINDING:
             return f"{operator}({', '.join(map(self, operands))})"
         binding = _BINDING[operator]
-        word = {"and": self.words[1], "or": self.words[2]}.get(operator, operator)
+        word = {"and": self.words[1], "or": self.words[2], "==": self.equals}.get(operator, operator)
         if operator in ("<", ">=") and isinstance(operands[0], Const):
             word, operands = ">" if operator == "<" else "<=", operands[::-1]
         # A conjunction inside a disjunction gets parentheses too, for the reader.

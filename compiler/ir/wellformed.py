@@ -24,6 +24,11 @@ def defects(network: Network) -> list[str]:
     found += [f"thread '{thread.name}' has no location" for thread, each in network.threads.items() if not each]
     for transition in network.transitions:
         found += [f"{transition.position}: {transition.note}: {defect}" for defect in _defects(transition, declared)]
+    for first, *others in (outcomes for outcomes in network.actions if outcomes[0].chance):
+        if sum(each.chance.probability for each in (first, *others) if each.chance) != 1:
+            found.append(f"{first.position}: the chances of a draw do not add up to 1")
+        if any((each.sources, each.guard) != (first.sources, first.guard) for each in others):
+            found.append(f"{first.position}: the outcomes of a draw are not enabled together")
     return found
 
 
@@ -53,6 +58,8 @@ def _defects(transition: Transition, declared: set[Variable | Location]) -> Iter
         yield from _update_defects(variable, value, declared)
     if transition.bound and (transition.updates or any(move.source is not move.target for move in transition.moves)):
         yield "marks a bound but changes the state"
+    if transition.chance and (transition.updates or len(transition.moves) != 1 or has_data(transition.guard)):
+        yield "does more than draw"
 
 
 def _update_defects(variable: Variable, value: Expr, declared: set[Variable | Location]) -> Iterator[str]:

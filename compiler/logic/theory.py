@@ -18,7 +18,7 @@ class Theory:
     """For a sliced network. `answers` lets the rounds of a refinement share what the solver has said."""
 
     def __init__(self, network: Network) -> None:
-        self._network = network
+        self.network = network
         self.answers: dict[object, Expr] = {}
 
     @cached_property
@@ -30,8 +30,8 @@ class Theory:
     @cached_property
     def whole(self) -> frozenset[Variable]:
         """The variables that only ever hold integers."""
-        whole = {variable for variable in self._network.variables if variable.sort == "number"}
-        writes = [(v, value) for each in self._network.transitions for v, value in each.updates.items() if v.data]
+        whole = {variable for variable in self.network.variables if variable.sort == "number"}
+        writes = [(v, value) for each in self.network.transitions for v, value in each.updates.items() if v.data]
         while broken := {variable for variable, value in writes if variable in whole and not _is_whole(value, whole)}:
             whole -= broken
         return frozenset(whole)

@@ -1,11 +1,15 @@
 """One case for each kind of activity."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 from .. import syntax
-from ..ir.expressions import TRUE, Expr, Location, Variable, and_, not_
+from ..ir.expressions import TRUE, Expr, Location, Variable, and_, has_data, not_
+from ..wiring import End
 from . import assignment, links
 from .builder import reset
+from .chance import branch_chances, draw
 from .context import Context
 from .declarations import UNSET, LinkStatus, Names
 from .evaluation import Evaluation
@@ -56,11 +60,12 @@ def _lower_itself(node: syntax.AnyActivity, ctx: Context, at: Location, to: Loca
         case syntax.If():
             _if(node, ctx, at, to)
         case syntax.While():
-            _decide(ctx, node.condition, at, (ctx.in_loop(node).run(node.body, at), {}), (to, {}))
+            at = _head(ctx, at)
+            _decide(ctx, node.condition, at, (ctx.in_loop(node).run(node.body, at), {}), (to, {}), _loop_chance(ctx))
         case syntax.RepeatUntil():
-            test = ctx.place(f"{node.label} test")
+            at, test = _head(ctx, at), ctx.place(f"{node.label} test")
             ctx.in_loop(node).lower(node.body, at, test)
-            _decide(ctx, node.condition, test, (to, {}), (at, {}))
+            _decide(ctx, node.condition, test, (to, {}), (at, {}), _loop_chance(ctx))
         case syntax.ForEach():
             lower_for_each(node, ctx, at, to)
         case syntax.Pick():
@@ -114,10 +119,37 @@ def _flow(node: syntax.Flow, ctx: Context, at: Location, to: Location) -> None:
 _Outcome = tuple[Location, dict[Variable, Expr]]
 
 
-def _decide(ctx: Context, expression: syntax.Expression, at: Location, if_true: _Outcome, if_false: _Outcome) -> None:
+def _head(ctx: Context, at: Location) -> Location:
+    """Where a loop comes back to. It is apart from where the loop begins if beginning has a cost."""
+    if not any(activity in costs for costs in ctx.net.costs.values() for activity in ctx.net.begins[at]):
+        return at
+    head = ctx.place(f"{ctx.activity.label} head")
+    ctx.step("begins", at, head)
+    return head
+
+
+def _decide(
+    ctx: Context,
+    expression: syntax.Expression,
+    at: Location,
+    if_true: _Outcome,
+    if_false: _Outcome,
+    chance: Fraction | None = None,
+) -> None:
+    """With a `chance` of being true, the condition is only evaluated for the faults that it may raise."""
     evaluation = Evaluation(ctx)
     holds = condition(evaluation, expression)
     succeeds = evaluation.raise_faults(at)
+    if chance is not None:
+        ctx.net.assumptions[f"chance decides {ctx.activity}, whatever its condition says"] = None
+        if has_data(succeeds):
+            evaluated = ctx.place(f"{ctx.activity.label} evaluated")
+            ctx.step("evaluates its condition", at, evaluated, succeeds)
+            at, succeeds = evaluated, TRUE
+        drawn = draw(ctx, at, [("true", chance), ("false", 1 - chance)], succeeds)
+        for place, (to, updates) in zip(drawn, (if_true, if_false), strict=True):
+            ctx.step("follows the draw", place, to, updates=updates)
+        return
     for word, guard, (to, updates) in (("true", holds, if_true), ("false", not_(holds), if_false)):
         text = expression.text if expression.term else "its condition"
         ctx.tell(
@@ -129,18 +161,42 @@ def _decide(ctx: Context, expression: syntax.Expression, at: Location, if_true: 
         )
 
 
+def _loop_chance(ctx: Context) -> Fraction | None:
+    return branch_chances(ctx.odds, ["true", "false"])[0][1] if ctx.odds else None
+
+
+def _case_chances(node: syntax.If, ctx: Context) -> Sequence[Fraction | None]:
+    """For each condition, its chance of being true once those before it were false."""
+    if ctx.odds is None:
+        return [None] * len(node.branches)
+    names = ["true", "false"] if len(node.branches) == 1 else [*(body.label for _, body in node.branches), "else"]
+    chances = [each for _, each in branch_chances(ctx.odds, names, last_is_implied=node.otherwise is None)]
+    return [each / (sum(chances[index:]) or 1) for index, each in enumerate(chances)]
+
+
 def _if(node: syntax.If, ctx: Context, at: Location, to: Location) -> None:
     """Each branch's links die as soon as it is known that the branch will not run."""
     bodies = [*(body for _, body in node.branches), *([node.otherwise] if node.otherwise else [])]
-    dead = [links.kill(ctx, body) for body in bodies]
+    dead, chances = [links.kill(ctx, body) for body in bodies], _case_chances(node, ctx)
     otherwise = ctx.run(node.otherwise, to) if node.otherwise else to
     if not node.branches:
         ctx.step("has no case", at, otherwise)
     for index, (expression, body) in enumerate(node.branches):
         onward = otherwise if index == len(node.branches) - 1 else ctx.place(f"{node.label} case {index + 2}")
         later = {link: value for updates in dead[index + 1 :] for link, value in updates.items()}
-        _decide(ctx, expression, at, (ctx.run(body, to), later), (onward, dead[index]))
+        _decide(ctx, expression, at, (ctx.run(body, to), later), (onward, dead[index]), chances[index])
         at = onward
+
+
+def _pick_places(node: syntax.Pick, ctx: Context, at: Location) -> list[Location]:
+    """Where it waits for each of its events. Chance can pick one only if each is sure to come."""
+    names = [*(port.operation for port, _ in node.messages), *("onAlarm" for _ in node.alarms)]
+    if ctx.odds is None:
+        return [at] * len(names)
+    for port, _ in node.messages:
+        if not ctx.lowering.channels.is_open(End(ctx.survey.name, port.partner_link)):
+            raise ctx.odds.wrong(f"{port.operation} comes from a wired partner; give probabilities to its choices")
+    return draw(ctx, at, branch_chances(ctx.odds, names), TRUE if node.creates_instance else ctx.instance.running)
 
 
 def _pick(node: syntax.Pick, ctx: Context, at: Location, to: Location) -> None:
@@ -155,8 +211,9 @@ def _pick(node: syntax.Pick, ctx: Context, at: Location, to: Location) -> None:
         ctx.step("gives up its other branches", picked, begin, updates=dead)
         return picked
 
-    for port, body in node.messages:
-        Reception(ctx, port, at, entry(body), starts=node.creates_instance)
-    for timer, body in node.alarms:
-        fires = arm(ctx, timer, at, ctx.instance.running)
-        ctx.tell(ctx.event("alarm", "onAlarm", "times out", timer.position), at, entry(body), fires)
+    places = _pick_places(node, ctx, at)
+    for (port, body), place in zip(node.messages, places, strict=False):
+        Reception(ctx, port, place, entry(body), starts=node.creates_instance)
+    for (timer, body), place in zip(node.alarms, places[len(node.messages) :], strict=True):
+        fires = arm(ctx, timer, place, ctx.instance.running)
+        ctx.tell(ctx.event("alarm", "onAlarm", "times out", timer.position), place, entry(body), fires)

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import PurePath
 from typing import TypeVar
 
-from ..diagnostics import Position, fatal
+from ..diagnostics import Position
 from ..ir.expressions import FALSE, TRUE, Expr, Variable, and_, const, eq, named, or_
 from ..ir.network import Activity, Event, Network, Transition
-from ..names import suggestion
+from ..lookup import activity_spellings, find_activity, find_one, spellings_of
 from .faults import STANDARD
 
 T = TypeVar("T")
@@ -55,7 +54,7 @@ class _Atom:
                 return self._watching(self._one("process", {name: [ended] for name, ended in vocabulary.ended.items()}))
             case "at" if vocabulary.places:
                 return self._watching(
-                    self._one("place", _spellings((*key, marked) for key, marked in vocabulary.places.items()))
+                    self._one("place", spellings_of((*key, marked) for key, marked in vocabulary.places.items()))
                 )
             case "at":
                 activity, places = self._activity(), self._network.places
@@ -68,27 +67,12 @@ class _Atom:
             case _:
                 return self._message()
 
-    def _one(self, what: str, candidates: Mapping[str, list[T]], shown: Callable[[T], str] | None = None) -> T:
-        found = list(dict.fromkeys(candidates.get(self._name, ())))
-        if not found:
-            hint = suggestion(self._name, candidates)
-            raise fatal("unknown-name", f"{self._text}: there is no {what} '{self._name}'{hint}", self._position)
-        if found[1:]:
-            unique = [key for key, each in candidates.items() if len(set(each)) == 1 and key.endswith(f".{self._name}")]
-            options = " or ".join(map(shown, found) if shown and len(unique) < len(found) else unique)
-            raise fatal("ambiguous-name", f"{self._text}: '{self._name}' could be {options}", self._position)
-        return found[0]
+    def _one(self, what: str, candidates: Mapping[str, list[T]]) -> T:
+        return find_one(what, candidates, self._name, self._position, f"{self._text}: ")
 
     def _activity(self) -> Activity:
-        def place(activity: Activity) -> str:
-            return f"{PurePath(activity.position.file).name}:{activity.position.line}"
-
-        activities = self._network.activities
-        candidates = _spellings((each.process, each.name, each) for each in activities if each.name)
-        for each in activities:
-            for key in {place(each), str(each.position)}:
-                candidates.setdefault(key, [each])  # Of several on one line, the outermost.
-        return self._one("activity", candidates, place)
+        spellings = activity_spellings(self._network.activities)
+        return find_activity(spellings, self._name, self._position, f"{self._text}: ")
 
     def _watching(self, predicate: Expr) -> Network:
         return replace(self._network, watched={**self._network.watched, self._text: named(self._text, predicate)})
@@ -138,7 +122,7 @@ class _Atom:
 
         def of_kind(kind: str) -> dict[str, list[tuple[str, str, str]]]:
             found = ((e.activity.process, e.subject) for e in self._events if e.kind == kind)
-            return _spellings((process, operation, (process, kind, operation)) for process, operation in found)
+            return spellings_of((process, operation, (process, kind, operation)) for process, operation in found)
 
         candidates = (of_kind("answered") if self._kind == "receives" else {}) | of_kind(self._kind)
         wanted = self._one(f"{_MESSAGE_NOUNS[self._kind]} of", candidates)
@@ -152,12 +136,3 @@ class _Atom:
             return const(any((e.activity.process, e.kind, e.subject) == wanted for e in own)) if own else flag
 
         return self._monitored(value_after)
-
-
-def _spellings(things: Iterable[tuple[str, str, T]]) -> dict[str, list[T]]:
-    """Each thing by its own name, and by that name after its process's."""
-    found: dict[str, list[T]] = {}
-    for process, name, thing in things:
-        for key in (name, f"{process}.{name}"):
-            found.setdefault(key, []).append(thing)
-    return found

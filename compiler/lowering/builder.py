@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from fractions import Fraction
 
 from ..ir.expressions import FALSE, ZERO, Const, Expr, Location, Thread, Variable, const, ite
 from ..ir.network import Activity, Move, Network, Transition
@@ -21,6 +22,8 @@ class Builder:
         self.waits: dict[Location, str] = {}
         self.begins: dict[Location, list[Activity]] = defaultdict(list)
         self.assumptions: dict[str, None] = {}
+        self.owners: dict[str, str] = {}
+        self.costs: Mapping[str, Mapping[Activity, Fraction]] = {}
         self.repeats = False
         self._transitions: list[Transition] = []
         self._merged: dict[Location, tuple[Location, Activity | None]] = {}
@@ -83,6 +86,8 @@ class Builder:
             waits=self.waits,
             repeats=self.repeats,
             assumptions=tuple(self.assumptions),
+            owners=self.owners,
+            costs=self.costs,
         )
 
     def _resolved(self, transition: Transition) -> Transition:

@@ -93,6 +93,7 @@ class Channels:
         if (provider, operation) not in self.mailboxes:
             name = f"{provider}.{operation}"
             store = Store(self._net, name)
+            self._net.owners[name] = provider.process
             slots = [
                 Slot(
                     store.enumeration(f"caller {name} {number}"),

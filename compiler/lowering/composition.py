@@ -11,6 +11,7 @@ from ..diagnostics import Log
 from ..ir.expressions import FALSE, ZERO, Expr, Location, Variable, and_, const, eq, named, not_, or_
 from ..ir.network import Breach, Check, Network
 from ..options import Options
+from ..quantities import Quantities, costs_of, odds_of
 from ..wiring import End, Wiring
 from . import activities
 from .atoms import Vocabulary
@@ -23,20 +24,34 @@ from .faults import FaultCodes, Region
 from .scopes import ScopeLowering
 from .survey import Survey
 
+_CHOICES = ("if", "switch", "while", "repeatUntil", "pick", "invoke")
+
 
 class Composition:
     """With `scripted`, no request comes from the environment: `run` adds those that it is told to send."""
 
     def __init__(
-        self, surveys: list[Survey], wiring: Wiring, options: Options, log: Log, scripted: bool = False
+        self,
+        surveys: list[Survey],
+        wiring: Wiring,
+        options: Options,
+        log: Log,
+        quantities: Quantities,
+        scripted: bool = False,
     ) -> None:
         net = Builder()
         channels = Channels(net, wiring, options.bounds.queue, scripted)
         by_name = {survey.name: survey for survey in surveys}
-        self.lowering = Lowering(net, options, log, FaultCodes(), channels, activities.lower, by_name, scripted)
+        net.activities += (activity for survey in surveys for activity in survey.reported)
+        odds = odds_of(quantities, net.activities)
+        for activity, given in odds.items():
+            if activity.kind not in _CHOICES:
+                raise given.wrong(f"{activity} makes no choice; these do: {', '.join(_CHOICES)}")
+        waiting = {activity for survey in surveys for activity in survey.around_starts}
+        net.costs = costs_of(quantities, net.activities, waiting)
+        self.lowering = Lowering(net, options, log, FaultCodes(), channels, activities.lower, by_name, scripted, odds)
         self.contexts: dict[str, list[Context]] = {}
         for survey in surveys:
-            net.activities += survey.reported
             self._lower_process(survey)
         net.repeats |= self._start_each_other()
 
@@ -129,6 +144,7 @@ class Composition:
     ) -> Context:
         net, store = self.lowering.net, Store(self.lowering.net, component)
         first = net.thread("main", component)
+        net.owners[component] = survey.name
         failed, ending = net.location("failed", first.thread), net.location("ending", first.thread)
         phase = net.variable(f"phase {component}", component, AT_REST if survey.start_ports else RUNNING)
         code = self.lowering.channels.code(store, f"call with {component}")

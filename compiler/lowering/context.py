@@ -6,7 +6,7 @@ thread of the region sees `stop` and does the same from wherever it is.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from ..diagnostics import Log, Position
 from ..ir.expressions import FALSE, TRUE, Const, Expr, Location, Thread, Variable, and_, const, eq, named, ne, not_, or_
 from ..ir.network import Activity, Bound, Breach, Check, Event, EventKind, Move, Transition
 from ..options import Options
+from ..quantities import Odds
 from ..wiring import End
 from .builder import NONE, Builder, Store, Updates
 from .declarations import Exchange, Home, Names, Storage
@@ -44,6 +45,7 @@ class Lowering:
     lower: Callable[[syntax.AnyActivity, "Context", Location, Location], None]
     surveys: dict[str, Survey]
     explore_doubts: bool
+    odds: Mapping[Activity, Odds]
     listeners: dict[tuple[End, str], list["Listener"]] = field(default_factory=lambda: defaultdict(list))
 
 
@@ -110,6 +112,10 @@ class Context:
     @property
     def survey(self) -> Survey:
         return self.instance.survey
+
+    @property
+    def odds(self) -> Odds | None:
+        return self.lowering.odds.get(self.activity)
 
     def lower(self, activity: syntax.AnyActivity, at: Location, to: Location) -> None:
         self.lowering.lower(activity, self, at, to)

@@ -11,6 +11,7 @@ from typing import NoReturn
 from ..diagnostics import Position, fatal
 from ..ir.expressions import ZERO, Expr, Variable, and_, const, le, lt, named, not_, plus
 from ..ir.network import Activity, Bound, Breach, Check, Event, Move, Network, Transition
+from ..quantities import Quantities, costs_of
 from ..reading.pnml import NetTransition, OpenNet, Place
 from .atoms import Vocabulary
 from .builder import Builder
@@ -45,7 +46,9 @@ def _no_condition(_text: str, position: Position) -> NoReturn:
 
 
 class NetComposition:
-    def __init__(self, nets: Sequence[OpenNet], most_tokens: int) -> None:
+    def __init__(self, nets: Sequence[OpenNet], most_tokens: int, quantities: Quantities) -> None:
+        for setting in (*quantities.probabilities, *filter(None, [quantities.swept])):
+            raise fatal("bad-probability", "a net has no choice that a probability can be given to", setting.position)
         self._nets, self._builder = nets, Builder()
         weights = (n for net in nets for t in net.transitions for n in (*t.takes.values(), *t.gives.values()))
         self._high = max(most_tokens, *weights, *(place.tokens for net in nets for place in net.places), 1)
@@ -56,6 +59,7 @@ class NetComposition:
         self.places: dict[tuple[str, str], Expr] = {}
         for net in nets:
             self._lower(net)
+        self._builder.costs = costs_of(quantities, self._builder.activities)
 
     def _counter(self, name: str, component: str, tokens: int) -> Variable:
         about = name if name == component else f"{component}.{name}"

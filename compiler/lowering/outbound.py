@@ -5,15 +5,18 @@ at --send--> waiting --answer--> to
 """
 
 from dataclasses import replace
+from fractions import Fraction
 
 from .. import syntax
 from ..interfaces import Operation
 from ..ir.expressions import TRUE, Expr, Fresh, Location, Variable, and_, eq, ne, not_, or_
 from ..ir.network import Move
 from ..names import BPEL
+from ..options import PartnerFaults
 from ..wiring import End
 from . import payloads
 from .builder import NONE, reset
+from .chance import draw, fault_chances
 from .channels import CALL_ANSWERED, CALL_QUEUED, Call, Mailbox
 from .context import Context
 from .evaluation import Evaluation
@@ -28,6 +31,10 @@ def lower_invoke(node: syntax.Invoke, ctx: Context, at: Location, to: Location) 
     client = End(ctx.survey.name, port.partner_link)
     providers = channels.wiring.providers(client)
     two_way = _expects_answer(node, ctx, operation, providers)
+    if ctx.odds and providers:
+        raise ctx.odds.wrong(f"it is wired to {providers[0].process}; give probabilities to the choices there")
+    if ctx.odds and not two_way:
+        raise ctx.odds.wrong("it waits for no answer, so it cannot get a fault")
 
     evaluation = Evaluation(ctx)
     evaluation.touch(link, writes=False)
@@ -135,17 +142,34 @@ def _take_answer(
 
 
 def _open_answers(node: syntax.Invoke, ctx: Context, operation: Operation | None, at: Location, to: Location) -> None:
-    _take_answer(node, ctx, None, at, to, TRUE, {}, operation)
-    for fault, declared in _partner_faults(ctx, operation).items():
-        story = f"gets {fault.phrase} from {node.port.partner_link}"
-        leans = None if declared else f"{node.port.partner_link} can raise {fault.phrase}, which it does not declare"
+    def raise_(fault: Fault, place: Location, leans: str | None = None) -> None:
         data = Fresh(str(fault), "tree", "input", ctx.survey.shape(fault.data)) if fault.data else None
-        ctx.throw(at, fault, story, data=data, leans=leans, from_partner=True)
+        story = f"gets {fault.phrase} from {node.port.partner_link}"
+        ctx.throw(place, fault, story, data=data, leans=leans, from_partner=True)
 
-
-def _partner_faults(ctx: Context, operation: Operation | None) -> dict[Fault, bool]:
-    """The faults that an unwired partner may answer with, and whether it declares them."""
     policy = ctx.lowering.options.partner_faults
+    if odds := ctx.odds:
+        # The project file says more of this partner than a handler that happens to be there does.
+        policy = policy or "declared"
+        ctx.net.assumptions[f"{ctx.activity} gets its faults by chance"] = None
+        known = {str(fault): fault for fault in reversed(_partner_faults(ctx, operation, "all"))}
+        chances = fault_chances(odds, sorted(known, key=lambda name: name == str(Fault(None))))
+        *drawn, at = draw(ctx, at, [*chances.items(), ("answer", 1 - sum(chances.values(), Fraction(0)))])
+        for name, place in zip(chances, drawn, strict=True):
+            raise_(known[name], place)
+    _take_answer(node, ctx, None, at, to, TRUE, {}, operation)
+    for fault, declared in _partner_faults(ctx, operation, policy).items():
+        if odds and str(fault) in chances:
+            continue
+        if odds:
+            message = f"{odds.name}: {fault.phrase} has no probability, so it can always happen; 0 rules it out"
+            ctx.lowering.log.warn("free-fault", message, odds.position)
+        leans = f"{node.port.partner_link} can raise {fault.phrase}, which it does not declare"
+        raise_(fault, at, None if declared else leans)
+
+
+def _partner_faults(ctx: Context, operation: Operation | None, policy: PartnerFaults | None) -> dict[Fault, bool]:
+    """The faults that an unwired partner may answer with, and whether it declares them."""
     if policy == "none":
         return {}
     declared = operation.faults if operation else {}

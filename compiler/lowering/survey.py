@@ -39,11 +39,16 @@ class Survey:
         return [self.activities[node] for node in self.nodes[1:] if not node.implied]
 
     @cached_property
+    def _starts(self) -> list[syntax.Activity]:
+        return [node for node in self.nodes if isinstance(node, syntax.Receive | syntax.Pick) and node.creates_instance]
+
+    @cached_property
     def start_ports(self) -> list[syntax.Port]:
-        starts = [
-            node for node in self.nodes if isinstance(node, syntax.Receive | syntax.Pick) and node.creates_instance
-        ]
-        return [port for node in starts for port in syntax.inbound_ports(node)]
+        return [port for node in self._starts for port in syntax.inbound_ports(node)]
+
+    @property
+    def around_starts(self) -> list[Activity]:
+        return [outer for node in self._starts for outer in list(self.activities[node].outward())[1:]]
 
     @cached_property
     def inbound_ports(self) -> list[syntax.Port]:

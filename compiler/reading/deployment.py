@@ -40,7 +40,7 @@ def read_deployment(files: Sequence[str], log: Log) -> Deployment:
     if projects[1:]:
         raise fatal("several-projects", "one job has one project file; use --each for several", Position(projects[1]))
     if projects:
-        deployment.project = read_project(projects[0], log)
+        deployment.project = read_project(projects[0])
     for file in (*deployment.project.files, *(file for file in files if file not in projects)):
         if is_folder(file):
             _folder(file, deployment, log)

@@ -3,14 +3,17 @@
 import os
 import re
 import tomllib
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
+from fractions import Fraction
 from typing import Any, get_args
 
-from ..diagnostics import CompileError, Log, Position, fatal
+from ..diagnostics import CompileError, Position, fatal
 from ..formulas import Logic, Property
 from ..ir.network import Check
 from ..names import suggestion
 from ..options import Bounds, Messaging, Options
+from ..quantities import Quantities, Setting, fraction
 from .formula_parser import parse_property
 from .xml import read_text
 
@@ -25,15 +28,43 @@ class Project:
     options: Options = field(default_factory=Options)
     wires: list[tuple[str, str, Position]] = field(default_factory=list)
     properties: tuple[Property, ...] = ()
+    quantities: Quantities = field(default_factory=Quantities)
 
 
-def read_project(file: str, log: Log) -> Project:
-    return _Reader(file, log).project()
+@dataclass(frozen=True)
+class _Decimal:
+    """A float as it was written, since 0.1 is to mean one tenth."""
+
+    text: str
+
+
+def read_project(file: str) -> Project:
+    return _Reader(file).project()
+
+
+def _number(value: object) -> Fraction | None:
+    text = value.text if isinstance(value, _Decimal) else str(value) if type(value) in (int, str) else ""
+    return fraction(text)
+
+
+def _probability(name: str, value: Any, position: Position) -> Setting:
+    given = value if isinstance(value, list) else [value]
+    numbers = [number for number in map(_number, given) if number is not None and 0 <= number <= 1]
+    if len(numbers) < len(given):
+        message = f'{name}: a probability is a number from 0 to 1, such as 0.25 or "1/3"'
+        raise fatal("bad-probability", message, position)
+    return Setting(name, tuple(numbers) if isinstance(value, list) else numbers[0], position)
+
+
+def _cost(name: str, value: Any, position: Position) -> Setting:
+    if (number := _number(value)) is None or number < 0:
+        raise fatal("bad-cost", f'{name}: a cost is a number from 0 up, such as 2.5 or "1/3"', position)
+    return Setting(name, number, position)
 
 
 class _Reader:
-    def __init__(self, file: str, log: Log) -> None:
-        self._file, self._log, self._text = file, log, read_text(file)
+    def __init__(self, file: str) -> None:
+        self._file, self._text = file, read_text(file)
 
     def _at(self, *keys: str) -> Position:
         """TOML parsers keep no lines, so each key is looked for after the one that encloses it."""
@@ -62,7 +93,7 @@ class _Reader:
 
     def project(self) -> Project:
         try:
-            document = tomllib.loads(self._text)
+            document = tomllib.loads(self._text, parse_float=_Decimal)
         except tomllib.TOMLDecodeError as error:
             line = re.search(r"at line (\d+)", str(error))
             at = Position(self._file, int(line[1]) if line else self._text.rstrip().count("\n") + 1)
@@ -78,12 +109,9 @@ class _Reader:
         messaging = document.get("messaging", "async")
         if messaging not in get_args(Messaging):
             raise self._wrong('messaging must be "async" or "sync"', "messaging")
-        for key in ("probability", "cost"):
-            if self._table(document, key):
-                self._log.warn("ignored-table", f"[{key}] is ignored: no engine here computes with it", self._at(key))
         options = Options(messaging=messaging, bounds=self._bounds(self._table(document, "bounds")))
         properties = tuple(self._property(*each) for each in self._table(document, "properties").items())
-        return Project(files, options, self._wires(self._table(document, "wires"), ""), properties)
+        return Project(files, options, self._wires(document), properties, self._quantities(document))
 
     def _bounds(self, table: dict[str, Any]) -> Bounds:
         self._known(table, tuple(each.name for each in fields(Bounds)), "bounds")
@@ -92,16 +120,30 @@ class _Reader:
                 raise self._wrong(f"the bound {key} must be a whole number from 1 up", "bounds", key)
         return Bounds(**table)
 
-    def _wires(self, table: dict[str, Any], prefix: str) -> list[tuple[str, str, Position]]:
-        wires = []
+    def _entries(self, table: dict[str, Any], *keys: str, prefix: str = "") -> Iterator[tuple[str, Any, Position]]:
         for key, value in table.items():
-            if isinstance(value, dict):  # Without quotes, TOML reads Agency.airline as a table in a table.
-                wires += self._wires(value, f"{prefix}{key}.")
-            elif isinstance(value, str):
-                wires.append((prefix + key, value, self._at("wires", key)))
+            if isinstance(value, dict) and value:  # Without quotes, TOML reads Agency.airline as a table in a table.
+                yield from self._entries(value, *keys, key, prefix=f"{prefix}{key}.")
             else:
-                raise self._wrong('a wire is written "Client.link" = "Provider.link"', "wires", key)
+                yield prefix + key, value, self._at(*keys, key)
+
+    def _wires(self, document: dict[str, Any]) -> list[tuple[str, str, Position]]:
+        wires = list(self._entries(self._table(document, "wires"), "wires"))
+        for _, provider, position in wires:
+            if not isinstance(provider, str):
+                raise fatal("bad-project", 'a wire is written "Client.link" = "Provider.link"', position)
         return wires
+
+    def _quantities(self, document: dict[str, Any]) -> Quantities:
+        chances = tuple(
+            _probability(*each) for each in self._entries(self._table(document, "probability"), "probability")
+        )
+        costs = {}
+        for name, table in self._table(document, "cost").items():
+            if not isinstance(table, dict):
+                raise self._wrong("costs go under the name of what they count, such as [cost.seconds]", "cost", name)
+            costs[name] = tuple(_cost(*each) for each in self._entries(table, "cost", name))
+        return Quantities(chances, costs)
 
     def _property(self, name: str, entry: Any) -> Property:
         if name in {*Check, "terminates", "weakly-sound", "sound"}:

@@ -1,0 +1,181 @@
+"""An engine on a checker that reads PRISM's language.
+
+A standard check is a query with the bound 0. The checker also exports its state graph, which has the shortest run
+behind each violation and the actions that occur. A verdict counts only if the answer and the graph agree.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from bpelc.compiler.formulas import Formula, Number, Property
+from bpelc.compiler.ir.network import Check, Network, Transition
+from bpelc.compiler.passes.fairness import Claim
+from bpelc.compiler.passes.objectives import AT_BOUND, FINISHED, HELD_UP, STILL, meeting, watch_bounds
+
+from ..builtin.graph import components
+from ..builtin.program import Program, State
+from ..engine import OUT_OF_TIME, FailedError, LassoSearch, Limits, Measures, Search, Trace, beyond_pctl
+from ..runners.local import LocalRunner, TimedOutError, Workspace
+from .export import ExportedGraph
+from .model import PrismModel, print_prism
+from .properties import PropertyPrinter, never, violation
+
+MODEL, PROPERTIES, TRANSITIONS, LABELS = "model.prism", "model.props", "model.tra", "model.lab"
+Mode = Literal["graph", "exact", "approximate"]
+
+
+@dataclass(frozen=True)
+class Answers:
+    """One value for each property, in order."""
+
+    states: int
+    values: tuple[Number | bool, ...]
+
+
+class Checker(Protocol):
+    """The files are in the workspace, under the names above. In the mode `graph` it exports its state graph."""
+
+    name: str
+    title: str
+
+    def missing(self) -> str | None: ...
+
+    def describe(self) -> str: ...
+
+    def check(self, workspace: Workspace, mode: Mode, limits: Limits) -> Answers:
+        """Raises `FailedError` if any property has no answer."""
+
+
+class MdpEngine:
+    def __init__(self, checker: Checker, runner: LocalRunner) -> None:
+        self._checker, self._runner = checker, runner
+        self.name, self.runner = checker.name, runner.name
+        self._unclear = f"{checker.title}'s output was not understood; look at it with --keep"
+
+    def missing(self) -> str | None:
+        return self._checker.missing()
+
+    def describe(self) -> str:
+        return self._checker.describe()
+
+    def cannot_decide(self, check: Check, network: Network) -> str | None:
+        return None
+
+    def cannot_check(self, goal: Property) -> str | None:
+        if goal.logic == "pctl":
+            return beyond_pctl(goal.formula)
+        return f"{self._checker.title} is not used for {goal.logic.upper()}; use --engine auto"
+
+    def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
+        return LassoSearch(cut=f"{self._checker.title} is not used for LTL")
+
+    def _ask(
+        self, workspace: Workspace, network: Network, questions: Sequence[str], mode: Mode, limits: Limits
+    ) -> tuple[PrismModel, Answers]:
+        model = print_prism(network)
+        workspace.write(MODEL, model.text)
+        workspace.write(PROPERTIES, "".join(f"{each};\n" for each in questions))
+        try:
+            answers = self._checker.check(workspace, mode, limits)
+        except TimedOutError:
+            raise FailedError(OUT_OF_TIME) from None
+        if len(answers.values) != len(questions):
+            raise FailedError(self._unclear)
+        return model, answers
+
+    def _measures(self, network: Network, questions: Sequence[str], mode: Mode, limits: Limits) -> Measures:
+        with self._runner.workspace(limits.keep) as workspace:
+            try:
+                answers = self._ask(workspace, network, questions, mode, limits)[1]
+            except FailedError as failure:
+                return Measures(cut=str(failure))
+        if any(isinstance(each, bool) for each in answers.values):
+            return Measures(answers.states, cut=self._unclear)
+        return Measures(answers.states, answers.values)
+
+    def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Measures:
+        return self._measures(network, list(map(PropertyPrinter(network), questions)), "exact", limits)
+
+    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Measures:
+        show = PropertyPrinter(network)
+        return self._measures(network, [f"multi({show(question)}, {show(condition)})"], "approximate", limits)
+
+    def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search:
+        asked: list[Check] = [each for each in checks if each != Check.NO_DEAD_ACTIVITY] or [Check.DEADLOCK_FREE]
+        watching = watch_bounds(network)
+        questions = [PropertyPrinter(watching)(never(violation(check))) for check in asked]
+        with self._runner.workspace(limits.keep) as workspace:
+            try:
+                model, answers = self._ask(workspace, watching, questions, "graph", limits)
+                graph = self._graph(workspace, answers)
+                traces = {
+                    check: trace
+                    for check, holds in zip(asked, answers.values, strict=True)
+                    if (trace := self._trace(check, holds, graph, model, network)) is not None
+                }
+            except FailedError as failure:
+                return Search(cut=str(failure))
+        fired = {step for action in graph.actions for step in model.actions[action]}
+        fired |= {s for s in network.transitions if s.bound and graph.labelled[model.labels[meeting(s.bound).text]]}
+        return Search(graph.states, True, None, fired, traces, [check for check in asked if check not in traces])
+
+    def _graph(self, workspace: Workspace, answers: Answers) -> ExportedGraph:
+        try:
+            graph = ExportedGraph(*(workspace.take(name, name) for name in (TRANSITIONS, LABELS)))
+        except (ValueError, KeyError):
+            raise FailedError(self._unclear) from None
+        if graph.states != answers.states:
+            raise FailedError(self._unclear)
+        return graph
+
+    def _trace(
+        self, check: Check, holds: object, graph: ExportedGraph, model: PrismModel, network: Network
+    ) -> Trace | None:
+        way = graph.way_to(_violating(check, graph, model))
+        if holds is not (way is None):
+            raise FailedError(self._unclear)
+        if way is None:
+            return None
+        trace = _replayed([model.actions[action] for action in way], check, Program(network))
+        if trace is None:
+            raise FailedError(f"{self._checker.title}'s run does not replay on the model; look at it with --keep")
+        return trace
+
+
+def _violating(check: Check, graph: ExportedGraph, model: PrismModel) -> set[int]:
+    """For `can-finish`, the states of the traps themselves, where it shows what is wrong."""
+    atoms = (STILL, FINISHED, AT_BOUND, HELD_UP)
+    still, finished, at_bound, held_up = (graph.labelled[model.labels[each.text]] for each in atoms)
+    if check == Check.DEADLOCK_FREE:
+        return still - finished - at_bound
+    if check != Check.CAN_FINISH:
+        return graph.labelled[model.labels[check]]
+    lost = set(range(graph.states)) - graph.reaching(finished | held_up)
+    parts = map(set, components(lost, graph.successors))
+    return {state for part in parts if all(part.issuperset(graph.successors(s)) for s in part) for state in part}
+
+
+def _replayed(way: Sequence[Sequence[Transition]], check: Check, program: Program) -> Trace | None:
+    """An action does not say how its draw came out. The next step of that thread does, or else the violation."""
+    numbers = {step: number for number, step in enumerate(program.network.transitions)}
+    runs: dict[State, Trace] = {program.initial: ()}
+    for outcomes in way:
+        onward = ((program.fire(numbers[step], s), (*run, step)) for s, run in runs.items() for step in outcomes)
+        runs = {state: run for state, run in onward if state is not None}
+    if check == Check.CAN_FINISH:
+        return next((run for state, run in runs.items() if not _can_finish(program, state)), None)
+    violated = program.is_stuck if check == Check.DEADLOCK_FREE else program.function(program.network.watched[check])
+    return next((run for state, run in runs.items() if violated(state)), None)
+
+
+def _can_finish(program: Program, start: State) -> bool:
+    seen, pending = {start}, [start]
+    while pending:
+        following = dict(program.successors(state := pending.pop()))
+        bounds = (program.network.transitions[step].bound for step in following)
+        if program.finished(state) or any(each and each.blocks for each in bounds):
+            return True
+        pending += set(following.values()) - seen
+        seen.update(following.values())
+    return False

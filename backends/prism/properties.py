@@ -1,0 +1,99 @@
+"""Prints checks and PCTL in the part of the property language that PRISM and Storm share."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from bpelc.compiler.formulas import Formula, Property, Query, asking, atom, formula
+from bpelc.compiler.ir.network import Check, Network
+from bpelc.compiler.passes.objectives import AT_BOUND, FINISHED, HELD_UP, STILL, watch_bounds
+
+from ..rendering import Identifiers, ascii_line
+from .model import label_names, number, print_prism, reward_names
+
+_OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
+_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+
+
+def never(state: Formula) -> Formula:
+    """No scheduler gets there. A bound of 0 is decided on the graph, so no rounding can touch it."""
+    return asking(Query(relation="<=", bound=Fraction(0)), formula("F", state))
+
+
+def violation(check: Check) -> Formula:
+    """The states that violate a check, for all but `no-dead-activity`."""
+    if check == Check.DEADLOCK_FREE:
+        return formula("and", STILL, formula("not", FINISHED), formula("not", AT_BOUND))
+    return never(formula("or", FINISHED, HELD_UP)) if check == Check.CAN_FINISH else atom(check)
+
+
+class PropertyPrinter:
+    def __init__(self, network: Network) -> None:
+        self._labels, self._rewards = label_names(network), reward_names(network)
+
+    def __call__(self, part: Formula, top: bool = True) -> str:
+        if part.query:
+            return self._query(part.query, part.operands[0], top)
+        if part.operator == "->":  # Storm has no implication between labels.
+            return self(formula("or", formula("not", part.operands[0]), part.operands[1]))
+        operands = [self(each, top=False) for each in part.operands]
+        limit = f"<={part.text}" if part.text else ""
+        match part.operator:
+            case "atom":
+                return f'"{self._labels[part.text]}"'
+            case "not":
+                return f"(!{operands[0]})"
+            case "and" | "or":
+                return f"({(' & ' if part.operator == 'and' else ' | ').join(operands)})"
+            case "U":
+                return f"{operands[0]} U{limit} {operands[1]}"
+            case _:
+                return " ".join([part.operator + limit, *operands])
+
+    def _query(self, query: Query, path: Formula, top: bool) -> str:
+        measure = (
+            "P"
+            if query.cost is None
+            else f'R{{"{self._rewards.get(query.cost) or next(iter(self._rewards.values()))}"}}'
+        )
+        if path.operator == "G" and path.text and query.relation:  # Storm has no limit on G.
+            direction = "min" if query.directions[0] == "max" else "max"
+            opposite = replace(path, operator="F", operands=(formula("not", *path.operands),))
+            return self._query(Query(direction, _MIRRORED[query.relation], 1 - query.bound), opposite, top)  # type: ignore[arg-type]
+        if query.relation is None:
+            return f"{measure}{query.direction}=? [ {self(path)} ]"
+        if not query.is_for_all:  # PRISM has no bound for the best scheduler.
+            return f"(!{self._query(replace(query, direction=None, relation=_OPPOSITE[query.relation]), path, False)})"
+        text = f"{measure}{query.relation}{number(query.bound)} [ {self(path)} ]"
+        return text if top else f"({text})"
+
+
+def _lines(network: Network, checks: Collection[Check], properties: Sequence[Property]) -> list[str]:
+    show, names, lines = PropertyPrinter(network), Identifiers(), []
+    for check in checks:
+        if check == Check.NO_DEAD_ACTIVITY:
+            lines.append(f"// {check} is left out: it asks which actions occur at all.")
+        else:
+            lines.append(f'"{names(check, check)}": {show(never(violation(check)))};')
+    for each in properties:
+        query, path = each.formula.query, each.formula.operands[:1]
+        if each.logic != "pctl":
+            lines.append(f"// {ascii_line(each.name)} is left out: it is not PCTL.")
+        elif query and query.relation is None:
+            for direction in query.directions:
+                asked, name = asking(replace(query, direction=direction), *path), f"property {each.name}"
+                if path[0].operator == "G" and path[0].text:
+                    lines.append(f"// For {ascii_line(each.name)}, take the next number from 1.")
+                    opposite = replace(path[0], operator="F", operands=(formula("not", *path[0].operands),))
+                    asked = asking(Query("min" if direction == "max" else "max"), opposite)
+                lines.append(f'"{names(asked, name if query.direction else f"{name} {direction}")}": {show(asked)};')
+        else:
+            lines.append(f'"{names(each, f"property {each.name}")}": {show(each.formula)};')
+    return lines
+
+
+def print_files(network: Network, checks: Collection[Check], properties: Sequence[Property]) -> tuple[str, str]:
+    """The model, and the file of its properties."""
+    network = watch_bounds(network)
+    lines = _lines(network, checks, properties)
+    return print_prism(network, lines).text, "".join(f"{line}\n" for line in lines)

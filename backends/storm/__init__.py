@@ -1,0 +1,1 @@
+"""Storm, through stormpy in a child process."""

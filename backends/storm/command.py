@@ -1,0 +1,47 @@
+"""Runs `check.py` in a child process, which keeps Storm's crashes, its output and its licence out of ours."""
+
+import re
+import sys
+from importlib.resources import files
+from importlib.util import find_spec
+
+from ..engine import OUT_OF_MEMORY, FailedError, Limits
+from ..prism.command import value_of
+from ..prism.engine import LABELS, MODEL, PROPERTIES, TRANSITIONS, Answers, Mode
+from ..runners.local import Workspace
+
+_SCRIPT = "check.py"
+_ANSWER = re.compile(r"^answer (True|False|inf|\d+(?:/[1-9]\d*|\.\d+)?(?:e-\d+)?)$", re.M)
+
+
+class Storm:
+    name = "storm"
+    title = "Storm"
+
+    def missing(self) -> str | None:
+        return (
+            None
+            if find_spec("stormpy")
+            else "Storm was not found; install bpelc with its extra: pip install '.[storm]'"
+        )
+
+    def describe(self) -> str:
+        from importlib.metadata import version
+
+        return f"stormpy {version('stormpy')}, run by {sys.executable}"
+
+    def check(self, workspace: Workspace, mode: Mode, limits: Limits) -> Answers:
+        workspace.write(_SCRIPT, files(__package__).joinpath(_SCRIPT).read_text(encoding="utf-8"))
+        export = [TRANSITIONS, LABELS] if mode == "graph" else []
+        command = [sys.executable, _SCRIPT, mode, str(limits.memory), MODEL, PROPERTIES, *export]
+        return read_answers(*workspace.run(command, limits.seconds_left))
+
+
+def read_answers(status: int, output: str) -> Answers:
+    if "MemoryError" in output or "bad_alloc" in output or "Cannot allocate memory" in output:
+        raise FailedError(OUT_OF_MEMORY)
+    states = re.search(r"^states (\d+)$", output, re.M)
+    if status != 0 or states is None:
+        error = re.search(r"^\w*Error: (.{,200})", output, re.M)
+        raise FailedError(f"Storm failed ({error[1] if error else f'status {status}'}); look at its output with --keep")
+    return Answers(int(states[1]), tuple(map(value_of, _ANSWER.findall(output))))
