@@ -1,4 +1,4 @@
-"""The targets `ir` and `dot`: the network itself, as text and as a drawing."""
+"""The target `ir`: the network itself, as text."""
 
 from collections import Counter
 from pathlib import PurePath
@@ -62,20 +62,3 @@ def print_ir(network: Network) -> str:
         line=one_line,
         always=TRUE,
     )
-
-
-def print_dot(network: Network) -> str:
-    names = _Names(network)
-    places = {place: number for number, place in enumerate(p for each in network.threads.values() for p in each)}
-    steps = [
-        {
-            "label": "\n".join([f"{each.activity} ({where(each)})", each.note]),
-            "tooltip": names.show(each.guard),
-            "inputs": [places[source] for source in each.sources],
-            "outputs": [places[move.target] for move in each.moves if move.source],
-            "visible": any(event.kind in ("receives", "sends", "replies", "answered") for event in each.events),
-            "faulty": bool(each.breaches) or any(event.kind == "faulted" for event in each.events),
-        }
-        for each in network.transitions
-    ]
-    return render("dot/net.jinja", network=network, places=places, steps=steps, name=names, quote=dot_string)

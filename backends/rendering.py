@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -44,11 +44,12 @@ class Identifiers:
     """Gives each thing an identifier of ASCII letters, digits and underscores that no other has.
 
     Callers start each wish with a prefix of their own, which keeps the source's names clear of a target's keywords.
+    Or else they list the `reserved` words.
     A word that a target trips over even inside a name is `spelt` otherwise.
     """
 
-    def __init__(self, spelt: Mapping[str, str] | None = None) -> None:
-        self._spelt = spelt or {}
+    def __init__(self, spelt: Mapping[str, str] | None = None, reserved: Container[str] | None = None) -> None:
+        self._spelt, self._reserved = spelt or {}, reserved
         self._of: dict[Hashable, str] = {}
         self._taken: set[str] = set()
         self._tries: Counter[str] = Counter()
@@ -60,8 +61,10 @@ class Identifiers:
             letters = unicodedata.normalize("NFKD", wish).encode("ascii", "ignore").decode()
             for word, spelling in self._spelt.items():
                 letters = letters.replace(word, spelling)
-            name = stem = re.sub(r"[^A-Za-z0-9]+", "_", letters)[:_LONGEST].rstrip("_")
-            while name in self._taken or "_" not in name:
+            stem = re.sub(r"[^A-Za-z0-9]+", "_", letters).strip("_")
+            stem = stem if len(stem) <= _LONGEST else re.sub(r"_[^_]{,12}$", "", stem[: _LONGEST + 1])
+            name = stem = stem if stem[:1].isalpha() else f"n{stem}"
+            while name in self._taken or ("_" not in name if self._reserved is None else name in self._reserved):
                 self._tries[stem] += 1
                 name = f"{stem}_{self._tries[stem] + 1}"
             self._taken.add(name)

@@ -13,8 +13,6 @@ from .builtin.graph import StateGraph
 from .listing import dot_string
 from .rendering import render
 
-_MESSAGES = ("receives", "sends", "replies", "answered")
-
 
 def print_states(abstraction: Abstraction, graph: StateGraph) -> str:
     facts = [fact for fact in abstraction.facts.all if fact.values == TRUTH]
@@ -24,7 +22,7 @@ def print_states(abstraction: Abstraction, graph: StateGraph) -> str:
     for state, vector in enumerate(vectors):
         for number, target in graph.edges(state):
             step = abstraction.network.transitions[number]
-            if vector != vectors[target] or any(event.kind in _MESSAGES for event in step.events):
+            if vector != vectors[target] or any(event.message for event in step.events):
                 arcs[nodes[vector], nodes[vectors[target]]][step.activity.label] = None
     legend = "\n".join(
         ["1 true, 0 false, - undefined", *(f"{n}: {show(fact.subject)}" for n, fact in enumerate(facts, 1))]

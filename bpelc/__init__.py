@@ -4,7 +4,7 @@ from bpelc.compiler.diagnostics import CompileError, Diagnostic
 from bpelc.compiler.options import Bounds, Options
 
 from .api import Model, compile, emit, load, run, verify
-from .results import Answer, Job, Place, Proof, Result, Step, Sweep
+from .results import Answer, Job, Place, Proof, Result, Size, Step, Sweep
 from .sweeps import plot
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "Place",
     "Proof",
     "Result",
+    "Size",
     "Step",
     "Sweep",
     "compile",

@@ -2,36 +2,34 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.engine import OUT_OF_TIME, Limits
-from bpelc.backends.listing import print_dot, print_ir
-from bpelc.backends.prism.properties import print_files
-from bpelc.backends.spin.promela import print_with_properties
-from bpelc.backends.states import print_states
 from bpelc.compiler.diagnostics import Diagnostic, Position, fatal
 from bpelc.compiler.formulas import Logic
-from bpelc.compiler.ir.network import Check
+from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.lowering.client import request
 from bpelc.compiler.lowering.nets import interface_places
 from bpelc.compiler.names import suggestion
 from bpelc.compiler.options import Options
 from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.reading.diagrams import read_scenario
 from bpelc.compiler.reading.formula_parser import parse_property
+from bpelc.compiler.scenarios import DIAGRAMS
 from bpelc.compiler.sources import Sources, read_sources
 
 from .deadline import OutOfTimeError, enforced
 from .jobs import CHECK_NAMES, Goals, Method, VerificationJob, goals, swept
 from .results import Job
 from .running import Outcomes, explore
+from .saved_report import SavedReport
 from .sweeps import settings_of
+from .targets import Emitted, Target, for_reading, print_target, sizes_of
 
-Target = Literal["promela", "prism", "dot", "states", "ir"]
-EngineName = Literal["auto", "spin", "storm", "prism", "builtin"]
+EngineName = Literal["auto", "spin", "storm", "prism", "cpn", "builtin"]
 File = str | os.PathLike[str]
 
 TIMEOUT = 300.0
@@ -65,24 +63,30 @@ class Model:
         return tuple(wires)
 
 
-@dataclass(frozen=True)
-class Emitted:
-    """A model, and the files that go beside it, by suffix."""
-
-    text: str
-    beside: Mapping[str, str] = field(default_factory=dict)
-
-
 def load(*files: File) -> Model:
     """Raises `CompileError` if the files leave no model to build."""
     names = tuple(os.fspath(file) for file in files)
     return Model(names, read_sources(names))
 
 
-def _goals(model: Model, checks: Iterable[str], only_for: str | None = None, **formulas: Iterable[str]) -> Goals:
+def _goals(
+    model: Model,
+    checks: Iterable[str],
+    scenarios: Iterable[Sequence[File]] = (),
+    only_for: str | None = None,
+    **formulas: Iterable[str],
+) -> Goals:
     """`only_for` is an option that needs PCTL, and leaves the rest out unless that is asked for."""
     logics: tuple[Logic, ...] = ("ltl", "ctl", "pctl")
-    given = [parse_property(text, logic, text, Position(f"--{logic}")) for logic in logics for text in formulas[logic]]
+    given = [
+        parse_property(text, logic, text, Position(f"--{logic}"))
+        for logic in logics
+        for text in formulas.get(logic, ())
+    ]
+    for kind, *files in ([os.fspath(part) for part in each] for each in scenarios):
+        if kind not in DIAGRAMS:
+            raise ValueError(f"a scenario starts with one of {', '.join(DIAGRAMS)}")
+        given.append(read_scenario(" ".join((kind, *files)), kind, files, Position(f"--{kind}")))
     names, own = [str(name) for name in checks], {each.name: each for each in model.sources.project.properties}
     if only_for and not names and not given:
         given = [each for each in own.values() if each.logic == "pctl"]
@@ -98,6 +102,25 @@ def _goals(model: Model, checks: Iterable[str], only_for: str | None = None, **f
     return goals([name for name in names if name not in own], [*(own[name] for name in names if name in own), *given])
 
 
+def _compilation(model: Model, wanted: Goals, options: Options | None, predicates: Iterable[str]) -> Compilation:
+    every_activity = Check.NO_DEAD_ACTIVITY in wanted.checks
+    return Compilation(
+        model.sources, options or model.options, predicates=tuple(predicates), every_activity=every_activity
+    )
+
+
+def _saved_report(file: File, model: Model, wanted: Goals, compilation: Compilation) -> SavedReport:
+    """The net was compiled either for the same checks and properties, or for the default ones."""
+
+    def compiled(goals: Goals) -> tuple[Network, Sequence[Check]]:
+        own = replace(
+            _compilation(model, goals, compilation.options, compilation.predicates), properties=goals.properties
+        )
+        return for_reading(own, goals.checks), goals.checks
+
+    return SavedReport(os.fspath(file), map(compiled, (wanted, _goals(model, ()))))
+
+
 def compile(model: Model, target: Target, **details: Any) -> str:
     """The model as text. It takes the arguments of `emit`."""
     return emit(model, target, **details).text
@@ -111,32 +134,19 @@ def emit(
     ltl: Iterable[str] = (),
     ctl: Iterable[str] = (),
     pctl: Iterable[str] = (),
+    scenarios: Iterable[Sequence[File]] = (),
     predicates: Iterable[str] = (),
     options: Options | None = None,
     fairness: bool = True,
+    timed: bool = False,
 ) -> Emitted:
-    """The model, with the given checks and properties in it, or else the standard and the project's ones."""
-    wanted = _goals(model, checks, ltl=ltl, ctl=ctl, pctl=pctl)
-    compilation = Compilation(model.sources, options or model.options, (), tuple(predicates), wanted.properties)
-    match target:
-        case "promela":
-            return Emitted(
-                print_with_properties(compilation.finite(wanted.checks).network, wanted.properties, fairness)
-            )
-        case "prism":
-            text, properties = print_files(compilation.finite(wanted.checks).network, wanted.checks, wanted.properties)
-            return Emitted(text, {".props": properties})
-        case "ir":
-            return Emitted(print_ir(compilation.finite(wanted.checks).network))
-        case "dot":
-            return Emitted(print_dot(compilation.finite(()).network))
-        case "states":
-            abstraction = replace(compilation, options=replace(compilation.options, reduce="none")).finite(())
-            graph = Builtin().graph(abstraction.network, Limits(time.monotonic() + TIMEOUT, MEMORY))
-            if graph.cut:
-                raise fatal("too-large", "the model has too many states to draw", Position(model.files[0]))
-            return Emitted(print_states(abstraction, graph))
-    raise ValueError(f"there is no target '{target}'")
+    """The model, with the given checks and properties in it, or else the standard and the project's ones.
+
+    A scenario is its kind and its diagrams, such as `("forward", "a.puml", "b.puml")`. `timed` is for the target `cpn`.
+    """
+    wanted = _goals(model, checks, scenarios, ltl=ltl, ctl=ctl, pctl=pctl)
+    compilation = replace(_compilation(model, wanted, options, predicates), properties=wanted.properties)
+    return print_target(target, compilation, wanted.checks, Position(model.files[0]), fairness, timed)
 
 
 def verify(
@@ -146,6 +156,7 @@ def verify(
     ltl: Iterable[str] = (),
     ctl: Iterable[str] = (),
     pctl: Iterable[str] = (),
+    scenarios: Iterable[Sequence[File]] = (),
     predicates: Iterable[str] = (),
     engine: EngineName = "auto",
     options: Options | None = None,
@@ -153,6 +164,8 @@ def verify(
     compositional: bool = False,
     assume: Iterable[str] = (),
     sweep: str | None = None,
+    from_report: File | None = None,
+    stats: bool = False,
     timeout: float = TIMEOUT,
     memory: int = MEMORY,
     refinements: int = REFINEMENTS,
@@ -162,20 +175,23 @@ def verify(
     """Decides the given checks and properties, or else the standard checks and the project's properties.
 
     `compositional` decides PCTL by assume-guarantee, with an assumption about the processes in `assume`. `sweep` is
-    `NAME=FROM:TO:STEP`. With either, the default is the project's PCTL properties alone.
+    `NAME=FROM:TO:STEP`. With either, the default is the project's PCTL properties alone. `from_report` is a state
+    space report of CPN Tools. With `stats`, the job has the sizes of the model for the checks.
     `timeout` is in seconds, and `memory` in bytes. Raises `CompileError` for a property that cannot be understood.
     """
     assumed = tuple(assume)
     only_for = "--sweep" if sweep is not None else "--compositional" if compositional or assumed else None
-    wanted = _goals(model, checks, only_for, ltl=ltl, ctl=ctl, pctl=pctl)
-    method = Method(engine, refinements, fairness, assumed if compositional or assumed else None)
+    wanted = _goals(model, checks, scenarios, only_for, ltl=ltl, ctl=ctl, pctl=pctl)
     limits = Limits(time.monotonic() + timeout, memory, Path(keep) if keep else None)
     progress("compiling")
-    compilation = Compilation(model.sources, options or model.options, predicates=tuple(predicates))
+    compilation = _compilation(model, wanted, options, predicates)
+    report = None if from_report is None else _saved_report(from_report, model, wanted, compilation)
+    method = Method(engine, refinements, fairness, assumed if compositional or assumed else None, report)
     if sweep is None:
         job = VerificationJob(compilation, method, limits, progress)
         results = job.results(wanted)
-        return Job(model.files, (*model.diagnostics, *job.warnings), results, model.wires)
+        sizes = sizes_of(compilation) if stats else ()
+        return Job(model.files, (*model.diagnostics, *job.warnings), results, model.wires, sizes=sizes)
     jobs = {
         each: VerificationJob(replace(compilation, swept=each), method, limits.keeping_in(f"point-{n}"), progress)
         for n, each in enumerate(settings_of(sweep), 1)

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import fields, replace
 from fractions import Fraction
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -19,12 +20,14 @@ from rich.text import Text
 
 from bpelc.compiler.diagnostics import CompileError
 from bpelc.compiler.options import Bounds, Messaging, Options, PartnerFaults, Reduce
+from bpelc.compiler.scenarios import DIAGRAMS
 
 from . import api, sweeps
 from .files import write_whole, write_with_companions
 from .jobs import CHECK_NAMES, engines
 from .results import Job
-from .text_report import diagnostic_lines, job_lines, outcome_lines
+from .targets import Target
+from .text_report import diagnostic_lines, job_lines, outcome_lines, size_lines
 from .tools import tool_lines
 
 _HELP = """Compiles WS-BPEL for real model checkers, and reports their verdicts on the BPEL source.
@@ -40,6 +43,7 @@ app = typer.Typer(
     help=_HELP, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
+_JOINT = "\0"  # No path holds it.
 _BOUNDS = [each.name for each in fields(Bounds)]
 Format = Annotated[Literal["text", "json"], typer.Option("--format", help="JSON is one object per job and line.")]
 Files = Annotated[
@@ -57,6 +61,11 @@ Ltl = Annotated[
 ]
 Ctl = Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'AG EF done'.")]
 Pctl = Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'Pmin=? [ G !faulted(full) ]'.")]
+Forbidden = Annotated[list[str] | None, typer.Option(metavar="D", help="The sequence diagram D never occurs.")]
+Forward = Annotated[list[str] | None, typer.Option(metavar="D1 D2", help="Whenever D1 occurs, D2 comes next.")]
+Backward = Annotated[list[str] | None, typer.Option(metavar="D1 D2", help="Whenever D1 occurs, D2 came just before.")]
+Between = Annotated[list[str] | None, typer.Option(metavar="D1 D2 D3", help="Between D1 and a later D2 there is a D3.")]
+Stats = Annotated[bool, typer.Option("--stats", help="Show the model's size before and after each reduction.")]
 Fairness = Annotated[bool, typer.Option(help="Whether a thread that can always move is taken to move.")]
 Predicates = Annotated[
     list[str] | None,
@@ -105,6 +114,19 @@ def _options(model: api.Model, bounds: dict[str, int], **flags: Any) -> Options:
     return replace(model.options, bounds=replace(model.options.bounds, **bounds), **given)
 
 
+def _scenarios(**kinds: list[str] | None) -> list[tuple[str, ...]]:
+    return [(kind, *each.split(_JOINT)) for kind, given in kinds.items() for each in given or ()]
+
+
+def _with_diagrams_joined(arguments: list[str]) -> Iterator[str]:
+    """Typer has no option that is repeatable and takes several values."""
+    rest, counts = iter(arguments), {f"--{kind}": count for kind, count in DIAGRAMS.items()}
+    for argument in rest:
+        yield argument
+        if files := list(islice(rest, counts.get(argument, 0))):
+            yield _JOINT.join(files)
+
+
 def _bytes(size: str) -> int:
     match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([KMGT]?)(?:I?B)?", size.strip().upper())
     if match is None:
@@ -142,30 +164,39 @@ def _report(job: Job, output_format: str, lines: Iterable[Text]) -> None:
         print(json.dumps(job.to_json()), flush=True)
     else:
         _print((line for each in job.diagnostics for line in diagnostic_lines(each)), stderr=True)
+        _print(size_lines(job.sizes), stderr=True)
         _print(lines)
 
 
 @app.command("compile")
 def compile_command(
     files: Files,
-    target: Annotated[api.Target, typer.Option(help="What to print.")],
+    target: Annotated[Target, typer.Option(help="What to print.")],
     output: Annotated[Path | None, typer.Option("-o", "--output", help="[default: standard output]")] = None,
     check: Checks = None,
     ltl: Ltl = None,
     ctl: Ctl = None,
     pctl: Pctl = None,
+    forbidden: Forbidden = None,
+    forward: Forward = None,
+    backward: Backward = None,
+    between: Between = None,
     fairness: Fairness = True,
     predicate: Predicates = None,
     reduce: ReduceOption = "all",
     messaging: MessagingOption = None,
     partner_faults: Faults = None,
     bound: BoundOptions = None,
+    timed: Annotated[bool, typer.Option("--timed", help="For cpn: write literal durations as delays.")] = False,
+    stats: Stats = False,
 ) -> None:
     """Print the model for a checker. The word `compile` can be left out."""
     options = partial(
         _options, bounds=_bounds(bound), partner_faults=partner_faults, messaging=messaging, reduce=reduce
     )
     _spare_inputs(output, files, "-o")
+    if timed and target != "cpn":
+        raise typer.BadParameter("only the target cpn has time", param_hint="--timed")
 
     def work(model: api.Model) -> Job:
         emitted = api.emit(
@@ -175,12 +206,14 @@ def compile_command(
             ltl=ltl or (),
             ctl=ctl or (),
             pctl=pctl or (),
+            scenarios=_scenarios(forbidden=forbidden, forward=forward, backward=backward, between=between),
             predicates=predicate or (),
             options=options(model),
             fairness=fairness,
+            timed=timed,
         )
         write_with_companions(output, emitted.text, emitted.beside) if output else sys.stdout.write(emitted.text)
-        return Job(model.files, model.diagnostics)
+        return Job(model.files, model.diagnostics, sizes=emitted.sizes if stats else ())
 
     job = _job(files, work)
     _report(job, "text", ())
@@ -196,6 +229,10 @@ def verify(
     ltl: Ltl = None,
     ctl: Ctl = None,
     pctl: Pctl = None,
+    forbidden: Forbidden = None,
+    forward: Forward = None,
+    backward: Backward = None,
+    between: Between = None,
     fairness: Fairness = True,
     predicate: Predicates = None,
     compositional: Annotated[
@@ -207,6 +244,10 @@ def verify(
     assumption: Annotated[Path | None, typer.Option(metavar="FILE.dot", help="Save the assumptions learnt.")] = None,
     sweep: Annotated[str | None, typer.Option(metavar="NAME=FROM:TO:STEP", help="Vary one probability.")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.svg", help="Save a plot of the sweep.")] = None,
+    from_report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Take the verdicts from a state space report of CPN Tools.")
+    ] = None,
+    stats: Stats = False,
     each: Annotated[bool, typer.Option("--each", help="Make each file a job of its own.")] = False,
     output_format: Format = "text",
     reduce: ReduceOption = "all",
@@ -231,7 +272,9 @@ def verify(
         _spare_inputs(path, files, option)
         if path and (each or not given):
             raise typer.BadParameter(f"it needs {needed}, and one job", param_hint=option)
-    if engine == "auto" and output_format == "text" and (missing := engines()[0].missing()):
+    if from_report and (engine not in ("auto", "cpn") or each or sweep):
+        raise typer.BadParameter("it stands for one job of the engine cpn", param_hint="--from-report")
+    if engine == "auto" and not from_report and output_format == "text" and (missing := engines()[0].missing()):
         _print([Text(f"Using another engine. {missing}.", "yellow")], stderr=True)
 
     def work(folder: Path | None, progress: Callable[[str], None], model: api.Model) -> Job:
@@ -241,6 +284,7 @@ def verify(
             ltl=ltl or (),
             ctl=ctl or (),
             pctl=pctl or (),
+            scenarios=_scenarios(forbidden=forbidden, forward=forward, backward=backward, between=between),
             predicates=predicate or (),
             engine=engine,
             options=options(model),
@@ -248,6 +292,8 @@ def verify(
             compositional=compositional,
             assume=assume or (),
             sweep=sweep,
+            from_report=from_report,
+            stats=stats,
             timeout=timeout,
             memory=limit,
             refinements=refinements,
@@ -328,7 +374,7 @@ def main() -> None:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), _interrupt)
     try:
-        app(arguments, prog_name="bpelc")
+        app(list(_with_diagrams_joined(arguments)), prog_name="bpelc")
     except OSError as error:
         _print([Text(f"bpelc: {error.filename or 'error'}: {error.strerror}")], stderr=True)
         sys.exit(2)

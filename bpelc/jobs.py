@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from bpelc.backends.builtin.engine import Builtin
+from bpelc.backends.cpn.engine import Cpn
 from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits
 from bpelc.backends.prism.command import Prism
 from bpelc.backends.prism.engine import MdpEngine
@@ -18,9 +19,11 @@ from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.quantities import Setting
 
 from .compositional import CompositionalVerification, assumed_processes, beyond_the_rule
+from .consistency import ScenarioVerification
 from .deadline import OutOfTimeError, enforced
 from .probabilistic import ProbabilisticVerification
 from .results import Result, Sweep
+from .saved_report import SavedReport
 from .temporal import TemporalVerification
 from .verification import Verification
 
@@ -31,9 +34,9 @@ CHECK_NAMES = (*(check.value for check in Check), _TERMINATES.name, *_COMBINED)
 
 
 def engines() -> list[Engine]:
-    """In the order in which `auto` tries them."""
+    """In the order in which `auto` tries them. It never gets to cpncheck, which is slower than the built-in engine."""
     runner = LocalRunner()
-    return [Spin(runner), MdpEngine(Storm(), runner), MdpEngine(Prism(runner), runner), Builtin()]
+    return [Spin(runner), MdpEngine(Storm(), runner), MdpEngine(Prism(runner), runner), Builtin(), Cpn(runner)]
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ class Method:
     rounds: int
     fair: bool
     assumed: tuple[str, ...] | None = None
+    report: SavedReport | None = None
 
 
 class VerificationJob:
@@ -67,9 +71,13 @@ class VerificationJob:
         self, compilation: Compilation, method: Method, limits: Limits, progress: Callable[[str], None]
     ) -> None:
         self._compilation, self._method, self._limits, self._progress = compilation, method, limits, progress
-        self._engines = [
-            e for e in engines() if method.engine == e.name or (method.engine == "auto" and not e.missing())
-        ]
+        every = engines()
+        tried = every[: next(number for number, each in enumerate(every) if each.name == Builtin.name) + 1]
+        self._engines = (
+            [e for e in tried if not e.missing()]
+            if method.engine == "auto"
+            else [e for e in every if e.name == method.engine]
+        )
         if not self._engines:
             raise ValueError(f"there is no engine '{method.engine}'")
         self._working = self._engines[0]
@@ -79,7 +87,9 @@ class VerificationJob:
         found: dict[str, Result] = {}
         try:
             with enforced(self._limits):
-                watching = [replace(self._compilation, properties=(each,)) for each in wanted.properties]
+                watching = [
+                    replace(self._compilation, properties=(each,), every_activity=False) for each in wanted.properties
+                ]
                 for each in watching:  # A misspelt name is reported before any search.
                     _ = each.lowered
                 for result in self._checks(list(wanted.checks)):
@@ -98,7 +108,9 @@ class VerificationJob:
         return Result(str(name), "unknown", self._working.name, self._working.runner, reason=reason)
 
     def _checks(self, pending: list[Check]) -> Iterator[Result]:
-        if not pending:
+        if report := self._method.report:
+            yield from report.decide(self._compilation, pending, self._limits, self._method.rounds, self._progress)
+        if report or not pending:
             return
         verification = Verification(self._compilation, self._limits, self._method.rounds, self._progress)
         for engine in self._engines:
@@ -110,6 +122,10 @@ class VerificationJob:
 
     def _property(self, compilation: Compilation, goal: Property, limits: Limits) -> Result:
         method, progress = self._method, self._progress
+        if method.report:
+            return method.report.unknown(goal.name)
+        if goal.scenario:
+            return self._scenario(compilation, goal, limits)
         engine = self._working = next((e for e in self._engines if not e.cannot_check(goal)), self._engines[-1])
         if reason := engine.missing() or engine.cannot_check(goal):
             return self._unknown(goal.name, reason)
@@ -122,6 +138,15 @@ class VerificationJob:
         if reason := beyond_the_rule(goal, compilation.lowered):
             return self._unknown(goal.name, reason)
         return CompositionalVerification(compilation, engine, goal, limits, method.rounds, progress).decide(assumed)
+
+    def _scenario(self, compilation: Compilation, goal: Property, limits: Limits) -> Result:
+        engine = self._working = self._engines[0]
+        if reason := engine.missing():
+            return self._unknown(goal.name, reason)
+        verification = ScenarioVerification(compilation, limits, self._method.rounds, self._method.fair, self._progress)
+        result = verification.decide(engine, goal)
+        self.warnings += verification.warnings
+        return result
 
     def _warn_if_vacuous(self, compilation: Compilation, goal: Property) -> None:
         for premise in dict.fromkeys(premises(goal.formula)):

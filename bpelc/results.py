@@ -58,7 +58,7 @@ class Result:
 
     If the trace ends in a loop, `loop` is the index of the step at which that starts.
     A probability or a cost is `exact` as a fraction or "infinity", and if it is finite also a `value`. Where there is
-    no single number, `range` has the two ends.
+    no single number, `range` has the two ends. A scenario has a `conforming` run, if there is one.
     """
 
     name: str
@@ -79,6 +79,17 @@ class Result:
     exact: str | None = None
     range: tuple[str, str] | None = None
     proof: Proof | None = None
+    conforming: tuple[Step, ...] = ()
+
+
+@dataclass(frozen=True)
+class Size:
+    """Of the model after a stage of the compiler."""
+
+    stage: str
+    places: int
+    transitions: int
+    variables: int
 
 
 @dataclass(frozen=True)
@@ -116,6 +127,7 @@ class Job:
     wires: tuple[str, ...] = ()
     outcomes: tuple[tuple[Answer, ...], ...] | None = None
     sweep: Sweep | None = None
+    sizes: tuple[Size, ...] = ()
 
     def __getitem__(self, name: str) -> Result:
         return {result.name: result for result in self.results}[name]
@@ -134,6 +146,7 @@ class Job:
             for each in self.diagnostics
         ]
         job: dict[str, Any] = {"schema": SCHEMA, "files": self.files, "diagnostics": diagnostics, "wires": self.wires}
+        job |= {"sizes": [asdict(each) for each in self.sizes]} if self.sizes else {}
         if sweep := self.sweep:
             names = {name: [each.name for each in results] for name, results in sweep.results.items()}
             job["sweep"] = {"name": sweep.name, "probabilities": sweep.probabilities, "results": names}

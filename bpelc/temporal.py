@@ -49,7 +49,7 @@ class TemporalVerification:
                 finding = (
                     self._ltl(engine, network, goal.formula, limits)
                     if goal.logic == "ltl"
-                    else self._ctl(network, goal.formula)
+                    else self._ctl(engine, network, goal.formula, limits)
                 )
             except UndecidedError:
                 finding = Finding("unknown", UNDECIDED)
@@ -97,8 +97,9 @@ class TemporalVerification:
         cause, places, trace, start = lasso_of(stem, None if lasso.loop is None else loop, real, self._network)
         return Finding("violated", cause, places, trace, leaning([*stem, *loop], real), start)
 
-    def _ctl(self, network: Network, goal: Formula) -> Finding | None:
-        graph = Builtin().graph(network, self._limits)
+    def _ctl(self, engine: Engine, network: Network, goal: Formula, limits: Limits) -> Finding | None:
+        assert isinstance(engine, Builtin), "only an engine that has the state graph checks CTL"
+        graph = engine.graph(network, limits)
         self._states = len(graph.states)
         self._bounds = bounds_met(network.transitions[step] for step in graph.fired)
         if graph.cut:

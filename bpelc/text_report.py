@@ -12,7 +12,7 @@ from bpelc.compiler.diagnostics import CompileError, Diagnostic
 from bpelc.compiler.reading.xml import read_text
 
 from .numbers import number_of, readable
-from .results import Answer, Job, Proof, Result, Step, Sweep
+from .results import Answer, Job, Proof, Result, Size, Step, Sweep
 
 _STYLES = {"holds": "green", "violated": "bold red", "unknown": "yellow", "error": "bold red", "warning": "yellow"}
 _MOST_PLACES = 12
@@ -52,6 +52,10 @@ def job_lines(job: Job) -> Iterator[Text]:
     for result in job.results:
         if result.reason and (job.sweep is None or result.verdict == "unknown"):
             yield from _details(result, shared, told)
+        if result.conforming:
+            yield from [] if result.reason else [Text(), Text(f"{result.name}:", _STYLES[result.verdict])]
+            yield Text("  A run that conforms:")
+            yield from _run(result.conforming, None)
         if result.proof and job.sweep is None:
             yield from _proof(result, result.proof)
     free = dict.fromkeys(each for result in job.results if not result.reason for each in result.assumes)
@@ -149,6 +153,11 @@ def _listed(heading: str, items: list[str], indent: str, blank_line: bool = Fals
         yield from (Text(f"{indent}  - {one_line(item)}", "dim") for item in items[:_MOST_PLACES])
         if items[_MOST_PLACES:]:
             yield Text(f"{indent}  and {len(items) - _MOST_PLACES} more, which --format json lists", "dim")
+
+
+def size_lines(sizes: Sequence[Size]) -> Iterator[Text]:
+    yield from [Text(f"{'':18} {'places':>8} {'transitions':>12} {'variables':>10}", "bold")] if sizes else []
+    yield from (Text(f"{each.stage:18} {each.places:8,} {each.transitions:12,} {each.variables:10,}") for each in sizes)
 
 
 def outcome_lines(job: Job, sends: list[str]) -> Iterator[Text]:

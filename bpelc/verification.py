@@ -38,7 +38,7 @@ class Verification:
         self._refinements = self._loop_tries = 0
 
     def decide(self, engine: Engine, checks: Sequence[Check]) -> Iterator[Result]:
-        engine = self._builtin if isinstance(engine, Builtin) else engine
+        self._builtin = engine if isinstance(engine, Builtin) else self._builtin
         pending, started, first = list(checks), time.monotonic(), self._refinements
         while pending:
             self._progress(

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from operator import ge, gt, le, lt
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from .diagnostics import Position
+from .scenarios import Scenario
 
 Logic = Literal["ltl", "ctl", "pctl"]
 PATH_OPERATORS = ("G", "F", "X", "U", "R")
@@ -82,10 +83,22 @@ class Formula:
 
 @dataclass(frozen=True)
 class Property:
+    """That of a `scenario` is LTL over what its monitor shows."""
+
     name: str
     logic: Logic
     formula: Formula
     position: Position
+    scenario: Scenario | None = None
+
+
+class ScenarioAtoms(NamedTuple):
+    """`conforms` is true at the end of a run that has met the scenario's demands, of which there was at least one."""
+
+    broken: Formula
+    pending: Formula
+    round: Formula
+    conforms: Formula
 
 
 def formula(operator: str, *operands: Formula) -> Formula:
@@ -94,6 +107,23 @@ def formula(operator: str, *operands: Formula) -> Formula:
 
 def atom(name: str) -> Formula:
     return Formula("atom", text=name)
+
+
+def scenario_atoms(name: str) -> ScenarioAtoms:
+    return ScenarioAtoms(*(atom(f"scenario {name} {each}") for each in ScenarioAtoms._fields))
+
+
+def scenario_property(name: str, scenario: Scenario, position: Position) -> Property:
+    def again(condition: Formula) -> Formula:
+        return formula("G", formula("F", condition))
+
+    atoms = scenario_atoms(name)
+    kept = formula("G", formula("not", atoms.broken))
+    going_round = formula("and", again(atoms.round), again(formula("not", atoms.round)))
+    served = formula("or", again(formula("not", atoms.pending)), going_round)
+    return Property(
+        name, "ltl", formula("and", kept, served) if scenario.kind == "forward" else kept, position, scenario
+    )
 
 
 def asking(query: Query, path: Formula) -> Formula:

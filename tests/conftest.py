@@ -15,7 +15,7 @@ settings.register_profile(
     deadline=None,
     max_examples=int(os.environ.get("BPELC_EXAMPLES", 16)),
     suppress_health_check=list(HealthCheck),
-    phases=[Phase.explicit, Phase.generate, Phase.shrink],
+    phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("seeded")
 
@@ -43,12 +43,18 @@ def corpus():
     return Path(os.environ["BPELC_SHARED"]) / "corpus"
 
 
+@pytest.fixture
+def formats(corpus):
+    return corpus.parent / "formats"
+
+
 @pytest.fixture(params=["builtin", pytest.param("spin", marks=pytest.mark.needs("spin"))])
 def engine(request):
     return request.param
 
 
 STORM = pytest.param("storm", marks=pytest.mark.needs("stormpy"))
+CPN = pytest.param("cpn", marks=pytest.mark.needs("cpncheck"))
 PRISM = pytest.param("prism", marks=pytest.mark.own("prism"))
 
 
@@ -60,4 +66,9 @@ def checker(request):
 
 @pytest.fixture(params=["builtin", STORM, PRISM])
 def calculator(request):
+    return request.param
+
+
+@pytest.fixture(params=["builtin", pytest.param("spin", marks=pytest.mark.needs("spin")), STORM, PRISM, CPN])
+def any_engine(request):
     return request.param

@@ -8,6 +8,7 @@ import json
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -118,7 +119,7 @@ def _word(event):
 
 def runs(body, *, longest=12, options=None, **details):
     """Every complete run with at most so many words: named activities, messages, and `!f` for an uncaught fault."""
-    compilation = Compilation(load(body, **details).sources, options or bpelc.Options())
+    compilation = Compilation(load(body, **details).sources, replace(options or bpelc.Options(), reduce="none"))
     assert defects(compilation.lowered) + defects(compilation.symbolic) == []
     return words_of(compilation.symbolic, longest)
 

@@ -104,7 +104,16 @@ def test_tools_says_where_spin_is():
 
 
 @pytest.mark.parametrize(
-    ("target", "words"), [("promela", "proctype"), ("ir", "network Loan"), ("dot", "digraph"), ("states", "digraph")]
+    ("target", "words"),
+    [
+        ("promela", "proctype"),
+        ("ir", "network Loan"),
+        ("dot", "digraph"),
+        ("prism", "mdp"),
+        ("cpn", "<cpnet>"),
+        ("pnml", "<pnml"),
+        ("states", "digraph"),
+    ],
 )
 def test_compiling_gives_the_same_text_each_time_to_a_file_or_to_standard_output(tmp_path, target, words):
     printed = command("--target", target, LOAN, env={**os.environ, "PYTHONHASHSEED": "1"}).stdout

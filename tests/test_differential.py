@@ -22,6 +22,7 @@ from bpelc.compiler.ir.expressions import Fresh, and_, const, leaves, substituti
 from bpelc.compiler.ir.network import Check
 from bpelc.compiler.ir.wellformed import defects
 from bpelc.compiler.passes.conditions import track_conditions
+from bpelc.compiler.passes.dead_variables import reset_dead_variables
 from bpelc.compiler.passes.fairness import make_claim
 from bpelc.compiler.passes.monitors import add_monitors
 from bpelc.compiler.passes.pruning import drop_unread
@@ -45,7 +46,10 @@ def verdicts(job):
 
 CHECKERS = pytest.mark.parametrize(
     "engine",
-    [pytest.param("spin", marks=pytest.mark.needs("spin")), pytest.param("storm", marks=pytest.mark.needs("stormpy"))],
+    [
+        pytest.param(engine, marks=pytest.mark.needs(needed))
+        for engine, needed in {"spin": "spin", "storm": "stormpy", "cpn": "cpncheck"}.items()
+    ],
 )
 
 
@@ -105,11 +109,12 @@ def assert_concrete_verdicts(model, compilation):
 
 
 @given(processes())
-def test_pruning_and_reduction_keep_the_runs(text):
-    _, compilation = composed([text], bpelc.Options())
+def test_pruning_keeps_the_runs(text):
+    _, compilation = composed([text], PLAIN)
     unpruned = reference_of(compilation)
     assume(StateGraph(Program(unpruned), limits()).cut is None)
-    assert words_of(concrete(compilation.symbolic), 5) == words_of(unpruned, 5)
+    assert words_of(concrete(reset_dead_variables(compilation.symbolic)), 5) == words_of(unpruned, 5)
+    compilation = replace(compilation, options=bpelc.Options(), every_activity=False)
     assert (
         defects(compilation.lowered) + defects(compilation.symbolic) + defects(compilation.finite(list(Check)).network)
         == []

@@ -152,7 +152,7 @@ def test_a_condition_with_thousands_of_terms_loads(checker):
     ("limit", "reason"), [({"timeout": 1.5}, OUT_OF_TIME), ({"memory": 30_000_000}, OUT_OF_MEMORY)]
 )
 def test_a_limit_gives_unknown(checker, limit, reason):
-    model = load(flow(*(f"<sequence>[A{n}][B{n}]</sequence>" for n in range(16))))
+    model = load(flow(*(["<sequence>[>ping][>pong]</sequence>"] * 16)))
     result = bpelc.verify(model, pctl=["P>=1 [ F done ]"], engine=checker, **limit).results[0]
     assert (result.verdict, result.reason, result.value) == ("unknown", reason, None)
 

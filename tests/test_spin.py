@@ -18,7 +18,7 @@ from bpelc.backends.spin.output import read_report
 
 pytestmark = pytest.mark.needs("spin")
 FORGETFUL = EXAMPLES / "bugs" / "forgotten-reply.bpel"
-HUGE = flow(*[sequence("[A][B][C]")] * 20)  # 4 ** 20 states.
+HUGE = flow(*[sequence("[>ping][>pong][>ping]")] * 20)  # 4 ** 20 states.
 
 
 def run(folder, line):
@@ -29,7 +29,7 @@ def run(folder, line):
 def pan(tmp_path_factory):
     """Runs a verifier for a model of 4 ** 4 states and more, in which nothing is wrong."""
     folder = tmp_path_factory.mktemp("pan")
-    (folder / "model.pml").write_text(bpelc.compile(load(flow(*[sequence("[A][B][C]")] * 4)), "promela"))
+    (folder / "model.pml").write_text(bpelc.compile(load(flow(*[sequence("[>ping][>pong][>ping]")] * 4)), "promela"))
     run(folder, "spin -a model.pml")
     return lambda defines, flags: run(folder, f"cc -w -DNOCLAIM {defines} -o pan pan.c && ./pan {flags}")
 
@@ -58,13 +58,13 @@ def test_output_that_breaks_off_is_not_understood(pan):
 
 def test_a_search_that_is_too_shallow_is_retried(monkeypatch):
     monkeypatch.setattr(verifiers, "_FIRST_DEPTH", 2)
-    assert violated(verify("[A][B][C][!f]", engine="spin")) == {"no-uncaught-fault"}
+    assert violated(verify("[>ping][>pong][>ping][!f]", engine="spin")) == {"no-uncaught-fault"}
 
 
 def test_a_search_that_stays_too_shallow_is_unknown(monkeypatch):
     monkeypatch.setattr(verifiers, "_FIRST_DEPTH", 2)
     monkeypatch.setattr(verifiers, "_MOST_RETRIES", 1)
-    (result,) = verify("[A][B][C]", engine="spin", checks=["no-dead-activity"]).results
+    (result,) = verify("[>ping][>pong][>ping]", engine="spin", checks=["no-dead-activity"]).results
     assert (result.verdict, result.reason) == ("unknown", "SPIN's search went deeper than it has room for")
 
 
@@ -93,7 +93,7 @@ def test_a_shallow_bug_is_found_in_a_model_that_is_too_large(engine):
 
 
 def test_the_trace_is_a_shortest_one(engine):
-    result = verify("<if>COIN<sequence>[A][B][C][!f]</sequence></if><if>COIN[!f]</if>", engine=engine)[
+    result = verify("<if>COIN<sequence>[>ping][>pong][>ping][!f]</sequence></if><if>COIN[!f]</if>", engine=engine)[
         "no-uncaught-fault"
     ]
     assert [step.event for step in result.trace] == [

@@ -64,12 +64,15 @@ class Builtin:
     def graph(self, network: Network, limits: Limits) -> StateGraph:
         """Several questions about one network share its graph."""
         if self._latest is None or self._latest.program.network is not network:
-            if limits.keep:
-                limits.keep.mkdir(parents=True, exist_ok=True)
-                (limits.keep / "model.ir").write_text(print_ir(network), encoding="utf-8")
             self._latest = self._solved = None  # Frees the old graph before the new one grows.
-            self._latest = StateGraph(Program(network), limits)
+            self._latest = self.explored(network, limits)
         return self._latest
+
+    def explored(self, network: Network, limits: Limits) -> StateGraph:
+        if limits.keep:
+            limits.keep.mkdir(parents=True, exist_ok=True)
+            (limits.keep / "model.ir").write_text(print_ir(network), encoding="utf-8")
+        return StateGraph(Program(network), limits)
 
     def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search:
         graph = self.graph(network, limits)

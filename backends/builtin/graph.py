@@ -8,27 +8,23 @@ from ..engine import OUT_OF_MEMORY, OUT_OF_TIME, Limits, Trace
 from .program import Program, State
 
 Edge = tuple[int, int]  # A transition's index, and the state that it leads to.
+Successors = Callable[[State], Iterator[tuple[int, State]]]
 
 
 class StateGraph:
     """States are numbered as they are found. If the search was `cut`, only the first `expanded` have their edges."""
 
-    def __init__(self, program: Program, limits: Limits) -> None:
+    def __init__(self, program: Program, limits: Limits, successors: Successors | None = None) -> None:
         self.program = program
         self.states: list[State] = [program.initial]
         self.cut: str | None = None
         self._came_by, self._came_from = array("i", [-1]), array("i", [-1])
         self._first_edge, self._transitions, self._targets = array("q", [0]), array("i"), array("i")
-        self._explore(limits)
+        self._explore(limits, successors or program.successors)
         self.expanded = len(self._first_edge) - 1
 
-    def _explore(self, limits: Limits) -> None:
-        states, successors, transitions, targets = (
-            self.states,
-            self.program.successors,
-            self._transitions,
-            self._targets,
-        )
+    def _explore(self, limits: Limits, successors: Successors) -> None:
+        states, transitions, targets = self.states, self._transitions, self._targets
         numbers = {states[0]: 0}
         state_size = 180 + 8 * len(states[0])
         for number, state in enumerate(states):  # The list grows.

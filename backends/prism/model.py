@@ -35,7 +35,6 @@ _LONGEST_CHAIN = 60  # Storm's parser gives up on a few thousand operands in a r
 _LARGEST_INTEGER = 2**31 - 1
 _WIDTH = 110
 _SPELT = {"endmodule": "end module"}  # Storm ends a module at these letters, even inside a name.
-_MESSAGES = ("receives", "sends", "replies", "answered")
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,7 @@ class _Printer:
         return writes
 
     def _action(self, step: Transition) -> str:
-        event = next((each for each in step.events if each.kind in _MESSAGES), None)
+        event = next((each for each in step.events if each.message), None)
         wish = f"msg {step.activity.process} {event.kind} {event.subject}" if event else None
         return self._identifiers(step, wish or f"do {step.activity.process} {step.activity.label}")
 
@@ -112,7 +111,7 @@ class _Printer:
             (f"{number(each.chance.probability)} : " if each.chance else "") + update(own[leader])
             for each, own in zip(outcomes, writes, strict=True)
         ]
-        comment = ascii_line(f"{where(first)} {caption(first)}")
+        comment = ascii_line(f"{where(first)} {f'{first.activity}: draws' if first.chance else caption(first)}")
         commands = {leader: (comment, self._show(first.enabled), branches)}
         commands |= {
             each: (f"with {ascii_line(leader)}", self._show(TRUE), [update(writes[0][each])]) for each in others

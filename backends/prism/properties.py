@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from bpelc.compiler.formulas import Formula, Property, Query, asking, atom, formula
+from bpelc.compiler.formulas import Formula, Property, Query, asking, atom, formula, scenario_atoms
 from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.passes.objectives import AT_BOUND, FINISHED, HELD_UP, STILL, watch_bounds
 
@@ -77,7 +77,16 @@ def _lines(network: Network, checks: Collection[Check], properties: Sequence[Pro
             lines.append(f'"{names(check, check)}": {show(never(violation(check)))};')
     for each in properties:
         query, path = each.formula.query, each.formula.operands[:1]
-        if each.logic != "pctl":
+        if each.scenario:
+            atoms = scenario_atoms(each.name)
+            stuck = formula("and", STILL, atoms.pending, formula("not", AT_BOUND))
+            lines += ["// The next does not see a run that goes on for ever without meeting a demand."] * (
+                each.scenario.kind == "forward"
+            )
+            lines.append(
+                f'"{names(each, f"property {each.name}")}": {show(never(formula("or", atoms.broken, stuck)))};'
+            )
+        elif each.logic != "pctl":
             lines.append(f"// {ascii_line(each.name)} is left out: it is not PCTL.")
         elif query and query.relation is None:
             for direction in query.directions:

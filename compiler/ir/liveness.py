@@ -32,8 +32,10 @@ class Liveness:
                 if needed & ~self._live[leader]:
                     self._live[leader] |= needed
                     pending.update(dict.fromkeys(arriving[leader]))
-        for drawn in (each for each in network.transitions if each.chance):  # It writes nothing, so nothing dies in it.
-            self._live[drawn.moves[0].target] |= self._live[drawn.sources[0]]
+        draws = [(each.sources[0], each.moves[0].target) for each in network.transitions if each.chance]
+        while lacking := [(at, to) for at, to in draws if self._live[at] & ~self._live[to]]:
+            for at, to in lacking:  # A draw writes nothing, so nothing can die in it.
+                self._live[to] |= self._live[at]
         of_thread = {t: reduce(or_, (self._live[each] for each in places)) for t, places in network.threads.items()}
         self._elsewhere = concurrency.elsewhere(of_thread, self._live, always)
 

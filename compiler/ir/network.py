@@ -65,10 +65,46 @@ class Activity:
 
 
 @dataclass(frozen=True)
+class Envelope:
+    """A message, as one of its ends sees it. Without `peers`, which are processes, the other end is the environment.
+
+    The `port_type` and the `content` (the WSDL's message) are None where they are not known. An answer may be a
+    `fault`, whose name is empty if only the run can tell it.
+    """
+
+    link: str
+    operation: str
+    port_type: str | None = None
+    content: str | None = None
+    is_answer: bool = False
+    fault: str | None = None
+    peers: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        content = self.content or ("request" if not self.is_answer else "answer" if self.fault is None else None)
+        fault = None if self.fault is None else self.fault or "fault"
+        return (
+            ".".join(filter(None, (self.link, self.port_type, self.operation, fault, content)))
+            if self.link
+            else self.operation
+        )
+
+
+@dataclass(frozen=True)
+class Carrier:
+    """A counter of tokens, or a condition that says that one is there. A `shared` one lies between two processes."""
+
+    name: str
+    shared: bool = True
+
+
+@dataclass(frozen=True)
 class Event:
     """What a reader of a trace sees of a transition. `subject` is the operation, fault or activity.
 
-    A fault that is an unwired partner's answer is `from_partner`. For a wired partner's, `fault` holds which it is.
+    An unwired partner's fault is `faulted` with a `message`. For a wired partner's, `fault` holds which it is.
+    `delay` is the seconds of a timer whose duration is a literal.
     """
 
     kind: EventKind
@@ -77,8 +113,13 @@ class Event:
     activity: Activity
     position: Position
     expects_reply: bool = False
-    from_partner: bool = False
+    message: Envelope | None = None
     fault: Variable | None = None
+    delay: Fraction | None = None
+
+    @property
+    def is_inbound(self) -> bool:
+        return self.kind not in ("sends", "replies")
 
 
 @dataclass(frozen=True)
@@ -178,7 +219,7 @@ class Network:
     their meaning.
     `places` tells in which activity a location lies, and `waits` what a thread there needs in order to go on.
     `owners` gives the process of a component that is not named after one. Each of the `costs` is paid when the
-    activity starts.
+    activity starts. `carriers` are what a Petri net shows as tokens on a place of their own.
     """
 
     name: str
@@ -194,6 +235,7 @@ class Network:
     assumptions: tuple[str, ...] = ()
     owners: Mapping[str, str] = field(default_factory=dict)
     costs: Mapping[str, Mapping[Activity, Fraction]] = field(default_factory=dict)
+    carriers: Mapping[Expr, Carrier] = field(default_factory=dict)
 
     def cost(self, name: str, transition: Transition) -> Fraction:
         return Fraction(sum(self.costs[name].get(activity, 0) for activity in transition.starts))

@@ -20,7 +20,7 @@ from .inbound import Reception, lower_reply
 from .outbound import lower_invoke
 from .scopes import ScopeLowering
 from .threads import branch, fork, join
-from .timers import arm
+from .timers import alarm, arm
 
 
 def lower(node: syntax.AnyActivity, ctx: Context, at: Location, to: Location) -> None:
@@ -49,7 +49,7 @@ def _lower_itself(node: syntax.AnyActivity, ctx: Context, at: Location, to: Loca
         case syntax.Exit():
             ctx.exit(at, "exits", events=(ctx.event("ran", node.label, "ends the process at once"),))
         case syntax.Wait():
-            ctx.tell(ctx.event("alarm", node.label, "has waited"), at, to, arm(ctx, node.timer, at))
+            ctx.tell(alarm(ctx, node.timer, node.label, "has waited"), at, to, arm(ctx, node.timer, at))
         case syntax.Compensate():
             assert ctx.compensable
             ctx.compensable.compensate(ctx, node.target, at, to)
@@ -216,4 +216,4 @@ def _pick(node: syntax.Pick, ctx: Context, at: Location, to: Location) -> None:
         Reception(ctx, port, place, entry(body), starts=node.creates_instance)
     for (timer, body), place in zip(node.alarms, places[len(node.messages) :], strict=True):
         fires = arm(ctx, timer, place, ctx.instance.running)
-        ctx.tell(ctx.event("alarm", "onAlarm", "times out", timer.position), place, entry(body), fires)
+        ctx.tell(alarm(ctx, timer, "onAlarm", "times out", timer.position), place, entry(body), fires)

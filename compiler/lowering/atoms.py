@@ -12,7 +12,6 @@ from .faults import STANDARD
 
 T = TypeVar("T")
 _MESSAGE_NOUNS = {"sends": "invoke", "receives": "receipt", "replies": "reply"}
-_MESSAGE_STEPS = ("receives", "sends", "replies", "answered", "ends")
 
 
 @dataclass(frozen=True)
@@ -128,11 +127,7 @@ class _Atom:
         wanted = self._one(f"{_MESSAGE_NOUNS[self._kind]} of", candidates)
 
         def value_after(step: Transition, flag: Variable) -> Expr:
-            own = [
-                e
-                for e in step.events
-                if e.activity.process == wanted[0] and (e.kind in _MESSAGE_STEPS or e.from_partner)
-            ]
+            own = [e for e in step.events if e.activity.process == wanted[0] and (e.message or e.kind == "ends")]
             return const(any((e.activity.process, e.kind, e.subject) == wanted for e in own)) if own else flag
 
         return self._monitored(value_after)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ..ir.expressions import FALSE, ZERO, Const, Expr, Location, Thread, Variable, const, ite
-from ..ir.network import Activity, Move, Network, Transition
+from ..ir.network import Activity, Carrier, Move, Network, Transition
 from ..ir.trees import BLANK
 
 NONE = const(0, "none")
@@ -24,6 +24,7 @@ class Builder:
         self.assumptions: dict[str, None] = {}
         self.owners: dict[str, str] = {}
         self.costs: Mapping[str, Mapping[Activity, Fraction]] = {}
+        self.carriers: dict[Expr, Carrier] = {}
         self.repeats = False
         self._transitions: list[Transition] = []
         self._merged: dict[Location, tuple[Location, Activity | None]] = {}
@@ -88,6 +89,7 @@ class Builder:
             assumptions=tuple(self.assumptions),
             owners=self.owners,
             costs=self.costs,
+            carriers=self.carriers,
         )
 
     def _resolved(self, transition: Transition) -> Transition:

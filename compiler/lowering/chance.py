@@ -26,7 +26,7 @@ def draw(ctx: Context, at: Location, outcomes: Sequence[tuple[str, Fraction]], g
         places.append(ctx.place(f"{ctx.activity.label} drew {name}"))
         if probability:
             event = ctx.event("draws", name, f"draws '{name}', with a chance of {probability}")
-            ctx.step("draws", at, places[-1], guard, events=(event,), chance=Chance(lot, probability))
+            ctx.step(event.story, at, places[-1], guard, events=(event,), chance=Chance(lot, probability))
     return places
 
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from .. import syntax
 from ..diagnostics import Log, Position
 from ..ir.expressions import FALSE, TRUE, Const, Expr, Location, Thread, Variable, and_, const, eq, named, ne, not_, or_
-from ..ir.network import Activity, Bound, Breach, Check, Event, EventKind, Move, Transition
+from ..ir.network import Activity, Bound, Breach, Check, Envelope, Event, EventKind, Move, Transition
 from ..options import Options
 from ..quantities import Odds
 from ..wiring import End
@@ -167,6 +167,25 @@ class Context:
     def event(self, kind: EventKind, subject: str, story: str, position: Position | None = None) -> Event:
         return Event(kind, subject, story, self.activity, position or self.activity.position)
 
+    def envelope(
+        self, port: syntax.Port, inbound: bool, is_answer: bool = False, fault: Fault | None = None
+    ) -> Envelope:
+        """`inbound` says that the operation is one that this process offers."""
+        link, wiring = self.names.partner_link(port.partner_link).declaration, self.lowering.channels.wiring
+        port_type = self.survey.port_type(link, inbound) or port.port_type
+        operation, end = self.survey.operation(port, link, inbound), End(self.survey.name, port.partner_link)
+        declared = (operation.output if is_answer else operation.input) if operation else None
+        content = (fault.data.name if fault.data else None) if fault else declared
+        return Envelope(
+            link=port.partner_link,
+            operation=port.operation,
+            port_type=port_type.local if port_type else None,
+            content=content.local if content else None,
+            is_answer=is_answer,
+            fault=str(fault) if fault else None,
+            peers=tuple(each.process for each in (wiring.clients(end) if inbound else wiring.providers(end))),
+        )
+
     def force(
         self, note: str, moves: Iterable[Move], guard: Expr = TRUE, updates: Updates | None = None, **details: Any
     ) -> None:
@@ -222,11 +241,11 @@ class Context:
         data: Expr | None = None,
         position: Position | None = None,
         before: tuple[Event, ...] = (),
-        from_partner: bool = False,
+        message: Envelope | None = None,
         **details: Any,
     ) -> None:
         """`before` are events that happen in the same step, such as the arrival of the message that is at fault."""
-        raised = replace(self.event("faulted", str(fault), story, position), from_partner=from_partner)
+        raised = replace(self.event("faulted", str(fault), story, position), message=message)
         details["events"] = (*before, raised)
         if fault.can_exit and self.region.exits_on_standard_fault:
             self.exit(at, story, guard, updates, by_fault=True, **details)

@@ -8,7 +8,7 @@ from .builder import reset
 from .context import Context
 from .inbound import Reception
 from .threads import branch, fork, join
-from .timers import arm
+from .timers import alarm, arm
 
 if TYPE_CHECKING:
     from .scopes import ScopeLowering
@@ -44,8 +44,8 @@ def lower_with_events(
                 ).can_arrive
             else:
                 fires = arm(outer, event.timer, place, and_(armed, free))
-                alarm = outer.event("alarm", "onAlarm", "an alarm goes off", event.position)
-                outer.tell(alarm, place, begin, fires, dict.fromkeys(flags, TRUE))
+                rings = alarm(outer, event.timer, "onAlarm", "an alarm goes off", event.position)
+                outer.tell(rings, place, begin, fires, dict.fromkeys(flags, TRUE))
             handler.lower_opened(begin, place)
         if not once:
             side.meet_bound("handlers", copies, None, and_(armed, wanted, *map(not_, idle)), blocks=False)

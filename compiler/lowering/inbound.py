@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from .. import syntax
 from ..ir.expressions import FALSE, TRUE, ZERO, Expr, Fresh, Location, Variable, and_, eq, ite, lt, ne, not_, or_, plus
-from ..ir.network import Breach, Check, Move
+from ..ir.network import Breach, Carrier, Check, Move
 from ..wiring import End
 from . import payloads
 from .builder import NONE, when
@@ -76,6 +76,10 @@ class Reception:
         self._exchange = _exchange(ctx, port, self._link) if two_way else None
         self._correlations = Correlations(ctx, list(port.correlations))
         self._mailbox = None if channels.is_open(self._key[0]) else channels.mailbox(*self._key)
+        if self._mailbox:
+            ctx.net.carriers[self._mailbox.length] = Carrier(
+                f"{ctx.survey.name}: {ctx.envelope(port, inbound=True).name}"
+            )
         self._refused = self._refusals(self._mailbox) if self._mailbox else []
 
         ready = TRUE if starts else instance.running
@@ -169,7 +173,7 @@ class Reception:
         """Whatever fault the message raises, it has been taken, and its sender waits."""
         ctx, at, exchange = self._ctx, self._at, self._exchange
         arrival = ctx.event("receives", self._port.operation, f"receives {self._awaited}", self._port.position)
-        arrival = replace(arrival, expects_reply=exchange is not None)
+        arrival = replace(arrival, expects_reply=exchange is not None, message=ctx.envelope(self._port, inbound=True))
         if self._starts:
             updates[ctx.instance.phase] = RUNNING
             if identity := ctx.instance.identity:
@@ -231,6 +235,7 @@ def lower_reply(node: syntax.Reply, ctx: Context, at: Location, to: Location) ->
         mailbox = channels.mailboxes.get((End(ctx.survey.name, port.partner_link), port.operation))
         for call in mailbox.calls if mailbox else ():
             updates |= when(eq(exchange.caller, call.code), call.answered(code, message.content))
-        ctx.tell(ctx.event("replies", port.operation, story), at, to, succeeds, updates)
+        event = replace(ctx.event("replies", port.operation, story), message=ctx.envelope(port, True, True, fault))
+        ctx.tell(event, at, to, succeeds, updates)
 
     ctx.net.later(build)

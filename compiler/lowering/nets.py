@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from ..diagnostics import Position, fatal
 from ..ir.expressions import ZERO, Expr, Variable, and_, const, le, lt, named, not_, plus
-from ..ir.network import Activity, Bound, Breach, Check, Event, Move, Network, Transition
+from ..ir.network import Activity, Bound, Breach, Carrier, Check, Envelope, Event, EventKind, Move, Network, Transition
 from ..quantities import Quantities, costs_of
 from ..reading.pnml import NetTransition, OpenNet, Place
 from .atoms import Vocabulary
@@ -52,7 +52,8 @@ class NetComposition:
         self._nets, self._builder = nets, Builder()
         weights = (n for net in nets for t in net.transitions for n in (*t.takes.values(), *t.gives.values()))
         self._high = max(most_tokens, *weights, *(place.tokens for net in nets for place in net.places), 1)
-        self._shared = {name: self._counter(name, name, 0) for name in interface_places(nets)}
+        self._interface = interface_places(nets)
+        self._shared = {name: self._counter(name, name, 0) for name in self._interface}
         self._final: dict[Variable, int] = {}
         self.counters: dict[Place, Variable] = {}
         self.ended: dict[str, Expr] = {}
@@ -64,6 +65,7 @@ class NetComposition:
     def _counter(self, name: str, component: str, tokens: int) -> Variable:
         about = name if name == component else f"{component}.{name}"
         self._builder.variables.append(Variable(f"tokens {about}", component, const(tokens), self._high, about=about))
+        self._builder.carriers[self._builder.variables[-1]] = Carrier(about, shared=name == component)
         return self._builder.variables[-1]
 
     def _only(self, net: OpenNet, candidates: list[Place], what: str, remedy: str) -> dict[Place, int]:
@@ -105,10 +107,15 @@ class NetComposition:
         change = {counter: gives.get(counter, 0) - takes.get(counter, 0) for counter in (*takes, *gives)}
         enabled = and_(*(le(const(tokens), counter) for counter, tokens in takes.items()))
         room = and_(*(le(counter, const(self._high - more)) for counter, more in change.items() if more > 0))
+        arcs: dict[EventKind, dict[Place, int]] = {"receives": transition.takes, "sends": transition.gives}
         events = [
-            Event("receives", p.name, f"receives {p.name}", activity, at) for p in transition.takes if p in messages
+            Event(
+                kind, p.name, f"{kind} {p.name}", activity, at, message=Envelope("", p.name, peers=self._peers(p, kind))
+            )
+            for kind, places in arcs.items()
+            for p in places
+            if p in messages
         ]
-        events += [Event("sends", p.name, f"sends {p.name}", activity, at) for p in transition.gives if p in messages]
         updates = {counter: plus(counter, more) for counter, more in change.items() if more}
         told = tuple(events) or (Event("ran", transition.name, "fires", activity, at),)
         own = (activity,)
@@ -119,6 +126,10 @@ class NetComposition:
         self._builder.add(
             Transition(note, activity, at, (), and_(enabled, not_(room)), bound=Bound("tokens", self._high))
         )
+
+    def _peers(self, place: Place, kind: EventKind) -> tuple[str, ...]:
+        senders, receivers = self._interface.get(place.name, ([], []))
+        return tuple(net.name for net in (receivers if kind == "sends" else senders))
 
     def _has_cycle(self) -> bool:
         order: TopologicalSorter[object] = TopologicalSorter()

@@ -10,7 +10,7 @@ from fractions import Fraction
 from .. import syntax
 from ..interfaces import Operation
 from ..ir.expressions import TRUE, Expr, Fresh, Location, Variable, and_, eq, ne, not_, or_
-from ..ir.network import Move
+from ..ir.network import Carrier, Move
 from ..names import BPEL
 from ..options import PartnerFaults
 from ..wiring import End
@@ -43,6 +43,7 @@ def lower_invoke(node: syntax.Invoke, ctx: Context, at: Location, to: Location) 
     Correlations(ctx, on_request).apply(evaluation, request, compare=True)
     succeeds = evaluation.raise_faults(at)
     sent = ctx.event("sends", port.operation, f"sends {port.operation} to {port.partner_link}")
+    sent = replace(sent, message=ctx.envelope(port, inbound=False))
     if not providers:
         waiting = _waiting(node, ctx) if two_way else to
         ctx.tell(sent, at, waiting, succeeds, evaluation.updates)
@@ -64,6 +65,8 @@ def lower_invoke(node: syntax.Invoke, ctx: Context, at: Location, to: Location) 
         for mailbox in group:
             updates |= mailbox.put(call.code if call else NONE, channels.origin(client), request.content)
         updates |= {call.status: CALL_QUEUED} if call else {}
+        assert sent.message
+        sent = replace(sent, message=replace(sent.message, peers=tuple(each.provider.process for each in group)))
         ctx.tell(sent, at, onward, and_(ready, not_(full), call.settled if call else TRUE), updates)
         ctx.meet_bound("queue", len(group[0].slots), at, and_(ready, full))
     if call:  # Only after this invoke was terminated and then started again.
@@ -137,6 +140,7 @@ def _take_answer(
     correlations.apply(evaluation, answer, compare=message is not None)
     payloads.unpack(evaluation, node.output, answer)
     arrival = ctx.event("answered", port.operation, f"gets the answer to {port.operation} from {port.partner_link}")
+    arrival = replace(arrival, message=ctx.envelope(port, inbound=False, is_answer=True))
     succeeds = evaluation.raise_faults(at, guard, updates, before=(arrival,))
     ctx.tell(arrival, at, to, succeeds, updates | evaluation.updates)
 
@@ -145,7 +149,7 @@ def _open_answers(node: syntax.Invoke, ctx: Context, operation: Operation | None
     def raise_(fault: Fault, place: Location, leans: str | None = None) -> None:
         data = Fresh(str(fault), "tree", "input", ctx.survey.shape(fault.data)) if fault.data else None
         story = f"gets {fault.phrase} from {node.port.partner_link}"
-        ctx.throw(place, fault, story, data=data, leans=leans, from_partner=True)
+        ctx.throw(place, fault, story, data=data, leans=leans, message=ctx.envelope(node.port, False, True, fault))
 
     policy = ctx.lowering.options.partner_faults
     if odds := ctx.odds:
@@ -193,5 +197,8 @@ def _wired_answers(
     message = Message(call.answer, payloads.type_of(ctx, node.output, operation.output if operation else None))
     _take_answer(node, ctx, message, at, to, and_(answered, eq(call.fault, NONE)), cleared, operation)
     story = f"gets a fault from {node.port.partner_link}"
-    events = (replace(ctx.event("answered", node.port.operation, story), fault=call.fault),)
+    envelope = ctx.envelope(node.port, inbound=False, is_answer=True)
+    ctx.net.carriers[answered] = Carrier(f"{ctx.survey.name}: {envelope.name}")
+    faulty = replace(envelope, content=None, fault="")
+    events = (replace(ctx.event("answered", node.port.operation, story), fault=call.fault, message=faulty),)
     ctx.pass_on(at, call.fault, call.answer, story, and_(answered, ne(call.fault, NONE)), cleared, events=events)

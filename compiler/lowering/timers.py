@@ -1,15 +1,20 @@
 """Waits and alarms. Time is abstract: an armed timer may fire at any moment."""
 
 import re
+from dataclasses import replace
+from fractions import Fraction
 
-from .. import syntax
+from .. import syntax, xpath
+from ..diagnostics import Position
 from ..ir.expressions import TRUE, Const, Expr, Location
+from ..ir.network import Event
 from .context import Context
 from .evaluation import Evaluation
 from .expressions import evaluate
 from .xpath_values import Boolean, Nodes, Number, String, XValue
 
 _DURATION = re.compile(r"-?P(?=\d|T\d)(\d+Y)?(\d+M)?(\d+D)?(T(?=\d)(\d+H)?(\d+M)?(\d+(\.\d*)?S)?)?")
+_SECONDS = {1: 365 * 86400, 2: 30 * 86400, 3: 86400, 5: 3600, 6: 60, 7: 1}  # By the groups above.
 _DEADLINE = re.compile(r"-?\d{4,}-\d\d-\d\d.*")
 
 
@@ -26,6 +31,18 @@ def arm(ctx: Context, timer: syntax.Timer, at: Location, armed: Expr = TRUE) -> 
         if not valid:
             evaluation.hazard(TRUE, "invalidExpressionValue", f"{expression.text} is not a {kind}")
     return evaluation.raise_faults(at, armed)
+
+
+def alarm(ctx: Context, timer: syntax.Timer, subject: str, story: str, position: Position | None = None) -> Event:
+    """The event of a timer that goes off. In its delay, a month has 30 days and a year 365."""
+    length = timer.duration or (None if timer.deadline else timer.interval)
+    text = length.term.value if length and isinstance(length.term, xpath.Literal) else None
+    match = _DURATION.fullmatch(text.strip()) if isinstance(text, str) else None
+    delay = None
+    if match:
+        seconds = (Fraction(match[group][:-1]) * unit for group, unit in _SECONDS.items() if match[group])
+        delay = Fraction(0 if match[0].startswith("-") else sum(seconds))
+    return replace(ctx.event("alarm", subject, story, position), delay=delay)
 
 
 def _is_no_text(value: XValue) -> bool:

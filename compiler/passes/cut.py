@@ -189,7 +189,7 @@ class _Cutter:
         self._names[name] += 1
         if self._names.total() > _MOST_LETTERS:
             raise TooWideError
-        takes = any(event.kind in ("receives", "answered") for event in step.events)
+        takes = any(event.message and event.is_inbound for event in step.events)
         return Letter(name if self._names[name] == 1 else f"{name} ({self._names[name]})", takes)
 
     def halves(self) -> tuple[Half, Half]:

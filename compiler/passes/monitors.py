@@ -4,7 +4,7 @@ at A, breaches requests-answered     ->     at A: violates requests-answered := 
 """
 
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ..ir.expressions import FALSE, TRUE, Expr, Variable, and_, not_
 from ..ir.network import Check, Network
@@ -17,6 +17,21 @@ BREACHABLE = (
     Check.VARIABLES_INITIALIZED,
     Check.NO_UNCAUGHT_FAULT,
 )
+
+
+@dataclass(frozen=True)
+class Aim:
+    """A run that is looked for: one that gets to `reach` a watched predicate, or to `stop_in` one."""
+
+    reach: str | None = None
+    stop_in: str | None = None
+
+
+def aim_at(network: Network, aim: Aim) -> Network:
+    """The runs that are looked for become the deadlocks, and there are no others."""
+    reached, owed = (network.watched[name] if name else FALSE for name in (aim.reach, aim.stop_in))
+    transitions = tuple(replace(each, guard=and_(each.guard, not_(reached))) for each in network.transitions)
+    return replace(network, transitions=transitions, finished=and_(not_(reached), not_(owed)))
 
 
 def add_monitors(network: Network, checks: Collection[Check]) -> Network:

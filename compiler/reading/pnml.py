@@ -49,6 +49,12 @@ def _label(element: Element, tag: str) -> str | None:
     return next(filter(None, texts), None)
 
 
+def _our_role(place: Element) -> str | None:
+    """What `--target pnml` says of a place, for which the standard's grammar has no word."""
+    ours = (each for each in place.all("toolspecific") if each.get("tool") == "bpelc")
+    return next((role.text.strip() for each in ours for role in each.all("role")), None)
+
+
 def _number(element: Element, text: str | None, default: int) -> int:
     digits = (text or str(default)).removeprefix("Default,")
     if not digits.isdecimal() or len(digits) > 4:
@@ -78,7 +84,7 @@ def _net(net: Element) -> OpenNet:
             nodes[key] = NetTransition(name, element.position)
         else:
             role, tokens = (
-                element.get("type") or _label(element, "type"),
+                element.get("type") or _label(element, "type") or _our_role(element),
                 _number(element, _label(element, "initialMarking"), 0),
             )
             nodes[key] = Place(name, element.position, tokens, role if role in ("input", "output") else None)
@@ -120,6 +126,8 @@ def _net(net: Element) -> OpenNet:
         if isinstance(marked := node(entry, "idref"), Place)
         and (tokens := _number(entry, "".join(text.text.strip() for text in entry.all("text")), 1))
     }
+    ends = (nodes[each.get("id")] for each in objects if each.tag == "place" and _our_role(each) == "final")
+    final = final or {place: 1 for place in ends if isinstance(place, Place)}
     name = _label(net, "name") or net.get("id") or PurePath(net.file).stem
     places = [each for each in nodes.values() if isinstance(each, Place)]
     return OpenNet(

@@ -14,6 +14,8 @@ from ..ir.network import Check
 from ..names import suggestion
 from ..options import Bounds, Messaging, Options
 from ..quantities import Quantities, Setting, fraction
+from ..scenarios import DIAGRAMS
+from .diagrams import read_scenario
 from .formula_parser import parse_property
 from .xml import read_text
 
@@ -91,6 +93,9 @@ class _Reader:
             raise self._wrong(f"{key} must be a table: [{key}]", key)
         return table
 
+    def _path(self, name: str) -> str:
+        return os.path.normpath(os.path.join(os.path.dirname(self._file), name.replace("\\", "/")))
+
     def project(self) -> Project:
         try:
             document = tomllib.loads(self._text, parse_float=_Decimal)
@@ -102,7 +107,7 @@ class _Reader:
         names = document.get("processes")
         if not (isinstance(names, list) and names and all(isinstance(name, str) for name in names)):
             raise self._wrong('processes must be a list of files, such as processes = ["order.bpel"]', "processes")
-        files = [os.path.normpath(os.path.join(os.path.dirname(self._file), name.replace("\\", "/"))) for name in names]
+        files = list(map(self._path, names))
         for name, file in zip(names, files, strict=True):
             if not os.path.exists(file):
                 raise self._wrong(f"'{name}' was not found; paths are relative to the project file", "processes")
@@ -149,10 +154,13 @@ class _Reader:
         if name in {*Check, "terminates", "weakly-sound", "sound"}:
             raise self._wrong(f"'{name}' is the name of a standard check; choose another", "properties", name)
         if isinstance(entry, dict):
-            self._known(entry, get_args(Logic), "properties", name)
-        if not (isinstance(entry, dict) and len(entry) == 1 and isinstance(next(iter(entry.values())), str)):
-            raise self._wrong(
-                f'a property is written {name} = {{ ltl = "..." }}, or with ctl or pctl', "properties", name
-            )
-        ((logic, text),) = entry.items()
-        return parse_property(name, logic, text, self._at("properties", name))
+            self._known(entry, (*get_args(Logic), *DIAGRAMS), "properties", name)
+        kind: Any
+        kind, given = next(iter(entry.items())) if isinstance(entry, dict) and len(entry) == 1 else (None, None)
+        files: list[Any] = given if isinstance(given, list) else [given]
+        if kind in DIAGRAMS and all(isinstance(each, str) for each in files):
+            return read_scenario(name, kind, list(map(self._path, files)), self._at("properties", name))
+        if not isinstance(given, str):
+            forms = f'{name} = {{ ltl = "..." }}, or with ctl or pctl, or {name} = {{ forward = ["a.puml", "b.puml"] }}'
+            raise self._wrong(f"a property is written {forms}", "properties", name)
+        return parse_property(name, kind, given, self._at("properties", name))

@@ -1,0 +1,134 @@
+"""Colour sets for the variables of a finite network, and its expressions in CPN ML."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from bpelc.compiler.ir.expressions import Const, Expr, Named, Op, Thread, Variable, const, operands_of, subexpressions
+from bpelc.compiler.ir.network import Network
+from bpelc.compiler.ir.ranges import Ranges
+
+from ..rendering import Identifiers
+
+_WORDS = {"and": "andalso", "or": "orelse", "==": "="}
+_OPPOSITES = {"==": "<>", "<": ">="}
+
+
+@dataclass(eq=False)
+class ColourSet:
+    """An enumeration has `labels`, and a range of numbers a `high`. `stem` starts the names of its ML variables."""
+
+    name: str
+    stem: str
+    labels: dict[int, str] = field(default_factory=dict)
+    high: int | None = None
+    variables: list[str] = field(default_factory=list)
+
+
+class Colours:
+    """Variables that are compared with or copied to each other share a colour set. `where` says where a thread is."""
+
+    def __init__(self, network: Network, where: Mapping[Thread, Variable]) -> None:
+        self._identifiers = Identifiers()
+        self._leader: dict[Expr, Expr] = {}
+        self.truth = ColourSet("BOOL", "b")
+        self.sets: list[ColourSet] = []
+        self._of: dict[Expr, ColourSet] = {}
+        constants: list[tuple[Expr, Const]] = []
+        numeric: list[Expr] = []
+
+        def alike(one: Expr, other: Expr) -> None:
+            if isinstance(other, Const):
+                constants.append((one, other))
+            else:
+                self._leader[self._find(other)] = self._find(one)
+
+        pairs: list[tuple[Expr, Expr]] = [(each, each.initial) for each in network.variables]
+        pairs += (
+            (each, const(n, place.name)) for t, each in where.items() for n, place in enumerate(network.threads[t])
+        )
+        pairs += (update for step in network.transitions for update in step.updates.items())
+        for expr in subexpressions(expr for step in network.transitions for expr in step.expressions):
+            if isinstance(expr, Named):
+                pairs.append((expr, expr.body))
+            elif isinstance(expr, Op) and expr.operator in ("==", "<", "ite", "+", "-"):
+                pairs += ((expr, operand) for operand in expr.operands[-2:])
+                numeric += [] if expr.operator in ("==", "ite") else [expr]
+        for one, other in pairs:
+            if other.sort != "bool":
+                alike(one, other)
+        labels: dict[Expr, dict[int, str | None]] = defaultdict(dict)
+        for expr, constant in constants:
+            own = labels[self._find(expr)]
+            own[int(constant.value)] = own.get(int(constant.value)) or constant.label
+        counting, ranges = set(map(self._find, numeric)), Ranges(network)
+        members: dict[Expr, list[Variable]] = defaultdict(list)
+        for variable in ranges.high:
+            members[self._find(variable)].append(variable)
+        for leader, variables in members.items():
+            named = {value: label for value, label in labels[leader].items() if label}
+            if leader in counting or len(named) < len(labels[leader]):
+                self._of[leader] = self._numbers(max(*(ranges.high[each] for each in variables), 1))
+            else:
+                self._of[leader] = self._enumeration(variables[0].name.partition(" ")[0], named)
+
+    def _find(self, expr: Expr) -> Expr:
+        while (above := self._leader.get(expr, expr)) is not expr:
+            self._leader[expr] = self._leader.get(above, above)
+            expr = above
+        return expr
+
+    def _numbers(self, high: int) -> ColourSet:
+        found = next((each for each in self.sets if each.high == high), None)
+        self.sets += [] if found else [ColourSet(f"UP_TO_{high}", "n", high=high)]
+        return found or self.sets[-1]
+
+    def _enumeration(self, word: str, labels: Mapping[int, str]) -> ColourSet:
+        """It joins one for the same kind of thing, if their names for the values do not clash."""
+        for each in self.sets:
+            if each.stem == word and each.high is None and all(each.labels.get(v, x) == x for v, x in labels.items()):
+                each.labels |= labels
+                return each
+        self.sets.append(ColourSet(self._identifiers(object(), f"{word.upper()} SET"), word, dict(labels)))
+        return self.sets[-1]
+
+    def of(self, expr: Expr) -> ColourSet | None:
+        """None for a number that no variable holds."""
+        return self.truth if expr.sort == "bool" else self._of.get(self._find(expr))
+
+    def variable(self, colours: ColourSet, number: int) -> str:
+        """The n-th ML variable of a colour set. Transitions use the same ones."""
+        while len(colours.variables) <= number:
+            colours.variables.append(self._identifiers(object(), f"{colours.stem} {len(colours.variables) + 1}"))
+        return colours.variables[number]
+
+    def constant(self, colours: ColourSet | None, value: object) -> str:
+        if isinstance(value, bool):
+            return str(value).lower()
+        assert isinstance(value, int)
+        if colours is None or not colours.labels:
+            return str(value).replace("-", "~")
+        return self._identifiers((colours, value), f"{colours.stem} {colours.labels[value].removeprefix(colours.stem)}")
+
+    def show(self, expr: Expr, names: Mapping[Variable, str], like: Expr | None = None, top: bool = True) -> str:
+        """`like` is what a constant takes its colour set from."""
+        if isinstance(expr, Const):
+            return self.constant(self._of.get(self._find(like)) if like else None, expr.value)
+        if isinstance(expr, Variable):
+            return names[expr]
+        if isinstance(expr, Named):
+            return self.show(expr.body, names, expr, top)
+        assert isinstance(expr, Op), "locations are read through their shadows"
+        word, of = _WORDS.get(expr.operator, expr.operator), expr
+        for inner, opposite in _OPPOSITES.items() if word == "not" else ():
+            if operands_of(expr.operands[0], inner) and isinstance(negated := expr.operands[0], Op):
+                word, of = opposite, negated
+        parts = [self.show(each, names, of, top=False) for each in of.operands]
+        text = (
+            f"not {parts[0]}"
+            if word == "not"
+            else "if {} then {} else {}".format(*parts)
+            if word == "ite"
+            else f" {word} ".join(parts)
+        )
+        return text if top else f"({text})"

@@ -1,0 +1,98 @@
+"""Decides checks and CTL on the state space that cpncheck builds of the coloured net.
+
+Its own CTL knows neither fairness nor what an abstraction leaves open, so the formulas are evaluated here.
+"""
+
+import json
+import math
+import sys
+from collections.abc import Iterator
+from importlib.resources import files
+from importlib.util import find_spec
+
+from bpelc.compiler.formulas import Property
+from bpelc.compiler.ir.network import Network
+
+from ..builtin.engine import Builtin
+from ..builtin.graph import StateGraph
+from ..builtin.program import Program, State
+from ..engine import OUT_OF_MEMORY, OUT_OF_TIME, FailedError, Limits
+from ..runners.local import LocalRunner, TimedOutError
+from .model import AT_REST, print_cpn
+
+_SCRIPT, _NET, _GRAPH = "explore.py", "model.cpn", "graph.json"
+_UNLIKE = "cpncheck's state space is not that of the model; look at it with --keep"
+
+
+class Cpn(Builtin):
+    name = "cpn"
+
+    def __init__(self, runner: LocalRunner) -> None:
+        super().__init__()
+        self._runner, self.runner = runner, runner.name
+
+    def missing(self) -> str | None:
+        return (
+            None
+            if find_spec("cpncheck")
+            else "cpncheck was not found; install bpelc with its extra: pip install '.[cpn]'"
+        )
+
+    def describe(self) -> str:
+        from importlib.metadata import version
+
+        return f"cpncheck {version('cpncheck')}, run by {sys.executable}"
+
+    def cannot_check(self, goal: Property) -> str | None:
+        if goal.logic != "ctl" or goal.formula.has("K"):
+            return "cpncheck is used for the standard checks, scenarios and CTL without K; use --engine auto"
+        return None
+
+    def explored(self, network: Network, limits: Limits) -> StateGraph:
+        program = Program(network)
+        try:
+            return _graph_of(program, self._arcs(network, limits), limits)
+        except FailedError as failure:
+            nothing = StateGraph(program, Limits(-math.inf, limits.memory))
+            nothing.cut = str(failure)
+            return nothing
+
+    def _arcs(self, network: Network, limits: Limits) -> list[list[tuple[int, int]]]:
+        """For each marking, by the numbers of the network's transitions."""
+        net = print_cpn(network, arranged=limits.keep is not None)
+        with self._runner.workspace(limits.keep) as workspace:
+            workspace.write(_NET, net.text)
+            workspace.write(_SCRIPT, files(__package__).joinpath(_SCRIPT).read_text(encoding="utf-8"))
+            try:
+                status, output = workspace.run(
+                    [sys.executable, _SCRIPT, str(limits.memory), _NET, _GRAPH], limits.seconds_left
+                )
+            except TimedOutError:
+                raise FailedError(OUT_OF_TIME) from None
+            last = output.strip().rpartition("\n")[2][:200]
+            if last.endswith(" partial") or last == "MemoryError":
+                raise FailedError(OUT_OF_MEMORY)
+            if status != 0 or not last.endswith(" full"):
+                raise FailedError(f"cpncheck failed ({last or f'status {status}'}); look at its output with --keep")
+            graph = json.loads(workspace.take(_GRAPH, _GRAPH))
+        numbers = {name: number for number, name in enumerate(net.steps)}
+        if not numbers.keys() <= set(graph["names"]) <= {*numbers, AT_REST}:
+            raise FailedError(_UNLIKE)
+        steps = [numbers.get(name) for name in graph["names"]]
+        return [[(step, to) for each, to in own if (step := steps[each]) is not None] for own in graph["arcs"]]
+
+
+def _graph_of(program: Program, arcs: list[list[tuple[int, int]]], limits: Limits) -> StateGraph:
+    """Finds the state that each marking stands for. It counts only if the two allow the same steps."""
+    markings = {program.initial: 0}
+
+    def successors(state: State) -> Iterator[tuple[int, State]]:
+        possible, own = dict(program.successors(state)), dict(arcs[markings[state]])
+        if own.keys() != possible.keys() or any(markings.setdefault(possible[s], to) != to for s, to in own.items()):
+            raise FailedError(_UNLIKE)
+        return iter(possible.items())
+
+    graph = StateGraph(program, limits, successors)
+    if graph.cut is None and len(graph.states) != len(arcs):
+        raise FailedError(_UNLIKE)
+    return graph

@@ -1,0 +1,1 @@
+"""MCTK 3, through a launcher of ours."""

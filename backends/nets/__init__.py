@@ -1,0 +1,1 @@
+"""Place/transition nets: the unfolding of a network, its reduction, and its layout."""

@@ -1,0 +1,1 @@
+"""The SMV language, in the dialects of NuSMV and MCTK, and NuSMV's command line."""

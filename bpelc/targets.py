@@ -1,0 +1,92 @@
+"""The targets of `compile`, and the sizes of the model on the way to them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from bpelc.backends.builtin.engine import Builtin
+from bpelc.backends.builtin.trimming import trimmed
+from bpelc.backends.cpn.model import print_cpn
+from bpelc.backends.engine import Limits
+from bpelc.backends.listing import print_ir
+from bpelc.backends.nets.printing import print_dot, print_pnml
+from bpelc.backends.nets.reduction import reduced
+from bpelc.backends.nets.unfolding import unfold
+from bpelc.backends.prism.properties import print_files
+from bpelc.backends.spin.promela import print_with_properties
+from bpelc.backends.states import print_states
+from bpelc.compiler.diagnostics import Position, fatal
+from bpelc.compiler.formulas import Property, atom
+from bpelc.compiler.ir.network import Check, Network
+from bpelc.compiler.pipeline import Compilation
+
+from .results import Size
+
+Target = Literal["promela", "prism", "cpn", "pnml", "dot", "states", "ir"]
+_ROOM_FOR_STATES = 1 << 30
+
+
+@dataclass(frozen=True)
+class Emitted:
+    """A model, the files that go beside it, by suffix, and its size after each stage."""
+
+    text: str
+    beside: Mapping[str, str] = field(default_factory=dict)
+    sizes: tuple[Size, ...] = ()
+
+
+def _size(stage: str, network: Network) -> Size:
+    return Size(stage, sum(map(len, network.threads.values())), len(network.transitions), len(network.variables))
+
+
+def sizes_of(compilation: Compilation) -> tuple[Size, ...]:
+    stages = {"lowered": compilation.lowered, "pruned and sliced": compilation.sliced}
+    if compilation.options.reduce == "all":
+        stages |= {"source reduced": compilation.seen, "net reduced": compilation.symbolic}
+    return tuple(_size(*each) for each in stages.items())
+
+
+def for_reading(compilation: Compilation, checks: tuple[Check, ...]) -> Network:
+    network = compilation.finite(checks).network
+    return trimmed(network) if compilation.options.reduce == "all" else network
+
+
+def print_target(
+    target: Target, compilation: Compilation, checks: tuple[Check, ...], at: Position, fair: bool, timed: bool
+) -> Emitted:
+    if target in ("pnml", "dot"):
+        return _place_transition_net(target, compilation, at)
+    if target == "states":
+        compilation = replace(compilation, options=replace(compilation.options, reduce="none"))
+        abstraction = compilation.finite(())
+        graph = Builtin().graph(abstraction.network, Limits(math.inf, _ROOM_FOR_STATES))
+        if graph.cut:
+            raise fatal("too-large", "the model has too many states to draw", at)
+        return Emitted(print_states(abstraction, graph), sizes=sizes_of(compilation))
+    network = for_reading(compilation, checks) if target == "cpn" else compilation.finite(checks).network
+    sizes = (*sizes_of(compilation), _size("emitted", network))
+    match target:
+        case "promela":
+            return Emitted(print_with_properties(network, compilation.properties, fair), sizes=sizes)
+        case "prism":
+            text, properties = print_files(network, checks, compilation.properties)
+            return Emitted(text, {".props": properties}, sizes)
+        case "cpn":
+            return Emitted(print_cpn(network, timed).text, sizes=sizes)
+        case "ir":
+            return Emitted(print_ir(network), sizes=sizes)
+    raise ValueError(f"there is no target '{target}'")
+
+
+def _place_transition_net(target: Target, compilation: Compilation, at: Position) -> Emitted:
+    """It shows the messages and the end, whatever the checks and properties are."""
+    compilation = replace(compilation, properties=(Property("done", "ltl", atom("done"), at),), every_activity=False)
+    reducing = compilation.options.reduce == "all"
+    nets = {"unfolded": unfold(for_reading(compilation, ()), explore=reducing)}
+    net = nets["emitted"] = reduced(nets["unfolded"]) if reducing else nets["unfolded"]
+    sizes = (
+        *sizes_of(compilation),
+        *(Size(stage, len(each.places), len(each.transitions), 0) for stage, each in nets.items()),
+    )
+    return Emitted(print_pnml(net) if target == "pnml" else print_dot(net), sizes=sizes)

@@ -1,0 +1,107 @@
+"""The reduction of the net, after Yang, Liu, Wang, Chen and Li: a silent step is fused with the steps before it.
+
+    A --receive--> B --empty--> C     ->     A --receive, empty--> C
+
+A step is silent if it only moves its thread, between two locations that nothing can tell apart. The fused step has the
+events of both, so a trace still shows every activity. The result has no new run, and loses only runs that differ from
+one that it keeps in when a silent step is taken. It preserves the message traces, the standard checks, and LTL, CTL and
+PCTL as long as they do not count steps. It does not preserve knowledge.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from ..ir.expressions import Location, conjuncts, has_data, leaves, not_
+from ..ir.network import Move, Network, Transition
+
+_LONGEST = 32  # Steps in one. Without a limit, each branch of a deep nest would repeat all that follows it.
+
+
+def is_quiet(step: Transition, network: Network) -> bool:
+    """Whether nothing that it tells or needs is of interest to a check, a message trace or a cost."""
+    told = any(event.message or event.kind == "faulted" or event.delay is not None for event in step.events)
+    paid = any(network.cost(name, step) for name in network.costs)
+    return not (told or paid or step.breaches or step.bound or step.leans or step.chance)
+
+
+def fuse_silent_steps(network: Network) -> Network:
+    leaving: dict[Location, list[Transition]] = defaultdict(list)
+    for transition in network.transitions:
+        for source in transition.sources:
+            leaving[source].append(transition)
+    special = {leaf for expr in network.expressions for leaf in leaves(expr) if isinstance(leaf, Location)}
+    special |= {places[0] for places in network.threads.values()} | {t.parent for t in network.threads if t.parent}
+    silent = {
+        step.sources[0]: step
+        for step in network.transitions
+        if len(step.moves) == len(step.sources) == 1
+        and special.isdisjoint((step.sources[0], step.moves[0].target))
+        and not (step.updates or has_data(step.guard))
+        and is_quiet(step, network)
+        and _changes_nothing(step, leaving)
+    }
+    watched = frozenset().union(*map(leaves, network.watched.values()))
+
+    def fused(step: Transition) -> Transition:
+        places = (place for move in step.moves for place in (move.source, move.target))
+        if step.only_observes or step.breaches or not watched.isdisjoint((*step.updates, *places)):
+            return step  # A counterexample is to end with the step that is to blame.
+        for index in range(len(step.moves)):
+            for _ in range(_LONGEST):
+                following = silent.get(step.moves[index].target)
+                if following is None or not _can_follow(step, following):
+                    break
+                step = _joined(step, index, following)
+        return step
+
+    reached = {places[0] for places in network.threads.values()}
+    kept: dict[Transition, Transition] = {}
+    pending = [*(each for each in network.transitions if not each.sources), *(t for p in reached for t in leaving[p])]
+    while pending:
+        if (step := pending.pop()) not in kept and reached.issuperset(step.sources):
+            kept[step] = fused(step)
+            for target in {move.target for move in kept[step].moves} - reached:
+                reached.add(target)
+                pending += leaving[target]
+    return replace(
+        network,
+        threads={t: tuple(p for p in own if p in reached or p in special) for t, own in network.threads.items()},
+        transitions=tuple(kept[each] for each in network.transitions if each in kept),
+    )
+
+
+def _changes_nothing(step: Transition, leaving: dict[Location, list[Transition]]) -> bool:
+    """Where it is not enabled, its thread is being stopped, and that has to go the same way before and after it."""
+    source, target, needs = step.sources[0], step.moves[0].target, set(conjuncts(step.guard))
+
+    def stops(place: Location) -> set[object] | None:
+        others = [
+            each
+            for each in leaving[place]
+            if each is not step and (place is source or not needs <= set(conjuncts(each.guard)))
+        ]
+        if any(
+            each.events or each.starts or each.moves[1:] or not_(each.guard) not in (step.guard, *needs)
+            for each in others
+        ):
+            return None
+        return {(each.guard, each.moves[0].target, *each.updates.items()) for each in others}
+
+    return source is not target and (before := stops(source)) is not None and before == stops(target)
+
+
+def _can_follow(step: Transition, following: Transition) -> bool:
+    enabled = set(conjuncts(following.guard)) <= set(conjuncts(step.guard))
+    return enabled and leaves(following.guard).isdisjoint(step.updates) and len(step.events) < _LONGEST
+
+
+def _joined(step: Transition, index: int, following: Transition) -> Transition:
+    moves = list(step.moves)
+    moves[index] = Move(moves[index].source, following.moves[0].target)
+    return replace(
+        step,
+        moves=tuple(moves),
+        events=(*step.events, *following.events),
+        starts=(*step.starts, *following.starts),
+        completes=(*step.completes, *following.completes),
+    )
