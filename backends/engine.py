@@ -8,8 +8,10 @@ from typing import Protocol
 
 from bpelc.compiler.formulas import Formula, Number, Property
 from bpelc.compiler.ir.network import Check, Network, Transition
+from bpelc.compiler.passes.branching import Branching
 from bpelc.compiler.passes.fairness import Claim
 from bpelc.compiler.passes.objectives import step_limit
+from bpelc.compiler.passes.observations import View
 
 Trace = tuple[Transition, ...]
 
@@ -79,6 +81,26 @@ class Measures:
     cut: str | None = None
 
 
+@dataclass(frozen=True)
+class Lookalike:
+    """A run that looks, to this view, like another. What is to be known is true after just one of the two."""
+
+    view: View
+    trace: Trace
+    makes_it_true: bool
+
+
+@dataclass(frozen=True)
+class Truths:
+    """The truth of each formula, unless the work was `cut`. If the first is false, a `lasso` may show it."""
+
+    values: tuple[bool, ...] = ()
+    states: int | None = None
+    cut: str | None = None
+    lasso: Lasso | None = None
+    lookalike: Lookalike | None = None
+
+
 class FailedError(Exception):
     """A tool gave no answer. The message says why."""
 
@@ -111,6 +133,8 @@ class Engine(Protocol):
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch: ...
 
+    def check_ctl(self, question: Branching, limits: Limits) -> Truths: ...
+
     def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Measures:
         """Exactly, over all schedulers. The questions are an `Objective`'s, and the network watches its bounds."""
 
@@ -118,8 +142,15 @@ class Engine(Protocol):
         """`Pmax=? [ F bad ]` over the schedulers that meet `P>=p [ G !broken ]`. The value may be approximate."""
 
 
+class WithoutCtl:
+    """Part of `Engine`, for one whose `cannot_check` refuses CTL."""
+
+    def check_ctl(self, question: Branching, limits: Limits) -> Truths:
+        return Truths(cut="this engine does not check CTL")
+
+
 class WithoutProbabilities:
-    """The rest of `Engine`, for one whose `cannot_check` refuses PCTL."""
+    """Part of `Engine`, for one whose `cannot_check` refuses PCTL."""
 
     def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Measures:
         return Measures(cut="this engine computes no probabilities")

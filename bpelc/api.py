@@ -10,7 +10,7 @@ from typing import Any, Literal
 from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.compiler.diagnostics import Diagnostic, Position, fatal
 from bpelc.compiler.formulas import Logic
-from bpelc.compiler.ir.network import Check, Network
+from bpelc.compiler.ir.network import STANDARD_CHECKS, Check, Network
 from bpelc.compiler.lowering.client import request
 from bpelc.compiler.lowering.nets import interface_places
 from bpelc.compiler.names import suggestion
@@ -18,6 +18,7 @@ from bpelc.compiler.options import Options
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.reading.diagrams import read_scenario
 from bpelc.compiler.reading.formula_parser import parse_property
+from bpelc.compiler.reading.interactions import parse_pattern
 from bpelc.compiler.scenarios import DIAGRAMS
 from bpelc.compiler.sources import Sources, read_sources
 
@@ -29,7 +30,7 @@ from .saved_report import SavedReport
 from .sweeps import settings_of
 from .targets import Emitted, Target, for_reading, print_target, sizes_of
 
-EngineName = Literal["auto", "spin", "storm", "prism", "cpn", "builtin"]
+EngineName = Literal["auto", "spin", "storm", "prism", "cpn", "mctk", "nusmv", "builtin"]
 File = str | os.PathLike[str]
 
 TIMEOUT = 300.0
@@ -83,6 +84,7 @@ def _goals(
         for logic in logics
         for text in formulas.get(logic, ())
     ]
+    given += (parse_pattern(text, text, Position("--pattern")) for text in formulas.get("patterns", ()))
     for kind, *files in ([os.fspath(part) for part in each] for each in scenarios):
         if kind not in DIAGRAMS:
             raise ValueError(f"a scenario starts with one of {', '.join(DIAGRAMS)}")
@@ -94,7 +96,7 @@ def _goals(
         message = "it needs a property in PCTL; give one with --pctl, or in the project file"
         raise fatal("no-property", message, Position(only_for))
     if not names and not given:
-        return goals(list(map(str, Check)), list(own.values()))
+        return goals(list(map(str, STANDARD_CHECKS)), list(own.values()))
     for name in names:
         if name not in CHECK_NAMES and name not in own:
             hint = suggestion(name, (*CHECK_NAMES, *own)) or f"; there are {', '.join((*CHECK_NAMES, *own))}"
@@ -105,7 +107,11 @@ def _goals(
 def _compilation(model: Model, wanted: Goals, options: Options | None, predicates: Iterable[str]) -> Compilation:
     every_activity = Check.NO_DEAD_ACTIVITY in wanted.checks
     return Compilation(
-        model.sources, options or model.options, predicates=tuple(predicates), every_activity=every_activity
+        model.sources,
+        options or model.options,
+        predicates=tuple(predicates),
+        every_activity=every_activity,
+        races=Check.NO_DATA_RACE in wanted.checks,
     )
 
 
@@ -134,6 +140,7 @@ def emit(
     ltl: Iterable[str] = (),
     ctl: Iterable[str] = (),
     pctl: Iterable[str] = (),
+    patterns: Iterable[str] = (),
     scenarios: Iterable[Sequence[File]] = (),
     predicates: Iterable[str] = (),
     options: Options | None = None,
@@ -144,7 +151,7 @@ def emit(
 
     A scenario is its kind and its diagrams, such as `("forward", "a.puml", "b.puml")`. `timed` is for the target `cpn`.
     """
-    wanted = _goals(model, checks, scenarios, ltl=ltl, ctl=ctl, pctl=pctl)
+    wanted = _goals(model, checks, scenarios, ltl=ltl, ctl=ctl, pctl=pctl, patterns=patterns)
     compilation = replace(_compilation(model, wanted, options, predicates), properties=wanted.properties)
     return print_target(target, compilation, wanted.checks, Position(model.files[0]), fairness, timed)
 
@@ -156,6 +163,7 @@ def verify(
     ltl: Iterable[str] = (),
     ctl: Iterable[str] = (),
     pctl: Iterable[str] = (),
+    patterns: Iterable[str] = (),
     scenarios: Iterable[Sequence[File]] = (),
     predicates: Iterable[str] = (),
     engine: EngineName = "auto",
@@ -181,7 +189,7 @@ def verify(
     """
     assumed = tuple(assume)
     only_for = "--sweep" if sweep is not None else "--compositional" if compositional or assumed else None
-    wanted = _goals(model, checks, scenarios, only_for, ltl=ltl, ctl=ctl, pctl=pctl)
+    wanted = _goals(model, checks, scenarios, only_for, ltl=ltl, ctl=ctl, pctl=pctl, patterns=patterns)
     limits = Limits(time.monotonic() + timeout, memory, Path(keep) if keep else None)
     progress("compiling")
     compilation = _compilation(model, wanted, options, predicates)

@@ -61,6 +61,10 @@ Ltl = Annotated[
 ]
 Ctl = Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'AG EF done'.")]
 Pctl = Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'Pmin=? [ G !faulted(full) ]'.")]
+Patterns = Annotated[
+    list[str] | None,
+    typer.Option("--pattern", metavar="PATTERN", help="stuck(A), invocation-error(A, B), race(A, B) or loop(A, B)."),
+]
 Forbidden = Annotated[list[str] | None, typer.Option(metavar="D", help="The sequence diagram D never occurs.")]
 Forward = Annotated[list[str] | None, typer.Option(metavar="D1 D2", help="Whenever D1 occurs, D2 comes next.")]
 Backward = Annotated[list[str] | None, typer.Option(metavar="D1 D2", help="Whenever D1 occurs, D2 came just before.")]
@@ -177,6 +181,7 @@ def compile_command(
     ltl: Ltl = None,
     ctl: Ctl = None,
     pctl: Pctl = None,
+    pattern: Patterns = None,
     forbidden: Forbidden = None,
     forward: Forward = None,
     backward: Backward = None,
@@ -206,6 +211,7 @@ def compile_command(
             ltl=ltl or (),
             ctl=ctl or (),
             pctl=pctl or (),
+            patterns=pattern or (),
             scenarios=_scenarios(forbidden=forbidden, forward=forward, backward=backward, between=between),
             predicates=predicate or (),
             options=options(model),
@@ -229,6 +235,7 @@ def verify(
     ltl: Ltl = None,
     ctl: Ctl = None,
     pctl: Pctl = None,
+    pattern: Patterns = None,
     forbidden: Forbidden = None,
     forward: Forward = None,
     backward: Backward = None,
@@ -284,6 +291,7 @@ def verify(
             ltl=ltl or (),
             ctl=ctl or (),
             pctl=pctl or (),
+            patterns=pattern or (),
             scenarios=_scenarios(forbidden=forbidden, forward=forward, backward=backward, between=between),
             predicates=predicate or (),
             engine=engine,

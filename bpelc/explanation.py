@@ -54,6 +54,7 @@ def cause_of(check: Check, trace: Sequence[Transition], network: Network) -> tup
         faults = (each for each in reversed(trace) for event in each.events if event.kind == "faulted" or event.fault)
         blamed = next((each for each in faults if each.activity.process == blamed.activity.process), blamed)
     places = [Place(blamed.position.file, blamed.position.line, blamed.activity.label)]
+    places += [place_of(breach.rival)] if breach.rival else []
     if check == Check.REQUESTS_ANSWERED and "missingRequest" not in cause:
         places[:0] = _unanswered(trace)
     return cause, tuple(places)

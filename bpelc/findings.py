@@ -28,6 +28,7 @@ class Finding:
     trace: tuple[Step, ...] = ()
     assumes: tuple[str, ...] = ()
     loop: int | None = None
+    lookalike: tuple[Step, ...] | None = None
 
     def result(self, name: str, engine: Engine, assumes: tuple[str, ...], **measured: Any) -> Result:
         told: dict[str, Any] = {
@@ -35,6 +36,7 @@ class Finding:
             "locations": self.locations,
             "trace": self.trace,
             "loop": self.loop,
+            "lookalike": self.lookalike,
         }
         return Result(
             name, self.verdict, engine.name, engine.runner, assumes=(*self.assumes, *assumes), **told, **measured

@@ -7,9 +7,12 @@ from dataclasses import dataclass, replace
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.cpn.engine import Cpn
 from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits
+from bpelc.backends.mctk.command import Mctk
 from bpelc.backends.prism.command import Prism
 from bpelc.backends.prism.engine import MdpEngine
 from bpelc.backends.runners.local import LocalRunner
+from bpelc.backends.smv.command import NuSmv
+from bpelc.backends.smv.engine import SmvEngine
 from bpelc.backends.spin.engine import Spin
 from bpelc.backends.storm.command import Storm
 from bpelc.compiler.diagnostics import Diagnostic, Position
@@ -36,7 +39,9 @@ CHECK_NAMES = (*(check.value for check in Check), _TERMINATES.name, *_COMBINED)
 def engines() -> list[Engine]:
     """In the order in which `auto` tries them. It never gets to cpncheck, which is slower than the built-in engine."""
     runner = LocalRunner()
-    return [Spin(runner), MdpEngine(Storm(), runner), MdpEngine(Prism(runner), runner), Builtin(), Cpn(runner)]
+    numeric = (MdpEngine(each, runner) for each in (Storm(), Prism(runner)))
+    symbolic = (SmvEngine(each, runner) for each in (NuSmv(runner), Mctk(runner)))
+    return [Spin(runner), *numeric, *symbolic, Builtin(), Cpn(runner)]
 
 
 @dataclass(frozen=True)
@@ -88,15 +93,17 @@ class VerificationJob:
         try:
             with enforced(self._limits):
                 watching = [
-                    replace(self._compilation, properties=(each,), every_activity=False) for each in wanted.properties
+                    replace(self._compilation, properties=(each,), every_activity=False, races=False)
+                    for each in wanted.properties
                 ]
                 for each in watching:  # A misspelt name is reported before any search.
-                    _ = each.lowered
+                    _ = each.lowered, each.views if each.properties[0].formula.has("K") else None
                 for result in self._checks(list(wanted.checks)):
                     found[result.name] = result
                 for number, (compilation, goal) in enumerate(zip(watching, wanted.properties, strict=True), 1):
                     folder = f"property-{number}-{re.sub(r'[^A-Za-z0-9]+', '-', goal.name)[:30].strip('-')}"
                     found[goal.name] = self._property(compilation, goal, self._limits.keeping_in(folder))
+                for compilation, goal in zip(watching, wanted.properties, strict=True):  # With the time that is left.
                     if found[goal.name].verdict == "holds" and goal.logic != "pctl":
                         self._warn_if_vacuous(compilation, goal)
         except OutOfTimeError:
@@ -150,7 +157,8 @@ class VerificationJob:
 
     def _warn_if_vacuous(self, compilation: Compilation, goal: Property) -> None:
         for premise in dict.fromkeys(premises(goal.formula)):
-            never = replace(goal, logic="ltl", formula=formula("G", formula("not", premise)))
+            always = formula("G", formula("not", premise))
+            never = replace(goal, formula=formula("A", always) if goal.logic == "ctl" else always)
             if self._property(compilation, never, replace(self._limits, keep=None)).verdict == "holds":
                 message = f"in '{goal.name}', the premise {written(premise)} never happens, so it demands nothing"
                 self.warnings.append(Diagnostic("vacuous", "warning", message, goal.position))

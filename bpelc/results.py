@@ -59,6 +59,7 @@ class Result:
     If the trace ends in a loop, `loop` is the index of the step at which that starts.
     A probability or a cost is `exact` as a fraction or "infinity", and if it is finite also a `value`. Where there is
     no single number, `range` has the two ends. A scenario has a `conforming` run, if there is one.
+    Where knowledge fails, `lookalike` is a run that the process cannot tell from the trace.
     """
 
     name: str
@@ -80,6 +81,7 @@ class Result:
     range: tuple[str, str] | None = None
     proof: Proof | None = None
     conforming: tuple[Step, ...] = ()
+    lookalike: tuple[Step, ...] | None = None
 
 
 @dataclass(frozen=True)

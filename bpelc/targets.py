@@ -14,8 +14,10 @@ from bpelc.backends.nets.printing import print_dot, print_pnml
 from bpelc.backends.nets.reduction import reduced
 from bpelc.backends.nets.unfolding import unfold
 from bpelc.backends.prism.properties import print_files
+from bpelc.backends.smv.engine import print_with_goals
 from bpelc.backends.spin.promela import print_with_properties
 from bpelc.backends.states import print_states
+from bpelc.backends.tuples import print_tuples
 from bpelc.compiler.diagnostics import Position, fatal
 from bpelc.compiler.formulas import Property, atom
 from bpelc.compiler.ir.network import Check, Network
@@ -23,7 +25,7 @@ from bpelc.compiler.pipeline import Compilation
 
 from .results import Size
 
-Target = Literal["promela", "prism", "cpn", "pnml", "dot", "states", "ir"]
+Target = Literal["promela", "prism", "cpn", "mctk", "smv", "tuples", "pnml", "dot", "states", "ir"]
 _ROOM_FOR_STATES = 1 << 30
 
 
@@ -64,6 +66,9 @@ def print_target(
         if graph.cut:
             raise fatal("too-large", "the model has too many states to draw", at)
         return Emitted(print_states(abstraction, graph), sizes=sizes_of(compilation))
+    if target == "tuples":
+        return Emitted(print_tuples(compilation.lowered, compilation.sliced), sizes=sizes_of(compilation))
+    compilation = replace(compilation, every_agent=True) if target == "mctk" else compilation
     network = for_reading(compilation, checks) if target == "cpn" else compilation.finite(checks).network
     sizes = (*sizes_of(compilation), _size("emitted", network))
     match target:
@@ -74,6 +79,9 @@ def print_target(
             return Emitted(text, {".props": properties}, sizes)
         case "cpn":
             return Emitted(print_cpn(network, timed).text, sizes=sizes)
+        case "mctk" | "smv":
+            text = print_with_goals(network, target, checks, compilation.properties, compilation.views, fair)
+            return Emitted(text, sizes=sizes)
         case "ir":
             return Emitted(print_ir(network), sizes=sizes)
     raise ValueError(f"there is no target '{target}'")

@@ -4,17 +4,17 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from bpelc.backends.builtin.ctl import Ctl
-from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.engine import Engine, Lasso, Limits
-from bpelc.compiler.formulas import Formula, Property, normal_form
+from bpelc.compiler.formulas import Formula, Property
 from bpelc.compiler.ir.network import Network
 from bpelc.compiler.ir.text import show
 from bpelc.compiler.logic.ranking import Ranking, endless_run, ranking_for
 from bpelc.compiler.logic.theory import UndecidedError
+from bpelc.compiler.passes.branching import needs_fairness
 from bpelc.compiler.passes.fairness import FAIRNESS, make_claim
 from bpelc.compiler.pipeline import Compilation
 
+from .branching import BranchingRound
 from .explanation import lasso_of
 from .findings import NO_PREDICATE, UNDECIDED, Finding, Refiner, bounds_met, leaning
 from .results import Result
@@ -98,42 +98,11 @@ class TemporalVerification:
         return Finding("violated", cause, places, trace, leaning([*stem, *loop], real), start)
 
     def _ctl(self, engine: Engine, network: Network, goal: Formula, limits: Limits) -> Finding | None:
-        assert isinstance(engine, Builtin), "only an engine that has the state graph checks CTL"
-        graph = engine.graph(network, limits)
-        self._states = len(graph.states)
-        self._bounds = bounds_met(network.transitions[step] for step in graph.fired)
-        if graph.cut:
-            return Finding("unknown", graph.cut)
-        ctl, normal = Ctl(graph, self._fair and network.repeats), normal_form(goal)
-        if 0 in ctl.states(normal, surely=True):
-            return Finding("holds", assumes=self._refiner.free_choices if normal.has("E") else ())
-        # For AG f and EF f, one real run to a state where f is settled decides the matter.
-        shape = goal.operator + "".join(each.operator for each in goal.operands)
-        if shape in ("AG", "EF"):
-            inner = normal_form(goal.operands[0].operands[0])
-            found = ctl.states(inner, surely=shape == "EF")
-            witness = min(found if shape == "EF" else set(range(len(graph.states))) - found, default=None)
-            if witness is not None:
-                steps = [step.origin for step in graph.trace_to(witness) if step.origin]
-                if (real := self._refiner.confirm(steps)) is None:
-                    return None
-                if shape == "EF":
-                    return Finding("holds", assumes=leaning(steps, real))
-                _, places, trace, _ = lasso_of(steps, None, real, self._network)
-                return Finding(
-                    "violated", "after this run, what should always hold does not", places, trace, leaning(steps, real)
-                )
-        if 0 not in ctl.states(normal, surely=False):
-            return Finding(
-                "violated", "no run gets there" if shape == "EF" else "the formula is false in the initial state"
-            )
-        if self._refiner.sharpen():
-            return None
-        return Finding("unknown", "it depends on data that the abstraction does not settle; try --predicate, or LTL")
+        round_ = BranchingRound(self._compilation, network, self._refiner, limits, self._fair)
+        finding = round_.decide(engine, goal)
+        self._states, self._bounds = round_.states, round_.bounds
+        return finding
 
 
 def _needs_fairness(goal: Property) -> bool:
-    if goal.logic == "ltl":
-        return not goal.formula.is_safety
-    parts = normal_form(goal.formula).walk()
-    return any(part.operator + part.operands[0].operator in ("AU", "ER") for part in parts if part.operands)
+    return not goal.formula.is_safety if goal.logic == "ltl" else needs_fairness(goal.formula)

@@ -127,6 +127,9 @@ def _details(result: Result, shared: list[str], told: dict[str, str]) -> Iterato
         heading = "The most probable run" if result.exact or result.range else "The shortest run found"
         yield Text(f"  {heading if result.loop is None else 'The lead-in'}:")
         yield from _run(result.trace, result.loop)
+    if result.lookalike is not None:
+        yield Text("  The other run:" if result.lookalike else "  In the other run, nothing has happened yet.")
+        yield from _run(result.lookalike, None)
     yield from _listed("This needs that", [each for each in result.assumes if each not in shared], "  ")
 
 

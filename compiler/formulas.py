@@ -1,7 +1,7 @@
 """Properties: one syntax tree for LTL, CTL and PCTL."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from operator import ge, gt, le, lt
 from typing import Literal, NamedTuple
@@ -50,14 +50,15 @@ class Query:
 class Formula:
     """`operator` is `atom`, `true`, `false`, `not`, `and`, `or`, `->`, a path operator, `A`, `E`, `K`, `P` or `cost`.
 
-    `text` is an atom as it was written, the process of `K`, or a path operator's limit on steps.
-    `P` and `cost` have a `query`.
+    `text` is an atom as it was written, the kind of group knowledge, or a path operator's limit on steps.
+    `P` and `cost` have a `query`, and `K` has `agents`.
     """
 
     operator: str
     operands: tuple["Formula", ...] = ()
     text: str = ""
     query: Query | None = None
+    agents: tuple[str, ...] = ()
 
     def walk(self) -> Iterator["Formula"]:
         yield self
@@ -131,10 +132,13 @@ def asking(query: Query, path: Formula) -> Formula:
 
 
 def normal_form(given: Formula, negated: bool = False) -> Formula:
-    """With `not` only before atoms, and `U` and `R` in place of `F` and `G`."""
+    """With `not` only before atoms and `K`, and `U` and `R` in place of `F` and `G`."""
     match given.operator, given.operands:
         case "atom", _:
             return formula("not", given) if negated else given
+        case "K", (inner,):
+            known = replace(given, operands=(normal_form(inner),))
+            return formula("not", known) if negated else known
         case "not", (inner,):
             return normal_form(inner, not negated)
         case "->", (premise, conclusion):

@@ -1,6 +1,6 @@
 """The whole compilation after reading: lower, prune, slice, reduce, abstract."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,10 +9,12 @@ from .formulas import Property
 from .ir.network import Check, Network
 from .logic.precision import Precision, initial_precision
 from .logic.theory import Theory
+from .lookup import find_one
 from .lowering.atoms import with_atoms
 from .lowering.client import Request, with_client
 from .lowering.composition import Composition
 from .lowering.nets import NetComposition
+from .lowering.races import race_observers
 from .lowering.scenarios import with_scenario
 from .options import Options
 from .passes.abstraction import Abstraction, abstract
@@ -21,6 +23,7 @@ from .passes.dead_variables import reset_dead_variables
 from .passes.fusion import fuse_silent_steps
 from .passes.monitors import Aim, add_monitors, aim_at
 from .passes.objectives import step_limit
+from .passes.observations import View, components_seen, keep_observed, with_views
 from .passes.pruning import prune
 from .passes.slicing import slice_data
 from .passes.unseen import drop_unseen_choices
@@ -34,6 +37,7 @@ class Compilation:
 
     With `requests`, a client that sends just those takes the place of the environment.
     Unless it is to know of `every_activity` whether that can run, it may drop those that make no difference.
+    It keeps what the agents of its properties observe, or `every_agent`. `races` is needed for `no-data-race`.
     """
 
     sources: Sources
@@ -43,6 +47,8 @@ class Compilation:
     properties: tuple[Property, ...] = ()
     swept: Setting | None = None
     every_activity: bool = True
+    every_agent: bool = False
+    races: bool = False
     aim: Aim | None = None
 
     @cached_property
@@ -58,6 +64,10 @@ class Compilation:
         else:
             composition = Composition(sources.surveys, sources.wiring, options, sources.log, quantities)
         network, vocabulary = composition.network(), composition.vocabulary()
+        if self.races and isinstance(composition, Composition):
+            network = replace(
+                network, transitions=(*network.transitions, *race_observers(composition.lowering.net.accesses))
+            )
         asked = {
             f"predicate {text}": vocabulary.condition(text, Position("--predicate"))[0] for text in self.predicates
         }
@@ -71,16 +81,39 @@ class Compilation:
         return network
 
     @cached_property
+    def _seen_by(self) -> dict[str, set[str]]:
+        """The components that each process observes whose knowledge matters."""
+        named = {
+            name: each.position for each in self.properties for part in each.formula.walk() for name in part.agents
+        }
+        seen = components_seen(self.lowered) if named or self.every_agent else {}
+        for name, position in named.items():
+            find_one("process", {each: [each] for each in seen}, name, position)
+        return {name: each for name, each in seen.items() if name in named or self.every_agent}
+
+    @cached_property
+    def _observed(self) -> tuple[Network, dict[str, View]]:
+        network = prune(slice_data(prune(keep_observed(self.lowered, set().union(*self._seen_by.values())))))
+        network = track_conditions(network, [name for name in network.watched if name.startswith("{")])
+        return with_views(network, self._seen_by) if self._seen_by else (network, {})
+
+    @property
     def sliced(self) -> Network:
-        network = prune(slice_data(prune(self.lowered)))
-        return track_conditions(network, [name for name in network.watched if name.startswith("{")])
+        return self._observed[0]
+
+    @property
+    def views(self) -> Mapping[str, View]:
+        return self._observed[1]
+
+    @property
+    def _may_forget(self) -> bool:
+        """Every reduction takes away something that a process might have observed."""
+        return self.options.reduce == "all" and not self._seen_by
 
     @property
     def _may_skip_steps(self) -> bool:
-        counts = (
-            part.operator == "K" or step_limit(part) is not None for p in self.properties for part in p.formula.walk()
-        )
-        return self.options.reduce == "all" and not any(counts)
+        counts = (step_limit(part) is not None for each in self.properties for part in each.formula.walk())
+        return self._may_forget and not any(counts)
 
     @cached_property
     def seen(self) -> Network:
@@ -90,7 +123,7 @@ class Compilation:
     def symbolic(self) -> Network:
         """The network with data, as traces are replayed on it."""
         network = fuse_silent_steps(self.seen) if self._may_skip_steps else self.seen
-        return reset_dead_variables(network) if self.options.reduce == "all" else network
+        return reset_dead_variables(network) if self._may_forget else network
 
     @cached_property
     def theory(self) -> Theory:
@@ -102,6 +135,7 @@ class Compilation:
 
     def finite(self, checks: Collection[Check], precision: Precision | None = None) -> Abstraction:
         """What a checker gets."""
+        assert self.races or Check.NO_DATA_RACE not in checks
         abstraction = abstract(self.symbolic, precision or self.precision, self.theory, self.options.reduce == "all")
         network = add_monitors(abstraction.network, checks)
         return replace(abstraction, network=aim_at(network, self.aim) if self.aim else network)

@@ -56,6 +56,19 @@ def engine(request):
 STORM = pytest.param("storm", marks=pytest.mark.needs("stormpy"))
 CPN = pytest.param("cpn", marks=pytest.mark.needs("cpncheck"))
 PRISM = pytest.param("prism", marks=pytest.mark.own("prism"))
+NUSMV = pytest.param("nusmv", marks=pytest.mark.own("nusmv"))
+MCTK = pytest.param("mctk", marks=pytest.mark.own("mctk"))
+
+
+@pytest.fixture(params=[NUSMV, MCTK], scope="session")
+def smv_checker(request):
+    return request.param
+
+
+@pytest.fixture(params=["builtin", MCTK], scope="session")
+def knower(request):
+    """An engine with the knowledge operator."""
+    return request.param
 
 
 @pytest.fixture(params=[STORM, PRISM], scope="session")
@@ -69,6 +82,6 @@ def calculator(request):
     return request.param
 
 
-@pytest.fixture(params=["builtin", pytest.param("spin", marks=pytest.mark.needs("spin")), STORM, PRISM, CPN])
+@pytest.fixture(params=["builtin", pytest.param("spin", marks=pytest.mark.needs("spin")), STORM, PRISM, CPN, NUSMV])
 def any_engine(request):
     return request.param

@@ -112,6 +112,9 @@ def test_tools_says_where_spin_is():
         ("prism", "mdp"),
         ("cpn", "<cpnet>"),
         ("pnml", "<pnml"),
+        ("smv", "MODULE main"),
+        ("mctk", "AGENT"),
+        ("tuples", "next state"),
         ("states", "digraph"),
     ],
 )

@@ -16,7 +16,7 @@ from bpelc.backends.runners.local import LocalRunner
 from bpelc.backends.spin.engine import Spin
 from bpelc.compiler import syntax
 from bpelc.compiler.ir.expressions import and_, apply, const, eq
-from bpelc.compiler.ir.network import Breach, Check, Transition
+from bpelc.compiler.ir.network import STANDARD_CHECKS, Breach, Check, Transition
 from bpelc.compiler.lowering.client import request
 from bpelc.compiler.pipeline import Compilation
 from bpelc.verification import Verification
@@ -142,7 +142,9 @@ def test_prism_and_storm_give_the_same_numbers(corpus, tmp_path, seed):
     branch = own[choices[-1]].branches[0][1].position.line
     formulas = [f"P=? [ F at({file.name}:{branch}) ]", "R=? [ F done ]"]
     jobs = [
-        bpelc.verify(bpelc.load(tmp_path / "p.toml"), checks=list(Check), pctl=formulas, engine=each, fairness=False)
+        bpelc.verify(
+            bpelc.load(tmp_path / "p.toml"), checks=STANDARD_CHECKS, pctl=formulas, engine=each, fairness=False
+        )
         for each in ("prism", "storm")
     ]
     by_prism, by_storm = (

@@ -19,7 +19,7 @@ from bpelc.backends.builtin.walks import Walker
 from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.compiler.diagnostics import Position
 from bpelc.compiler.ir.expressions import Fresh, and_, const, leaves, substitution
-from bpelc.compiler.ir.network import Check
+from bpelc.compiler.ir.network import STANDARD_CHECKS, Check
 from bpelc.compiler.ir.wellformed import defects
 from bpelc.compiler.passes.conditions import track_conditions
 from bpelc.compiler.passes.dead_variables import reset_dead_variables
@@ -61,7 +61,9 @@ def test_each_checker_agrees_with_the_builtin_engine(engine, text):
 
 def assert_engines_agree(engine, model, compilation):
     checks = [
-        check for check in Check if engine != "spin" or check != Check.CAN_FINISH or not compilation.symbolic.repeats
+        check
+        for check in STANDARD_CHECKS
+        if engine != "spin" or check != Check.CAN_FINISH or not compilation.symbolic.repeats
     ]
     by_checker, by_builtin = (
         verify(model, engine=e, options=compilation.options, checks=checks) for e in (engine, "builtin")
@@ -80,9 +82,10 @@ def concrete(network):
     transitions = []
     for transition in network.transitions:
         inputs = [leaf for expr in transition.expressions for leaf in leaves(expr) if isinstance(leaf, Fresh)]
-        assert all(each.domain.high == 3 for each in inputs)
-        for values in product(map(const, range(3)), repeat=len(set(inputs))):
-            transitions.append(transition.rewritten(substitution(dict(zip(set(inputs), values, strict=True)))))
+        assert all(each.sort == "text" or each.domain.high == 3 for each in inputs)
+        values = {each: ["a", "b"] if each.sort == "text" else range(3) for each in inputs}
+        for chosen in product(*values.values()):
+            transitions.append(transition.rewritten(substitution(dict(zip(values, map(const, chosen), strict=True)))))
     return replace(network, transitions=tuple(transitions))
 
 
@@ -93,12 +96,12 @@ def test_verdicts_are_those_of_the_concrete_state_space(text):
 
 
 def assert_concrete_verdicts(model, compilation):
-    reference = add_monitors(reference_of(compilation), list(Check))
-    search = Builtin().search(reference, list(Check), limits())
+    reference = add_monitors(reference_of(compilation), STANDARD_CHECKS)
+    search = Builtin().search(reference, STANDARD_CHECKS, limits())
     assume(search.complete)
     started = {activity for transition in search.fired for activity in transition.starts}
     dead = [each.position.line for each in reference.activities if each not in started]
-    expected = {check: "violated" if check in search.traces else "holds" for check in Check}
+    expected = {check: "violated" if check in search.traces else "holds" for check in STANDARD_CHECKS}
     expected[Check.NO_DEAD_ACTIVITY] = "violated" if dead else "holds"
     job = verify(model, engine="builtin", options=compilation.options)
     assert {
@@ -116,7 +119,9 @@ def test_pruning_keeps_the_runs(text):
     assert words_of(concrete(reset_dead_variables(compilation.symbolic)), 5) == words_of(unpruned, 5)
     compilation = replace(compilation, options=bpelc.Options(), every_activity=False)
     assert (
-        defects(compilation.lowered) + defects(compilation.symbolic) + defects(compilation.finite(list(Check)).network)
+        defects(compilation.lowered)
+        + defects(compilation.symbolic)
+        + defects(compilation.finite(STANDARD_CHECKS).network)
         == []
     )
 
@@ -146,7 +151,7 @@ def composed(texts, options):
     model = bpelc.load(*map(write, texts))
     compilation = Compilation(model.sources, options)
     assume(len(compilation.lowered.transitions) < 400)
-    assume(StateGraph(Program(compilation.finite(list(Check)).network), limits()).cut is None)
+    assume(StateGraph(Program(compilation.finite(STANDARD_CHECKS).network), limits()).cut is None)
     return model, compilation
 
 
@@ -205,18 +210,20 @@ def test_spin_the_builtin_engine_and_the_concrete_state_space_agree_on_ltl(case,
         assert result.verdict != "unknown" or "SPIN" not in result.reason
 
 
-def naive_ctl(graph, formula):
-    """The textbook's fixed points, without fairness."""
+def naive_ctl(graph, formula, knows=None):
+    """The textbook's fixed points, without fairness. `knows` gives the states of a formula about knowledge."""
     states = set(range(len(graph.states)))
     after = {state: set(graph.targets(state)) or {state} for state in states}
     operator, operands = formula.operator, formula.operands
     if operator == "atom":
         return {state for state in states if graph.program.holds(formula.text, graph.states[state])}
+    if operator == "K":
+        return knows(formula, naive_ctl(graph, operands[0], knows))
     if operator not in ("A", "E"):
-        first, last = (naive_ctl(graph, each) for each in (operands[0], operands[-1]))
+        first, last = (naive_ctl(graph, each, knows) for each in (operands[0], operands[-1]))
         return {"not": states - first, "and": first & last, "or": first | last, "->": (states - first) | last}[operator]
     path, quantifier = operands[0], all if operator == "A" else any
-    parts = [naive_ctl(graph, each) for each in path.operands]
+    parts = [naive_ctl(graph, each, knows) for each in path.operands]
 
     def step(goal):
         return {state for state in states if quantifier(each in goal for each in after[state])}

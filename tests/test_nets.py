@@ -8,7 +8,7 @@ from processes import EXAMPLES, violated, write
 import bpelc
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.engine import Limits
-from bpelc.compiler.ir.network import Check
+from bpelc.compiler.ir.network import STANDARD_CHECKS, Check
 from bpelc.compiler.ir.wellformed import defects
 from bpelc.compiler.pipeline import Compilation
 
@@ -33,7 +33,7 @@ def test_the_paper_s_three_parties_are_sound_with_25_markings_and_32_arcs(engine
     model = bpelc.load(EXAMPLES / "trip" / "nets.toml")
     result = bpelc.verify(model, checks=["sound"], engine=engine, options=PLAIN)["sound"]
     assert (result.verdict, result.states) == ("holds", 25)
-    network = Compilation(model.sources, PLAIN).finite(list(Check)).network
+    network = Compilation(model.sources, PLAIN).finite(STANDARD_CHECKS).network
     assert (Builtin().graph(network, Limits(time.monotonic() + 60, 1 << 30)).arcs, defects(network)) == (32, [])
 
 

@@ -13,7 +13,7 @@ from processes import EXAMPLES, command, flow, load, scope, source, when, write
 
 import bpelc
 from bpelc.backends.cpn.report import read_report
-from bpelc.compiler.ir.network import Check
+from bpelc.compiler.ir.network import STANDARD_CHECKS
 
 LOAN, TRAVEL = EXAMPLES / "loan" / "loan.bpel", EXAMPLES / "travel-agency" / "travel.toml"
 FORGETFUL = EXAMPLES / "bugs" / "forgotten-reply.bpel"
@@ -214,7 +214,7 @@ def test_cpncheck_alone_finds_the_deadlocks_of_an_emitted_net(tmp_path, file, ve
 def test_the_engine_gives_the_results_of_the_builtin_one(file):
     model = bpelc.load(write(source(ODD, name="end")) if file == "odd" else file)
     real, builtin = (
-        bpelc.verify(model, checks=list(Check), ctl=["AF done", "EG !done"], engine=e).results
+        bpelc.verify(model, checks=STANDARD_CHECKS, ctl=["AF done", "EG !done"], engine=e).results
         for e in ("cpn", "builtin")
     )
     assert {each.engine for each in real} == {"cpn"}
@@ -265,9 +265,9 @@ def report_on(folder, file, status="Full", **details):
 def test_a_saved_report_gives_the_verdicts(tmp_path, file, reduce):
     model, options = bpelc.load(file), bpelc.Options(reduce=reduce)
     saved = bpelc.verify(
-        model, checks=list(Check), options=options, from_report=report_on(tmp_path, file, options=options)
+        model, checks=STANDARD_CHECKS, options=options, from_report=report_on(tmp_path, file, options=options)
     )
-    own = bpelc.verify(model, checks=list(Check), options=options, engine="builtin")
+    own = bpelc.verify(model, checks=STANDARD_CHECKS, options=options, engine="builtin")
     assert [(each.verdict, each.trace) for each in saved.results] == [
         (each.verdict, each.trace) for each in own.results
     ]

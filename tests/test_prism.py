@@ -17,7 +17,7 @@ from bpelc.backends.engine import OUT_OF_MEMORY, OUT_OF_TIME, FailedError, Limit
 from bpelc.backends.prism.command import read_answers
 from bpelc.backends.prism.export import ExportedGraph
 from bpelc.compiler.ir.expressions import ZERO, Variable, const, eq, or_
-from bpelc.compiler.ir.network import Check
+from bpelc.compiler.ir.network import STANDARD_CHECKS
 from bpelc.compiler.passes.objectives import FINISHED, likeliest, watch_bounds
 from bpelc.compiler.pipeline import Compilation
 from bpelc.jobs import engines
@@ -75,7 +75,7 @@ def test_a_recorded_export_gives_the_shortest_run():
 )
 def test_the_standard_checks_get_the_verdicts_of_the_builtin_engine(checker, example):
     model = bpelc.load(EXAMPLES / example)
-    real, builtin = (bpelc.verify(model, engine=each, checks=list(Check)).results for each in (checker, "builtin"))
+    real, builtin = (bpelc.verify(model, engine=each, checks=STANDARD_CHECKS).results for each in (checker, "builtin"))
     assert {each.engine for each in real} == {checker}
     assert [(e.verdict, e.states, e.reason, e.locations) for e in real] == [
         (e.verdict, e.states, e.reason, e.locations) for e in builtin

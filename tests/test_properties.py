@@ -125,7 +125,7 @@ def test_x_and_ctl_go_to_the_builtin_engine_unless_spin_was_asked_for():
         ]
 
 
-@pytest.mark.parametrize(("logic", "formula"), [("pctl", "P>=0.5 [ F P>0 [ X done ] ]"), ("ctl", "AG K(P, true)")])
+@pytest.mark.parametrize(("logic", "formula"), [("pctl", "P>=0.5 [ F P>0 [ X done ] ]")])
 def test_what_no_engine_can_check_is_unknown(logic, formula):
     assert check("[A]", formula, logic, engine="auto").verdict == "unknown"
 

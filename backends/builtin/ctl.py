@@ -5,13 +5,14 @@ only if all of its outcomes will do.
 """
 
 from collections import defaultdict
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 from bpelc.compiler.formulas import Formula
 
 from .choices import choices
-from .fair_cycles import STAY, Fairness, cyclic_parts
-from .graph import StateGraph
+from .fair_cycles import STAY, Fairness, cyclic_parts, path_to
+from .graph import Edge, StateGraph
+from .knowledge import Knowledge
 
 States = set[int]
 
@@ -19,10 +20,11 @@ States = set[int]
 class Ctl:
     """For a complete graph."""
 
-    def __init__(self, graph: StateGraph, fair: bool) -> None:
-        self._graph, self._fairness = graph, Fairness(graph, fair)
+    def __init__(self, graph: StateGraph, fair: bool, knowledge: Knowledge) -> None:
+        self._graph, self._fairness, self._knowledge = graph, Fairness(graph, fair), knowledge
+        self.states = cache(self._states)
         self._all = set(range(len(graph.states)))
-        self._edges = [self._fairness.edges(state) for state in self._all]
+        self.edges = [self._fairness.edges(state) for state in self._all]
         steps = graph.program.network.transitions
         blocking = {number for number, step in enumerate(steps) if step.bound and step.bound.blocks}
         self._held_up = {state for state in self._all if any(step in blocking for step, _ in graph.edges(state))}
@@ -32,7 +34,7 @@ class Ctl:
         """For each state, its choices, each with the edges that it may take."""
         choice = choices(self._graph.program.network)
         options = []
-        for edges in self._edges:
+        for edges in self.edges:
             groups = defaultdict(list)
             for step, to in edges:
                 groups[STAY if step == STAY else choice[step]].append((step, to))
@@ -41,8 +43,8 @@ class Ctl:
 
     @cached_property
     def _before(self) -> list[list[int]]:
-        before: list[list[int]] = [[] for _ in self._edges]
-        for state, edges in enumerate(self._edges):
+        before: list[list[int]] = [[] for _ in self.edges]
+        for state, edges in enumerate(self.edges):
             for _, to in edges:
                 before[to].append(state)
         return before
@@ -50,7 +52,7 @@ class Ctl:
     def _can_step(self, state: int, goal: States, surely: bool) -> bool:
         if surely:
             return any(all(to in goal for _, to in option) for option in self._options[state])
-        return any(to in goal for _, to in self._edges[state])
+        return any(to in goal for _, to in self.edges[state])
 
     def _until(self, hold: States, goal: States, surely: bool) -> States:
         found, pending = set(goal), list(goal)
@@ -61,19 +63,28 @@ class Ctl:
                     pending.append(state)
         return found
 
-    def _for_ever(self, hold: States, surely: bool) -> States:
+    def fair_parts(self, hold: States, surely: bool) -> list[dict[int, list[Edge]]]:
         edges = {
-            state: [option[0] for option in self._options[state] if len(option) == 1] if surely else self._edges[state]
+            state: [option[0] for option in self._options[state] if len(option) == 1] if surely else self.edges[state]
             for state in hold
         }
-        fair = (
-            p
-            for p in cyclic_parts(edges)
-            if self._fairness.is_fair(p, (step for each in p.values() for step, _ in each))
-        )
-        return self._until(hold, {state for part in fair for state in part}, surely)
+        parts = cyclic_parts(edges)
+        return [p for p in parts if self._fairness.is_fair(p, (step for each in p.values() for step, _ in each))]
 
-    def states(self, goal: Formula, surely: bool) -> States:
+    def tour(self, part: dict[int, list[Edge]], start: int) -> list[Edge]:
+        """A cycle in a fair part on which each thread moves, or at some point cannot."""
+        fairness, path = self._fairness, list[Edge]()
+        for taker in dict.fromkeys(filter(None, (fairness.taker(step) for step, _ in self.edges[start]))):
+            serves = partial(fairness.serves, taker)
+            path += [] if any(serves(*edge) for edge in path) else path_to(part, path[-1][1] if path else start, serves)
+        if not path or path[-1][1] != start:
+            path += path_to(part, path[-1][1] if path else start, lambda _, state: state == start)
+        return path
+
+    def _for_ever(self, hold: States, surely: bool) -> States:
+        return self._until(hold, {state for part in self.fair_parts(hold, surely) for state in part}, surely)
+
+    def _states(self, goal: Formula, surely: bool) -> States:
         """Where a formula in normal form surely holds or, if not `surely`, where it may hold."""
         if goal.operator == "atom":
             holds = self._graph.program.function(self._graph.program.network.watched[goal.text])
@@ -83,9 +94,11 @@ class Ctl:
             return self._quantified(
                 goal.operator + path.operator, [self.states(each, surely) for each in path.operands], surely
             )
-        parts = [self.states(each, surely) for each in goal.operands]
         if goal.operator == "not":
-            return self._all - parts[0]
+            return self._all - self.states(goal.operands[0], not surely)
+        parts = [self.states(each, surely) for each in goal.operands]
+        if goal.operator == "K":
+            return self._knowledge.states(goal, parts[0], surely)
         return self._all.intersection(*parts) if goal.operator in ("and", "true") else set().union(*parts)
 
     def _quantified(self, operator: str, parts: list[States], surely: bool) -> States:

@@ -4,10 +4,11 @@ from collections.abc import Collection, Sequence
 
 from bpelc.compiler.formulas import Formula, Property
 from bpelc.compiler.ir.network import Check, Network
+from bpelc.compiler.passes.branching import Branching
 from bpelc.compiler.passes.fairness import Claim
 from bpelc.compiler.passes.objectives import objective_of
 
-from ..engine import LassoSearch, Limits, Measures, Search, Trace, beyond_pctl
+from ..engine import LassoSearch, Limits, Measures, Search, Trace, Truths, beyond_pctl
 from ..listing import print_ir
 from .graph import StateGraph, components
 from .ltl import search_ltl
@@ -20,6 +21,7 @@ from .trade_off import trade_off
 class Builtin:
     name = "builtin"
     runner = "local"
+    has_diagrams = True
 
     def __init__(self) -> None:
         self._latest: StateGraph | None = None
@@ -35,9 +37,12 @@ class Builtin:
         return None
 
     def cannot_check(self, goal: Property) -> str | None:
-        if goal.formula.has("K"):
-            return "no engine here can check knowledge"
         return beyond_pctl(goal.formula) if goal.logic == "pctl" else None
+
+    def check_ctl(self, question: Branching, limits: Limits) -> Truths:
+        from .symbolic import check_symbolically  # Only a large model needs OxiDD.
+
+        return check_symbolically(question, limits)
 
     def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Measures:
         graph = self.graph(network, limits)

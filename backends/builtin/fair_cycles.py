@@ -29,6 +29,10 @@ class Fairness:
     def taker(self, step: int) -> object:
         return self._takers[step] if self._takers and step != STAY else None
 
+    def serves(self, taker: object, step: int, state: int) -> bool:
+        """Whether a step into a state gives the taker its due."""
+        return self.taker(step) is taker or taker not in self.ready(state)
+
     def is_fair(self, states: Iterable[int], steps: Iterable[int]) -> bool:
         """Whether a run that visits all these for ever moves everyone who is ready in all the states."""
         always = set.intersection(*map(self.ready, states))

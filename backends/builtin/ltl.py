@@ -122,7 +122,7 @@ class _Product:
             return promise not in self.nodes[node][1].put_off
 
         def serves(taker: object, step: int, node: int) -> bool:
-            return fairness.taker(step) is taker or taker not in fairness.ready(self.nodes[node][0])
+            return fairness.serves(taker, step, self.nodes[node][0])
 
         state, demands = self.nodes[start]
         takers = dict.fromkeys(fairness.taker(step) for step, _ in fairness.edges(state))

@@ -26,6 +26,7 @@ _UNLIKE = "cpncheck's state space is not that of the model; look at it with --ke
 
 class Cpn(Builtin):
     name = "cpn"
+    has_diagrams = False
 
     def __init__(self, runner: LocalRunner) -> None:
         super().__init__()
@@ -44,8 +45,8 @@ class Cpn(Builtin):
         return f"cpncheck {version('cpncheck')}, run by {sys.executable}"
 
     def cannot_check(self, goal: Property) -> str | None:
-        if goal.logic != "ctl" or goal.formula.has("K"):
-            return "cpncheck is used for the standard checks, scenarios and CTL without K; use --engine auto"
+        if goal.logic != "ctl":
+            return "cpncheck is used for the standard checks, scenarios and CTL; use --engine auto"
         return None
 
     def explored(self, network: Network, limits: Limits) -> StateGraph:

@@ -8,12 +8,16 @@ import edu.wis.jtlv.env.spec.Spec;
 import edu.wis.jtlv.lib.mc.RTCTLK.RTCTLKModelCheckAlg;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import net.sf.javabdd.BDD;
 
 public class Launcher {
     public static void main(String[] arguments) throws Exception {
         Env.loadModule(arguments[0]);
         SMVModule main = (SMVModule) Env.getModule("main");
         main.setFullPrintingMode(false);
+        // Else it searches backwards through states that no run reaches, and finds the fair ones anew for each formula.
+        BDD reachable = main.reachable(), fair = null;
+        main.conjunctTrans(reachable.id());
         for (String line : Files.readAllLines(Path.of(arguments[0]))) {
             if (!line.startsWith("SPEC ")) {
                 continue;
@@ -26,6 +30,9 @@ public class Launcher {
             }
             RTCTLKModelCheckAlg check = new RTCTLKModelCheckAlg(main, parsed[0]);
             check.SetShowGraph(false);
+            check.setReachableStates(reachable.id());
+            check.setFairStates(fair == null ? null : fair.id());
+            fair = check.getFairStates().id();
             System.out.println(check.doAlgorithm().resultString());
         }
         System.out.println("Done.");

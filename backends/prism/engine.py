@@ -15,7 +15,7 @@ from bpelc.compiler.passes.objectives import AT_BOUND, FINISHED, HELD_UP, STILL,
 
 from ..builtin.graph import components
 from ..builtin.program import Program, State
-from ..engine import OUT_OF_TIME, FailedError, LassoSearch, Limits, Measures, Search, Trace, beyond_pctl
+from ..engine import OUT_OF_TIME, FailedError, LassoSearch, Limits, Measures, Search, Trace, WithoutCtl, beyond_pctl
 from ..runners.local import LocalRunner, TimedOutError, Workspace
 from .export import ExportedGraph
 from .model import PrismModel, print_prism
@@ -47,7 +47,7 @@ class Checker(Protocol):
         """Raises `FailedError` if any property has no answer."""
 
 
-class MdpEngine:
+class MdpEngine(WithoutCtl):
     def __init__(self, checker: Checker, runner: LocalRunner) -> None:
         self._checker, self._runner = checker, runner
         self.name, self.runner = checker.name, runner.name

@@ -60,7 +60,7 @@ class Workspace:
             process = subprocess.Popen(
                 command,
                 cwd=self._folder,
-                env={**os.environ, "TMPDIR": str(self._folder), "LC_ALL": "C"},
+                env={**os.environ, "TMPDIR": str(self._folder), "LC_ALL": "C.UTF-8"},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,

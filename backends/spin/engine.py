@@ -14,7 +14,7 @@ from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.passes.fairness import Claim, if_fair, spell_out_fairness
 
 from ..builtin.program import Program
-from ..engine import FailedError, Lasso, LassoSearch, Limits, Search, Trace, WithoutProbabilities
+from ..engine import FailedError, Lasso, LassoSearch, Limits, Search, Trace, WithoutCtl, WithoutProbabilities
 from ..runners.local import LocalRunner
 from .promela import beyond_spin
 from .verifiers import REASONS, Verifiers
@@ -24,7 +24,7 @@ _SURVEY_SHARE = 0.7  # Of the time; the rest is for shallow violations in a mode
 _NO_REPLAY = "SPIN's trail does not replay on the model; look at it with --keep"
 
 
-class Spin(WithoutProbabilities):
+class Spin(WithoutCtl, WithoutProbabilities):
     name = "spin"
 
     def __init__(self, runner: LocalRunner) -> None:

@@ -37,6 +37,10 @@ class Check(StrEnum):
     NO_CONFLICTING_RECEIVE = "no-conflicting-receive"
     VARIABLES_INITIALIZED = "variables-initialized"
     NO_UNCAUGHT_FAULT = "no-uncaught-fault"
+    NO_DATA_RACE = "no-data-race"
+
+
+STANDARD_CHECKS = tuple(each for each in Check if each != Check.NO_DATA_RACE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +128,15 @@ class Event:
 
 @dataclass(frozen=True)
 class Breach:
-    """A transition with a breach violates a check by firing. `unread` is the message that was left, if that is it."""
+    """A transition with a breach violates a check by firing.
+
+    `unread` is the message that was left, and `rival` the other activity of a race, if that is it.
+    """
 
     check: Check
     cause: str
     unread: str | None = None
+    rival: Activity | None = None
 
 
 @dataclass(frozen=True)

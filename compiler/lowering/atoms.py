@@ -51,6 +51,8 @@ class _Atom:
                 return self._watching(vocabulary.done)
             case "done":
                 return self._watching(self._one("process", {name: [ended] for name, ended in vocabulary.ended.items()}))
+            case "step":
+                return self._step()
             case "at" if vocabulary.places:
                 return self._watching(
                     self._one("place", spellings_of((*key, marked) for key, marked in vocabulary.places.items()))
@@ -72,6 +74,22 @@ class _Atom:
     def _activity(self) -> Activity:
         spellings = activity_spellings(self._network.activities)
         return find_activity(spellings, self._name, self._position, f"{self._text}: ")
+
+    def _step(self) -> Network:
+        """In a pattern, a name stands for `at` an activity, or else for the sending of a message, or its receipt."""
+        names = {
+            "at": {
+                *activity_spellings(self._network.activities),
+                *spellings_of((*key, None) for key in self._vocabulary.places),
+            }
+        }
+        for kind in ("sends", "receives"):
+            names[kind] = set(
+                spellings_of((e.activity.process, e.subject, None) for e in self._events if e.kind == kind)
+            )
+        kinds = {name: [kind] for kind in reversed(names) for name in names[kind]}
+        self._kind = find_one("activity or message", kinds, self._name, self._position)
+        return self.added()
 
     def _watching(self, predicate: Expr) -> Network:
         return replace(self._network, watched={**self._network.watched, self._text: named(self._text, predicate)})

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from ..ir.expressions import FALSE, ZERO, Const, Expr, Location, Thread, Variable, const, ite
@@ -11,6 +11,18 @@ from ..ir.trees import BLANK
 
 NONE = const(0, "none")
 Updates = Mapping[Variable, Expr]
+
+
+@dataclass(frozen=True)
+class Access:
+    """A step from `at`, possible where `ready` holds, that reads or writes a variable of the source."""
+
+    storage: object
+    name: str
+    writes: bool
+    at: Location
+    ready: Expr
+    activity: Activity
 
 
 class Builder:
@@ -25,6 +37,7 @@ class Builder:
         self.owners: dict[str, str] = {}
         self.costs: Mapping[str, Mapping[Activity, Fraction]] = {}
         self.carriers: dict[Expr, Carrier] = {}
+        self.accesses: list[Access] = []
         self.repeats = False
         self._transitions: list[Transition] = []
         self._merged: dict[Location, tuple[Location, Activity | None]] = {}

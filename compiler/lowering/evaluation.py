@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from ..diagnostics import Position
 from ..ir import trees
-from ..ir.expressions import FALSE, TRUE, Expr, Fresh, Location, Variable, and_, ite, not_, or_
+from ..ir.expressions import FALSE, TRUE, Expr, Fresh, Location, Variable, and_, conjuncts, has_data, ite, not_, or_
 from ..ir.network import Event
 from ..syntax import DataType
-from .builder import Updates
+from .builder import Access, Updates
 from .context import Context
 from .declarations import Storage
 from .faults import Fault, standard
@@ -43,6 +43,7 @@ class Evaluation:
         self.guessed = False
         self.reached: Expr = TRUE
         self.position = ctx.activity.position
+        self._touched: dict[Storage, bool] = {}
         self._hazards: list[_Hazard] = []
         self._doubts: dict[Fault, tuple[str, Position]] = {}
 
@@ -75,6 +76,8 @@ class Evaluation:
         return Fresh(f"{what} (line {self.position.line})", "tree", "unknown")
 
     def touch(self, thing: object, writes: bool) -> None:
+        if isinstance(thing, Storage):
+            self._touched[thing] = writes or self._touched.get(thing, False)
         if self.ctx.isolation:
             (self.ctx.isolation.writes if writes else self.ctx.isolation.reads).add(thing)
 
@@ -118,6 +121,10 @@ class Evaluation:
         self, at: Location, guard: Expr = TRUE, updates: Updates | None = None, before: tuple[Event, ...] = ()
     ) -> Expr:
         """Adds the transitions for all that can go wrong, and returns the guard for nothing going wrong."""
+        ready = and_(not_(self.ctx.stop), *(each for each in conjuncts(guard) if not has_data(each)))
+        self.ctx.net.accesses += (
+            Access(s, s.name, writes, at, ready, self.ctx.activity) for s, writes in self._touched.items()
+        )
         earlier: dict[str, Expr] = {}
         seen = set()
         for hazard in self._hazards:

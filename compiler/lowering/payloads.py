@@ -47,7 +47,8 @@ def _wrapping_part(ctx: Context, storage: Storage, data: DataType | None) -> tre
 def pack(evaluation: Evaluation, payload: syntax.Payload, declared: QName | None) -> Message:
     ctx = evaluation.ctx
     data, content = type_of(ctx, payload, declared), evaluation.unknown("a message that the process does not fill")
-    packed: Expr = content
+    known = ctx.survey.interfaces.messages.get(declared) if declared else None
+    packed: Expr = trees.BLANK if known and not known.parts else content
     if payload.variable:
         storage = _storage(ctx, payload.variable)
         packed = trees.store(content, _wrapping_part(ctx, storage, data), evaluation.read(storage))

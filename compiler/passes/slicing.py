@@ -5,6 +5,7 @@ order := input; copy := order; guard number(copy/amount) < 10
 """
 
 from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from typing import cast
@@ -34,6 +35,7 @@ from ..ir.expressions import (
 )
 from ..ir.network import Network, Transition
 from ..ir.trees import ASPECT_SORTS, Aspect, TreePath, decode, split_index
+from .contents import contents_of
 from .pruning import drop_unread
 
 _DEEPEST_PATH = 12  # A copy such as x := x/next would otherwise ask for ever longer paths.
@@ -52,6 +54,7 @@ _SUFFIX: dict[Aspect, str] = {
     "absent": "absent({})",
     "count": "count({})",
 }
+_Cell = tuple[Variable, Variable, TreePath, Aspect]
 
 
 def slice_data(network: Network) -> Network:
@@ -67,8 +70,8 @@ class _Slicer:
         self._network = network
         self._scalars = Rewriter(self._observation)
         self._seen: dict[tuple[Expr, TreePath, Aspect], Expr] = {}
-        self._fresh: dict[tuple[Fresh, TreePath, str], Fresh] = {}
-        self._cells: list[tuple[Variable, Variable, TreePath, Aspect]] = []
+        self._fresh: dict[tuple[Fresh, TreePath, Aspect], Fresh] = {}
+        self._cells: list[_Cell] = []
         self._assumptions = dict.fromkeys(network.assumptions)
 
     def sliced(self) -> Network:
@@ -80,8 +83,9 @@ class _Slicer:
             updates[transition] = {v: self._scalars(e) for v, e in transition.updates.items() if v.sort != "tree"}
             for variable in transition.updates:
                 writers[variable].append(transition)
-        watched = {name: self._scalars(predicate) for name, predicate in network.watched.items()}
-        for cell, tree, path, aspect in self._cells:  # The list grows as each cell asks for those that it comes from.
+        watched = {name: self._scalars(each) for name, each in network.watched.items() if each.sort != "tree"}
+        trees = {name: each for name, each in network.watched.items() if each.sort == "tree"}
+        for cell, tree, path, aspect in self._all_cells(trees, watched):
             for transition in writers[tree]:
                 updates[transition][cell] = self._view(transition.updates[tree], path, aspect)
         return replace(
@@ -93,6 +97,18 @@ class _Slicer:
             watched=watched,
             assumptions=tuple(self._assumptions),
         )
+
+    def _all_cells(self, trees: Mapping[str, Expr], watched: dict[str, Expr]) -> Iterator[_Cell]:
+        """The list grows as each cell asks for those that it comes from. Watched trees come last, into `watched`."""
+        yield from self._cells
+        known = len(self._cells)
+        contents = contents_of(self._network, self._fresh) if trees else {}
+        for name, tree in trees.items():
+            for path, aspect in sorted(contents.get(tree, ())):
+                watched[f"{name} {path} {aspect}"] = self._view(tree, path, aspect)
+        while known < len(self._cells):
+            yield self._cells[known]
+            known += 1
 
     def _observation(self, expr: Expr) -> Expr | None:
         if isinstance(expr, Op) and expr.operator == "observe":

@@ -47,7 +47,9 @@ class _Builder(Transformer[Token, Formula]):
         return formula(str(token))
 
     def knows(self, token: str, inner: Formula) -> Formula:
-        return Formula("K", (inner,), token.partition("(")[2][:-1].strip())
+        kind, _, names = token.partition("(")
+        agents = tuple(each.strip() for each in names.strip(" ,[]").split(","))
+        return Formula("K", (inner,), kind.strip().removeprefix("K"), agents=agents)
 
     def probability(self, direction: Direction | None) -> Query:
         return Query(direction)

@@ -17,6 +17,7 @@ from ..quantities import Quantities, Setting, fraction
 from ..scenarios import DIAGRAMS
 from .diagrams import read_scenario
 from .formula_parser import parse_property
+from .interactions import parse_pattern
 from .xml import read_text
 
 _KEYS = ("processes", "messaging", "wires", "bounds", "properties", "probability", "cost")
@@ -154,13 +155,15 @@ class _Reader:
         if name in {*Check, "terminates", "weakly-sound", "sound"}:
             raise self._wrong(f"'{name}' is the name of a standard check; choose another", "properties", name)
         if isinstance(entry, dict):
-            self._known(entry, (*get_args(Logic), *DIAGRAMS), "properties", name)
+            self._known(entry, (*get_args(Logic), "pattern", *DIAGRAMS), "properties", name)
         kind: Any
         kind, given = next(iter(entry.items())) if isinstance(entry, dict) and len(entry) == 1 else (None, None)
         files: list[Any] = given if isinstance(given, list) else [given]
         if kind in DIAGRAMS and all(isinstance(each, str) for each in files):
             return read_scenario(name, kind, list(map(self._path, files)), self._at("properties", name))
         if not isinstance(given, str):
-            forms = f'{name} = {{ ltl = "..." }}, or with ctl or pctl, or {name} = {{ forward = ["a.puml", "b.puml"] }}'
+            forms = f'{name} = {{ ltl = "..." }}, or with ctl, pctl or pattern, or with forward = ["a.puml", "b.puml"]'
             raise self._wrong(f"a property is written {forms}", "properties", name)
+        if kind == "pattern":
+            return parse_pattern(name, given, self._at("properties", name))
         return parse_property(name, kind, given, self._at("properties", name))

@@ -1,0 +1,258 @@
+"""CTL and knowledge on binary decision diagrams (OxiDD), for a model with too many states to list."""
+
+import operator
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+from typing import Any
+
+from oxidd.bcdd import BCDDFunction, BCDDManager
+from oxidd.util import BooleanOperator, DDMemoryError
+
+from bpelc.compiler.formulas import Formula
+from bpelc.compiler.ir.expressions import Const, Expr, Location, Named, Op, Thread, Variable
+from bpelc.compiler.ir.network import Transition
+from bpelc.compiler.ir.ranges import Ranges
+from bpelc.compiler.ir.values import OPERATORS
+from bpelc.compiler.passes.branching import Branching, in_order_of_use
+from bpelc.compiler.passes.fairness import fairness_classes
+from bpelc.compiler.passes.objectives import STILL
+from bpelc.compiler.passes.observations import View
+
+from ..engine import OUT_OF_MEMORY, OUT_OF_TIME, FailedError, Lasso, Limits, Lookalike, Trace, Truths
+from .knowledge import group_knows, views_of
+
+Set = BCDDFunction
+_Thing = Thread | Variable
+_NODE_SIZE, _MOST_NODES = 48, 1 << 26
+
+
+def check_symbolically(question: Branching, limits: Limits) -> Truths:
+    try:
+        return _Checker(question, limits).truths()
+    except DDMemoryError:
+        return Truths(cut=OUT_OF_MEMORY)
+    except FailedError as failure:
+        return Truths(cut=str(failure))
+
+
+@dataclass(frozen=True)
+class _Step:
+    """A relation between all bits, and the next values of just those that it writes."""
+
+    transition: Transition
+    enabled: Set
+    relation: Set
+    written: Set
+    written_next: Set
+    to_next: Any
+    to_now: Any
+
+
+class _Checker:
+    def __init__(self, question: Branching, limits: Limits) -> None:
+        self._question, self._limits = question, limits
+        network, high = question.network, Ranges(question.network).high
+        nodes = min(max(limits.memory // _NODE_SIZE, 1024), _MOST_NODES)
+        self._manager = BCDDManager(nodes, max(nodes >> 4, 1024), 1)
+        self._true, self._false = self._manager.true(), self._manager.false()
+        self._sizes: dict[_Thing, int] = {thread: len(places) for thread, places in network.threads.items()}
+        self._sizes |= {each: high.get(each, 1) + 1 for each in network.variables}
+        order = in_order_of_use(network)
+        # Each bit is followed by its next value.
+        self._bits = {each: self._manager.add_vars(2 * (self._sizes[each] - 1).bit_length())[::2] for each in order}
+        self._values = cache(self._evaluate)
+        self.holds = cache(self._holds)
+        self._steps = list(map(self._step, network.transitions))
+        self._still = ~self._any(each.enabled for each in self._steps)
+        self._initial = self._all(
+            self._is(each, 0 if isinstance(each, Thread) else int(each.initial.value)) for each in order
+        )
+        self._history: list[tuple[_Step, Set]] = []
+        self._reached = self._explore()
+
+    def _all(self, sets: Iterable[Set]) -> Set:
+        return reduce(operator.and_, sets, self._true)
+
+    def _any(self, sets: Iterable[Set]) -> Set:
+        return reduce(operator.or_, sets, self._false)
+
+    def _watch_clock(self) -> None:
+        if time.monotonic() > self._limits.deadline:
+            raise FailedError(OUT_OF_TIME)
+
+    # The model
+
+    def _is(self, thing: _Thing, value: int, shift: int = 0) -> Set:
+        bits = (self._manager.var(bit + shift) for bit in self._bits[thing])
+        return self._all(bit if value >> n & 1 else ~bit for n, bit in enumerate(bits))
+
+    def _cube(self, things: Iterable[_Thing], shift: int = 0) -> Set:
+        return self._all(self._manager.var(bit + shift) for each in things for bit in self._bits[each])
+
+    def _where(self, condition: Expr) -> Set:
+        return self._values(condition).get(1, self._false)
+
+    def _evaluate(self, expr: Expr) -> dict[int, Set]:
+        """Where it has each value. True is 1."""
+        if isinstance(expr, Const):
+            return {int(expr.value): self._true}
+        if isinstance(expr, Variable):
+            return {value: self._is(expr, value) for value in range(self._sizes[expr])}
+        if isinstance(expr, Location):
+            there = self._is(expr.thread, self._question.network.threads[expr.thread].index(expr))
+            return {1: there, 0: ~there}
+        if isinstance(expr, Named):
+            return self._values(expr.body)
+        assert isinstance(expr, Op)
+        if expr.operator in ("not", "and", "or"):
+            parts = list(map(self._where, expr.operands))
+            true = (
+                ~parts[0]
+                if expr.operator == "not"
+                else self._all(parts)
+                if expr.operator == "and"
+                else self._any(parts)
+            )
+            return {1: true, 0: ~true}
+        found: dict[int, Set] = defaultdict(lambda: self._false)
+        left, right = (self._values(each).items() for each in expr.operands[-2:])
+        if expr.operator == "ite":
+            test = self._where(expr.operands[0])
+            cases = [*((value, test & own) for value, own in left), *((value, ~test & own) for value, own in right)]
+        else:
+            cases = [(int(OPERATORS[expr.operator][1](a, b)), one & other) for a, one in left for b, other in right]
+        for value, states in cases:
+            found[value] |= states
+        return dict(found)
+
+    def _step(self, transition: Transition) -> _Step:
+        self._watch_clock()
+        threads = self._question.network.threads
+        writes: dict[_Thing, dict[int, Set]] = {
+            move.target.thread: {threads[move.target.thread].index(move.target): self._true}
+            for move in transition.moves
+        }
+        writes.update((variable, self._values(value)) for variable, value in transition.updates.items())
+        enabled = self._where(transition.enabled)
+        relation = enabled & self._all(
+            self._any(
+                states & self._is(each, value, 1) for value, states in cases.items() if 0 <= value < self._sizes[each]
+            )
+            for each, cases in writes.items()
+        )
+        bits = [bit for each in writes for bit in self._bits[each]]
+        to_next = Set.make_substitution([(bit, self._manager.var(bit + 1)) for bit in bits])
+        to_now = Set.make_substitution([(bit + 1, self._manager.var(bit)) for bit in bits])
+        return _Step(transition, enabled, relation, self._cube(writes), self._cube(writes, 1), to_next, to_now)
+
+    def _before(self, step: _Step, states: Set) -> Set:
+        return states.substitute(step.to_next).apply_exists(BooleanOperator.AND, step.relation, step.written_next)
+
+    def _explore(self) -> Set:
+        """Each step works on all that the steps before it have found, which takes far fewer rounds than a wave does."""
+        reached, earlier = self._initial, self._false
+        while reached != earlier:
+            earlier = reached
+            for step in self._steps:
+                self._watch_clock()
+                after = reached.apply_exists(BooleanOperator.AND, step.relation, step.written).substitute(step.to_now)
+                if (more := reached | after) != reached:
+                    self._history.append((step, reached))
+                    reached = more
+        return reached
+
+    # Formulas
+
+    def _next(self, states: Set, steps: Sequence[_Step]) -> Set:
+        return self._any(self._before(each, states) for each in steps)
+
+    def _until(self, hold: Set, goal: Set) -> Set:
+        earlier = self._false
+        while goal != earlier:
+            earlier = goal
+            for step in reversed(self._steps):
+                self._watch_clock()
+                goal |= hold & self._before(step, goal)
+        return goal
+
+    def _for_ever(self, hold: Set) -> Set:
+        takers: dict[object, list[_Step]] = defaultdict(list)
+        for step, taker in zip(self._steps, fairness_classes(self._question.network), strict=True):
+            takers[taker].append(step)
+        if not self._question.network.repeats:
+            return self._until(hold, hold & self._still)
+        earlier = self._false
+        while hold != earlier:
+            self._watch_clock()
+            earlier, going_on = hold, hold & (self._still | self._next(hold, self._steps))
+            hold = going_on
+            for own in takers.values() if self._question.fair else ():
+                served = self._next(hold, own) | ~self._any(each.enabled for each in own)
+                hold = self._until(hold, hold & served)
+        return hold
+
+    def _knows(self, view: View, fact: Set) -> Set:
+        return self._reached & ~(self._reached & ~fact).exists(self._cube(self._sizes.keys() - view.finite))
+
+    def _holds(self, goal: Formula) -> Set:
+        everywhere = self._reached
+        if goal.operator == "atom":
+            return everywhere & (
+                self._still if goal == STILL else self._where(self._question.network.watched[goal.text])
+            )
+        if goal.operator not in ("A", "E"):
+            parts = list(map(self.holds, goal.operands))
+            if goal.operator == "K":
+                return group_knows(goal, self._question.views, parts[0], self._knows, operator.and_)
+            if goal.operator == "not":
+                return everywhere & ~parts[0]
+            return everywhere & (self._all(parts) if goal.operator in ("and", "true") else self._any(parts))
+        path, every = goal.operands[0], goal.operator == "A"
+        parts = [everywhere & ~each if every else each for each in map(self.holds, path.operands)]
+        if path.operator == "X":
+            found = self._next(parts[0], self._steps) | (self._still & parts[0])
+        elif (path.operator == "U") != every:
+            found = self._until(*parts)
+        else:
+            found = self._until(parts[1], parts[0] & parts[1]) | self._for_ever(parts[1])
+        return everywhere & (~found if every else found)
+
+    # Answers
+
+    def _one_of(self, states: Set) -> Set:
+        cube = states.pick_cube()
+        assert cube
+        bits = ((self._manager.var(bit), cube[bit]) for own in self._bits.values() for bit in own)
+        return self._all(bit if value else ~bit for bit, value in bits)
+
+    def _run_to(self, targets: Set) -> tuple[Set, Trace]:
+        """To one of those that were found first."""
+        found = next((each & targets for _, each in self._history if (each & targets).satisfiable()), targets)
+        end = state = self._one_of(found)
+        steps = []
+        for step, earlier in reversed(self._history):
+            if not (state & earlier).satisfiable():
+                state = self._one_of(self._before(step, state) & earlier)
+                steps.append(step.transition)
+        return end, tuple(reversed(steps))
+
+    def truths(self) -> Truths:
+        values = tuple((self._initial & self.holds(each)).satisfiable() for each in self._question.formulas)
+        bits = sum(map(len, self._bits.values()))
+        states, goal = self._reached.sat_count(2 * bits) >> bits, self._question.formulas[0]
+        if values[0] or goal.operator != "A" or goal.operands[0].operands[0].operator != "false":
+            return Truths(values, states)
+        inner = goal.operands[0].operands[-1]
+        state, run = self._run_to(self._reached & ~self.holds(inner))
+        for part in (each for each in inner.walk() if each.operator == "K"):
+            fact = self.holds(part.operands[0])
+            false_here = not (state & fact).satisfiable()
+            for view in views_of(part, self._question.views):
+                alike = state.exists(self._cube(self._sizes.keys() - view.finite)) & self._reached
+                if (others := alike & (fact if false_here else ~fact)).satisfiable():
+                    other = Lookalike(view, self._run_to(others)[1], false_here)
+                    return Truths(values, states, lasso=Lasso(run, None), lookalike=other)
+        return Truths(values, states, lasso=Lasso(run, None))

@@ -1,0 +1,59 @@
+"""NuSMV's command line. In batch mode it may print its verdicts in another order, so a script asks for each in turn."""
+
+import re
+
+from ..engine import OUT_OF_MEMORY, FailedError, Limits
+from ..runners.local import LocalRunner, Workspace
+from .engine import MODEL, Steps
+from .model import Dialect
+
+_SCRIPT = "script.txt"
+_VERDICT = re.compile(r"^-- specification .* is (true|false)$", re.M)
+
+
+class NuSmv:
+    name = "nusmv"
+    title = "NuSMV"
+    dialect: Dialect = "smv"
+
+    def __init__(self, runner: LocalRunner) -> None:
+        self._runner = runner
+
+    def missing(self) -> str | None:
+        return (
+            None
+            if self._runner.find("NuSMV")
+            else "NuSMV was not found; get it from nusmv.fbk.eu, and put it on the PATH"
+        )
+
+    def describe(self) -> str:
+        with self._runner.workspace() as workspace:
+            version = re.search(r"NuSMV \d[\w.]*", workspace.run(["NuSMV", "-h"], seconds=60)[1])
+        return f"{version[0] if version else 'NuSMV'} at {self._runner.find('NuSMV')}"
+
+    def check(self, workspace: Workspace, count: int, limits: Limits) -> tuple[list[bool], Steps | None]:
+        checks = [f"check_ctlspec -n {number}" for number in range(count)]
+        checks.insert(count <= 2, "unset counter_examples")
+        workspace.write(_SCRIPT, "\n".join(["set on_failure_script_quits", "go", *checks, "quit", ""]))
+        return read_answers(*workspace.run(["NuSMV", "-source", _SCRIPT, MODEL], limits.seconds_left))
+
+
+def read_answers(status: int, output: str) -> tuple[list[bool], Steps | None]:
+    if "out of memory" in output.lower():
+        raise FailedError(OUT_OF_MEMORY)
+    if status != 0 or "aborting" in output or "empty" in output.partition("-- specification")[0]:
+        lines = [each for each in output.split("\n") if each.strip() and not each.startswith("***")]
+        raise FailedError(
+            f"NuSMV failed ({lines[0][:200] if lines else f'status {status}'}); look at its output with --keep"
+        )
+    first = [*output.split("-- specification"), ""][1]
+    steps: list[int] = []
+    start = None
+    for line in map(str.strip, first.split("\n")):
+        if line.startswith("-> Input:"):
+            steps.append(steps[-1] if steps else 0)  # It prints only what has changed.
+        elif line.startswith("step = ") and steps:
+            steps[-1] = int(line.removeprefix("step = "))
+        elif line == "-- Loop starts here":
+            start = len(steps)
+    return [each == "true" for each in _VERDICT.findall(output)], (steps, start) if "-> State:" in first else None

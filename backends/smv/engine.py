@@ -1,0 +1,146 @@
+"""An engine on a checker that reads SMV. The standard checks are formulas in CTL."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Protocol
+
+from bpelc.compiler.formulas import Formula, Property, atom, formula
+from bpelc.compiler.ir.network import Check, Network
+from bpelc.compiler.passes.branching import Branching, branching
+from bpelc.compiler.passes.fairness import Claim
+from bpelc.compiler.passes.objectives import FINISHED, HELD_UP, bounds_in, meeting
+from bpelc.compiler.passes.observations import View
+
+from ..builtin.engine import Builtin
+from ..builtin.program import Program
+from ..engine import OUT_OF_TIME, FailedError, Lasso, LassoSearch, Limits, Search, Trace, Truths, WithoutProbabilities
+from ..prism.properties import violation
+from ..runners.local import LocalRunner, TimedOutError, Workspace
+from .model import Dialect, beyond, enabled, print_smv
+
+MODEL = "model.smv"
+Steps = tuple[list[int], int | None]  # The values of the input `step`, and where a loop starts among them.
+
+
+class Checker(Protocol):
+    name: str
+    title: str
+    dialect: Dialect
+
+    def missing(self) -> str | None: ...
+
+    def describe(self) -> str: ...
+
+    def check(self, workspace: Workspace, count: int, limits: Limits) -> tuple[list[bool], Steps | None]:
+        """The truth of each of the model's formulas, and perhaps a counterexample to the first."""
+
+
+def _never(state: Formula) -> Formula:
+    return formula("A", formula("G", formula("not", state)))
+
+
+def formula_of(check: Check) -> Formula:
+    """For all but `no-dead-activity`."""
+    if check == Check.CAN_FINISH:
+        return formula("A", formula("G", formula("E", formula("F", formula("or", FINISHED, HELD_UP)))))
+    return _never(violation(check))
+
+
+def print_with_goals(
+    network: Network,
+    dialect: Dialect,
+    checks: Collection[Check],
+    properties: Sequence[Property],
+    views: Mapping[str, View],
+    fair: bool,
+) -> str:
+    reasons = {
+        each.name: beyond(dialect, each.formula) if each.logic == "ctl" else "it is not CTL" for each in properties
+    }
+    goals: dict[str, Formula] = {each: formula_of(each) for each in checks if each != Check.NO_DEAD_ACTIVITY}
+    goals |= {each.name: each.formula for each in properties if not reasons[each.name]}
+    remarks = [f"{name} is left out: {reason}." for name, reason in reasons.items() if reason]
+    return print_smv(branching(network, list(goals.values()), views, fair), dialect, list(goals), remarks)
+
+
+class SmvEngine(WithoutProbabilities):
+    def __init__(self, checker: Checker, runner: LocalRunner) -> None:
+        self._checker, self._runner = checker, runner
+        self.name, self.runner = checker.name, runner.name
+
+    def missing(self) -> str | None:
+        return self._checker.missing()
+
+    def describe(self) -> str:
+        return self._checker.describe()
+
+    def cannot_decide(self, check: Check, network: Network) -> str | None:
+        return None
+
+    def cannot_check(self, goal: Property) -> str | None:
+        if goal.logic != "ctl":
+            return f"{self._checker.title} is not used for {goal.logic.upper()}; use --engine auto"
+        reason = beyond(self._checker.dialect, goal.formula)
+        return reason and f"{reason}; use --engine auto"
+
+    def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
+        return LassoSearch(cut=f"{self._checker.title} is not used for LTL")
+
+    def check_ctl(self, question: Branching, limits: Limits) -> Truths:
+        """A formula that is false is asked along with the others: a model with no run would make all of them true."""
+        asked = replace(question, formulas=[*question.formulas, formula("false")])
+        with self._runner.workspace(limits.keep) as workspace:
+            workspace.write(MODEL, print_smv(asked, self._checker.dialect))
+            try:
+                values, steps = self._checker.check(workspace, len(asked.formulas), limits)
+                if len(values) != len(asked.formulas) or values.pop():
+                    raise FailedError(f"{self._checker.title}'s output was not understood; look at it with --keep")
+                return Truths(tuple(values), lasso=self._replayed(steps, question.network) if steps else None)
+            except TimedOutError:
+                return Truths(cut=OUT_OF_TIME)
+            except FailedError as failure:
+                return Truths(cut=str(failure))
+
+    def _replayed(self, steps: Steps, network: Network) -> Lasso:
+        numbers, start = steps
+        stem, loop = (
+            tuple(network.transitions[n - 1] for n in part if n) for part in (numbers[:start], numbers[start:])
+        )
+        program = Program(network)
+        state = program.replay(stem)
+        if state is None or (start is not None and program.replay(loop, state) != state):
+            raise FailedError(f"{self._checker.title}'s run does not replay on the model; look at it with --keep")
+        return Lasso(stem, None if start is None else loop)
+
+    def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search:
+        asked: list[Check] = [each for each in checks if each != Check.NO_DEAD_ACTIVITY]
+        steps, bounds = [each for each in network.transitions if not each.bound], bounds_in(network)
+        starting = [n for n, each in enumerate(steps) if each.starts and Check.NO_DEAD_ACTIVITY in checks]
+        goals = [
+            *map(formula_of, asked),
+            *(_never(meeting(each)) for each in bounds),
+            *(_never(atom(enabled(n))) for n in starting),
+        ]
+        truths = self.check_ctl(branching(network, goals, {}, fair=False), limits)
+        if truths.cut:
+            return Search(cut=truths.cut)
+        answers = iter(truths.values)
+        violated = [each for each in asked if not next(answers)]
+        met = [each for each in bounds if not next(answers)]
+        fired = {
+            *(steps[n] for n in starting if not next(answers)),
+            *(s for s in network.transitions if s.bound in met),
+        }
+        traces, cut = self._traces(network, violated, limits)
+        return Search(None, True, cut, fired, traces, [each for each in asked if each not in violated])
+
+    def _traces(self, network: Network, violated: list[Check], limits: Limits) -> tuple[dict[Check, Trace], str | None]:
+        """The built-in explorer finds the runs that the checker does not give, and the traps behind `can-finish`."""
+        traces: dict[Check, Trace] = {}
+        for check in (each for each in violated if each != Check.CAN_FINISH and self._checker.dialect == "smv"):
+            question = branching(network, [formula_of(check)], {}, fair=False)
+            if lasso := self.check_ctl(question, limits.keeping_in(check)).lasso:
+                traces[check] = lasso.stem
+        rest = [each for each in violated if each not in traces]
+        search = Builtin().search(network, rest, replace(limits, keep=None)) if rest else Search()
+        return traces | dict(search.traces), search.cut or f"{self._checker.title} finds a violation that has no run"
