@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: demo test fuzz lint tools installs corpus bench clean
+.PHONY: demo test fuzz lint tools images installs corpus bench clean
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -23,6 +23,9 @@ fuzz: $(INSTALLED) tools
 
 tools:
 	@sh .ci/system-packages || echo "The tests that need these programs will be skipped."
+
+images: $(INSTALLED)
+	BPELC=$(BIN)/bpelc sh .ci/images
 
 # mypy does not follow the mapping of folders to packages, so it gets links in the installed shape.
 lint: $(INSTALLED)

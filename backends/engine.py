@@ -27,6 +27,10 @@ class Limits:
     memory: int
     keep: Path | None = None
 
+    @classmethod
+    def of(cls, seconds: float, memory: int) -> "Limits":
+        return cls(time.monotonic() + seconds, memory)
+
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()

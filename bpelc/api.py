@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.compiler.diagnostics import Diagnostic, Position, fatal
@@ -23,6 +23,7 @@ from bpelc.compiler.scenarios import DIAGRAMS
 from bpelc.compiler.sources import Sources, read_sources
 
 from .deadline import OutOfTimeError, enforced
+from .engines import EngineName, Engines, RunnerName
 from .jobs import CHECK_NAMES, Goals, Method, VerificationJob, goals, swept
 from .results import Job
 from .running import Outcomes, explore
@@ -30,7 +31,6 @@ from .saved_report import SavedReport
 from .sweeps import settings_of
 from .targets import Emitted, Target, for_reading, print_target, sizes_of
 
-EngineName = Literal["auto", "spin", "storm", "prism", "cpn", "mctk", "nusmv", "builtin"]
 File = str | os.PathLike[str]
 
 TIMEOUT = 300.0
@@ -167,6 +167,7 @@ def verify(
     scenarios: Iterable[Sequence[File]] = (),
     predicates: Iterable[str] = (),
     engine: EngineName = "auto",
+    runner: RunnerName = "auto",
     options: Options | None = None,
     fairness: bool = True,
     compositional: bool = False,
@@ -195,16 +196,19 @@ def verify(
     compilation = _compilation(model, wanted, options, predicates)
     report = None if from_report is None else _saved_report(from_report, model, wanted, compilation)
     method = Method(engine, refinements, fairness, assumed if compositional or assumed else None, report)
-    if sweep is None:
-        job = VerificationJob(compilation, method, limits, progress)
-        results = job.results(wanted)
-        sizes = sizes_of(compilation) if stats else ()
-        return Job(model.files, (*model.diagnostics, *job.warnings), results, model.wires, sizes=sizes)
-    jobs = {
-        each: VerificationJob(replace(compilation, swept=each), method, limits.keeping_in(f"point-{n}"), progress)
-        for n, each in enumerate(settings_of(sweep), 1)
-    }
-    table = swept(jobs, wanted)
+    with Engines(runner) as engines:
+        if sweep is None:
+            job = VerificationJob(compilation, method, engines, limits, progress)
+            results = job.results(wanted)
+            sizes = sizes_of(compilation) if stats else ()
+            return Job(model.files, (*model.diagnostics, *job.warnings), results, model.wires, sizes=sizes)
+        jobs = {
+            each: VerificationJob(
+                replace(compilation, swept=each), method, engines, limits.keeping_in(f"point-{n}"), progress
+            )
+            for n, each in enumerate(settings_of(sweep), 1)
+        }
+        table = swept(jobs, wanted)
     results = tuple(each for column in table.results.values() for each in column)
     warnings = dict.fromkeys(each for job in jobs.values() for each in job.warnings)
     return Job(model.files, (*model.diagnostics, *warnings), results, model.wires, sweep=table)

@@ -18,17 +18,20 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
+from bpelc.backends.engine import FailedError
+from bpelc.backends.runners.images import Tool, build_image
 from bpelc.compiler.diagnostics import CompileError
 from bpelc.compiler.options import Bounds, Messaging, Options, PartnerFaults, Reduce
 from bpelc.compiler.scenarios import DIAGRAMS
 
 from . import api, sweeps
+from .engines import EngineName, Engines, RunnerName
 from .files import write_whole, write_with_companions
-from .jobs import CHECK_NAMES, engines
+from .jobs import CHECK_NAMES
 from .results import Job
 from .targets import Target
 from .text_report import diagnostic_lines, job_lines, outcome_lines, size_lines
-from .tools import tool_lines
+from .tools import advice, tool_lines
 
 _HELP = """Compiles WS-BPEL for real model checkers, and reports their verdicts on the BPEL source.
 
@@ -229,8 +232,8 @@ def compile_command(
 @app.command()
 def verify(
     files: Files,
-    engine: Annotated[api.EngineName, typer.Option(help="auto takes a real checker where one is at hand.")] = "auto",
-    runner: Annotated[Literal["auto", "local"], typer.Option(help="Where the checker runs.")] = "auto",
+    engine: Annotated[EngineName, typer.Option(help="auto takes a real checker where one is at hand.")] = "auto",
+    runner: Annotated[RunnerName, typer.Option(help="auto prefers a local checker, then a built image.")] = "auto",
     check: Checks = None,
     ltl: Ltl = None,
     ctl: Ctl = None,
@@ -281,8 +284,10 @@ def verify(
             raise typer.BadParameter(f"it needs {needed}, and one job", param_hint=option)
     if from_report and (engine not in ("auto", "cpn") or each or sweep):
         raise typer.BadParameter("it stands for one job of the engine cpn", param_hint="--from-report")
-    if engine == "auto" and not from_report and output_format == "text" and (missing := engines()[0].missing()):
-        _print([Text(f"Using another engine. {missing}.", "yellow")], stderr=True)
+    if engine == "auto" and runner != "docker" and not from_report and output_format == "text":
+        with Engines(runner) as engines:
+            if missing := advice(engines["spin"]):
+                _print([Text(f"Using another engine. {missing}.", "yellow")], stderr=True)
 
     def work(folder: Path | None, progress: Callable[[str], None], model: api.Model) -> Job:
         return api.verify(
@@ -295,6 +300,7 @@ def verify(
             scenarios=_scenarios(forbidden=forbidden, forward=forward, backward=backward, between=between),
             predicates=predicate or (),
             engine=engine,
+            runner=runner,
             options=options(model),
             fairness=fairness,
             compositional=compositional,
@@ -359,10 +365,37 @@ def run(
     raise typer.Exit(job.exit_status)
 
 
-@app.command()
-def tools() -> None:
+tools_app = typer.Typer(rich_markup_mode=None)
+app.add_typer(tools_app, name="tools")
+
+
+@tools_app.callback(invoke_without_command=True)
+def tools(context: typer.Context) -> None:
     """Show which checkers were found, and how to get the others."""
-    _print(tool_lines())
+    if context.invoked_subcommand is None:
+        _print(tool_lines())
+
+
+@tools_app.command()
+def build(
+    name: Annotated[Tool, typer.Argument(help="The checker.")],
+    base: Annotated[
+        str | None, typer.Option(metavar="IMAGE", help="Debian 12 or newer. [default: debian:bookworm-slim]")
+    ] = None,
+    given: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="PATH", help="A release archive of PRISM, or an installation of NuSMV or MCTK."),
+    ] = None,
+) -> None:
+    """Build a checker's Docker image."""
+    try:
+        image = build_image(name, base, given, lambda text: print(text, end="", file=sys.stderr, flush=True))
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--from") from None
+    except FailedError as failure:
+        _print([Text(f"bpelc: {failure}.")], stderr=True)
+        raise typer.Exit(3) from None
+    print(f"Built the image {image}.")
 
 
 def _interrupt(_signal: int, _frame: object) -> None:

@@ -3,27 +3,19 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
-from bpelc.backends.builtin.engine import Builtin
-from bpelc.backends.cpn.engine import Cpn
 from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits
-from bpelc.backends.mctk.command import Mctk
-from bpelc.backends.prism.command import Prism
-from bpelc.backends.prism.engine import MdpEngine
-from bpelc.backends.runners.local import LocalRunner
-from bpelc.backends.smv.command import NuSmv
-from bpelc.backends.smv.engine import SmvEngine
-from bpelc.backends.spin.engine import Spin
-from bpelc.backends.storm.command import Storm
 from bpelc.compiler.diagnostics import Diagnostic, Position
 from bpelc.compiler.formulas import Property, atom, formula, premises, written
-from bpelc.compiler.ir.network import Check
+from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.quantities import Setting
 
 from .compositional import CompositionalVerification, assumed_processes, beyond_the_rule
 from .consistency import ScenarioVerification
 from .deadline import OutOfTimeError, enforced
+from .engines import Engines
 from .probabilistic import ProbabilisticVerification
 from .results import Result, Sweep
 from .saved_report import SavedReport
@@ -34,14 +26,6 @@ _WEAKLY_SOUND = (Check.CAN_FINISH, Check.PROPER_COMPLETION)
 _COMBINED = {"weakly-sound": _WEAKLY_SOUND, "sound": (*_WEAKLY_SOUND, Check.NO_DEAD_ACTIVITY)}
 _TERMINATES = Property("terminates", "ltl", formula("F", atom("done")), Position("--check"))
 CHECK_NAMES = (*(check.value for check in Check), _TERMINATES.name, *_COMBINED)
-
-
-def engines() -> list[Engine]:
-    """In the order in which `auto` tries them. It never gets to cpncheck, which is slower than the built-in engine."""
-    runner = LocalRunner()
-    numeric = (MdpEngine(each, runner) for each in (Storm(), Prism(runner)))
-    symbolic = (SmvEngine(each, runner) for each in (NuSmv(runner), Mctk(runner)))
-    return [Spin(runner), *numeric, *symbolic, Builtin(), Cpn(runner)]
 
 
 @dataclass(frozen=True)
@@ -73,19 +57,16 @@ class Method:
 
 class VerificationJob:
     def __init__(
-        self, compilation: Compilation, method: Method, limits: Limits, progress: Callable[[str], None]
+        self,
+        compilation: Compilation,
+        method: Method,
+        engines: Engines,
+        limits: Limits,
+        progress: Callable[[str], None],
     ) -> None:
         self._compilation, self._method, self._limits, self._progress = compilation, method, limits, progress
-        every = engines()
-        tried = every[: next(number for number, each in enumerate(every) if each.name == Builtin.name) + 1]
-        self._engines = (
-            [e for e in tried if not e.missing()]
-            if method.engine == "auto"
-            else [e for e in every if e.name == method.engine]
-        )
-        if not self._engines:
-            raise ValueError(f"there is no engine '{method.engine}'")
-        self._working = self._engines[0]
+        self._engines = engines
+        self._working: Engine | None = None
         self.warnings: list[Diagnostic] = []
 
     def results(self, wanted: Goals) -> tuple[Result, ...]:
@@ -111,8 +92,13 @@ class VerificationJob:
                 found.setdefault(name, self._unknown(name, OUT_OF_TIME))
         return tuple(_combined(name, found) if name in _COMBINED else found[name] for name in wanted.names)
 
+    def _engine(self, can: Callable[[Engine], bool] = lambda _: True) -> Engine:
+        self._working = next(self._engines.candidates(self._method.engine, can))
+        return self._working
+
     def _unknown(self, name: str, reason: str) -> Result:
-        return Result(str(name), "unknown", self._working.name, self._working.runner, reason=reason)
+        engine = self._working or self._engine()
+        return Result(str(name), "unknown", engine.name, engine.runner, reason=reason)
 
     def _checks(self, pending: list[Check]) -> Iterator[Result]:
         if report := self._method.report:
@@ -120,10 +106,11 @@ class VerificationJob:
         if report or not pending:
             return
         verification = Verification(self._compilation, self._limits, self._method.rounds, self._progress)
-        for engine in self._engines:
-            last, network = engine is self._engines[-1], self._compilation.symbolic
-            own = [check for check in pending if last or not engine.cannot_decide(check, network)]
-            pending, self._working = [check for check in pending if check not in own], engine
+        network, shares = self._compilation.symbolic, dict[Engine, list[Check]]()
+        for check in pending:
+            shares.setdefault(self._engine(partial(_can_decide, check, network)), []).append(check)
+        for engine, own in shares.items():
+            self._working = engine
             reason = engine.missing()
             yield from (self._unknown(check, reason) for check in own) if reason else verification.decide(engine, own)
 
@@ -133,7 +120,7 @@ class VerificationJob:
             return method.report.unknown(goal.name)
         if goal.scenario:
             return self._scenario(compilation, goal, limits)
-        engine = self._working = next((e for e in self._engines if not e.cannot_check(goal)), self._engines[-1])
+        engine = self._engine(lambda each: not each.cannot_check(goal))
         if reason := engine.missing() or engine.cannot_check(goal):
             return self._unknown(goal.name, reason)
         if goal.logic != "pctl":
@@ -147,7 +134,7 @@ class VerificationJob:
         return CompositionalVerification(compilation, engine, goal, limits, method.rounds, progress).decide(assumed)
 
     def _scenario(self, compilation: Compilation, goal: Property, limits: Limits) -> Result:
-        engine = self._working = self._engines[0]
+        engine = self._engine()
         if reason := engine.missing():
             return self._unknown(goal.name, reason)
         verification = ScenarioVerification(compilation, limits, self._method.rounds, self._method.fair, self._progress)
@@ -162,6 +149,10 @@ class VerificationJob:
             if self._property(compilation, never, replace(self._limits, keep=None)).verdict == "holds":
                 message = f"in '{goal.name}', the premise {written(premise)} never happens, so it demands nothing"
                 self.warnings.append(Diagnostic("vacuous", "warning", message, goal.position))
+
+
+def _can_decide(check: Check, network: Network, engine: Engine) -> bool:
+    return not engine.cannot_decide(check, network)
 
 
 def swept(jobs: Mapping[Setting, VerificationJob], wanted: Goals) -> Sweep:

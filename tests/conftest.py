@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-from bpelc.jobs import engines
+from bpelc.engines import Engines
 
 settings.register_profile(
     "seeded",
@@ -18,6 +18,7 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("seeded")
+os.environ["BPELC_IMAGES"] = "bpelc-none"  # No image that the user has built stands in for a tool that a test hides.
 
 
 def pytest_configure(config):
@@ -32,7 +33,7 @@ def pytest_runtest_setup(item):
                 refuse = pytest.fail if os.environ.get("BPELC_REQUIRE_TOOLS") else pytest.skip
                 refuse(f"{program} is not installed")
     for marker in item.iter_markers("own"):  # In no package registry, so not even CI can insist on them.
-        if reason := next(each for each in engines() if each.name == marker.args[0]).missing():
+        if reason := Engines()[marker.args[0]].missing():
             pytest.skip(reason)
 
 

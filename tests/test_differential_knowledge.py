@@ -24,7 +24,7 @@ from bpelc.compiler.passes.monitors import add_monitors
 from bpelc.compiler.passes.observations import components_seen, keep_observed
 from bpelc.compiler.passes.slicing import slice_data
 from bpelc.compiler.reading.formula_parser import parse_property
-from bpelc.jobs import engines
+from bpelc.engines import Engines
 
 OWN = ["K(Left, {})", "K(Right, {})", "!K(Left, {})", "!K(Right, {})"]
 GROUP = [f"{kind}([Left, Right], {{}})" for kind in ("everybody", "distributed", "common")]
@@ -125,7 +125,7 @@ def assert_same_truth(name, case, options, fair):
     graph = StateGraph(Program(network), limits())
     assume(graph.cut is None)
     question = branching(network, [goal], compilation.views, fair)
-    engine = next(each for each in engines() if each.name == name)
+    engine = Engines()[name]
     truths = engine.check_ctl(question, room())
     assume(truths.cut != OUT_OF_TIME)
     event(str(truths.values))
@@ -150,7 +150,7 @@ def test_a_real_checker_agrees_with_the_listed_states(smv_checker, data, options
 def test_a_real_checker_agrees_on_the_standard_checks(smv_checker, texts):
     _, compilation = composed(texts, bpelc.Options())
     network = compilation.finite(STANDARD_CHECKS).network
-    engine = next(each for each in engines() if each.name == smv_checker)
+    engine = Engines()[smv_checker]
 
     def found(search):
         started = {activity for each in search.fired for activity in each.starts}

@@ -20,7 +20,7 @@ from bpelc.compiler.passes.monitors import add_monitors
 from bpelc.compiler.passes.objectives import objective_of, watch_bounds
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.reading.formula_parser import parse_property
-from bpelc.jobs import engines
+from bpelc.engines import Engines
 from bpelc.numbers import from_exact
 
 WITH_DATA = with_chances(processes(7).map(lambda text: [text]))
@@ -54,8 +54,7 @@ def test_a_checker_gives_the_numbers_of_the_builtin_engine(checker, case, goal):
     cost = objective_of(formula, network)
     questions = [each.question(direction) for each in (cost, replace(cost, cost=None)) for direction in ("min", "max")]
     real, builtin = (
-        next(e for e in engines() if e.name == name).measure(network, questions, replace(limits(), memory=2 << 30))
-        for name in (checker, "builtin")
+        Engines()[name].measure(network, questions, replace(limits(), memory=2 << 30)) for name in (checker, "builtin")
     )
     assert real == builtin
 

@@ -20,7 +20,7 @@ from bpelc.compiler.ir.expressions import ZERO, Variable, const, eq, or_
 from bpelc.compiler.ir.network import STANDARD_CHECKS
 from bpelc.compiler.passes.objectives import FINISHED, likeliest, watch_bounds
 from bpelc.compiler.pipeline import Compilation
-from bpelc.jobs import engines
+from bpelc.engines import Engines
 
 RECORDED = Path(__file__).parent / "data" / "prism"
 TRAVEL = EXAMPLES / "travel-agency" / "travel.toml"
@@ -143,7 +143,7 @@ def test_a_condition_with_thousands_of_terms_loads(checker):
     network = replace(
         network, variables=(*network.variables, wide), finished=or_(*(eq(wide, const(n)) for n in range(6000)))
     )
-    engine = next(each for each in engines() if each.name == checker)
+    engine = Engines()[checker]
     measures = engine.measure(watch_bounds(network), [likeliest(FINISHED)], Limits(time.monotonic() + 200, 2**31))
     assert (measures.cut, measures.values) == (None, (1,))
 

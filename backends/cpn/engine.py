@@ -5,10 +5,8 @@ Its own CTL knows neither fairness nor what an abstraction leaves open, so the f
 
 import json
 import math
-import sys
 from collections.abc import Iterator
 from importlib.resources import files
-from importlib.util import find_spec
 
 from bpelc.compiler.formulas import Property
 from bpelc.compiler.ir.network import Network
@@ -16,8 +14,8 @@ from bpelc.compiler.ir.network import Network
 from ..builtin.engine import Builtin
 from ..builtin.graph import StateGraph
 from ..builtin.program import Program, State
-from ..engine import OUT_OF_MEMORY, OUT_OF_TIME, FailedError, Limits
-from ..runners.local import LocalRunner, TimedOutError
+from ..engine import OUT_OF_MEMORY, FailedError, Limits
+from ..runners.runner import Runner, describe_package
 from .model import AT_REST, print_cpn
 
 _SCRIPT, _NET, _GRAPH = "explore.py", "model.cpn", "graph.json"
@@ -28,21 +26,19 @@ class Cpn(Builtin):
     name = "cpn"
     has_diagrams = False
 
-    def __init__(self, runner: LocalRunner) -> None:
+    def __init__(self, runner: Runner) -> None:
         super().__init__()
         self._runner, self.runner = runner, runner.name
 
     def missing(self) -> str | None:
+        if self._runner.python_with("cpncheck"):
+            return None
         return (
-            None
-            if find_spec("cpncheck")
-            else "cpncheck was not found; install bpelc with its extra: pip install '.[cpn]'"
+            self._runner.unavailable() or "cpncheck was not found; install bpelc with its extra: pip install '.[cpn]'"
         )
 
     def describe(self) -> str:
-        from importlib.metadata import version
-
-        return f"cpncheck {version('cpncheck')}, run by {sys.executable}"
+        return describe_package(self._runner, "cpncheck")
 
     def cannot_check(self, goal: Property) -> str | None:
         if goal.logic != "ctl":
@@ -61,15 +57,11 @@ class Cpn(Builtin):
     def _arcs(self, network: Network, limits: Limits) -> list[list[tuple[int, int]]]:
         """For each marking, by the numbers of the network's transitions."""
         net = print_cpn(network, arranged=limits.keep is not None)
-        with self._runner.workspace(limits.keep) as workspace:
+        with self._runner.workspace(limits) as workspace:
             workspace.write(_NET, net.text)
             workspace.write(_SCRIPT, files(__package__).joinpath(_SCRIPT).read_text(encoding="utf-8"))
-            try:
-                status, output = workspace.run(
-                    [sys.executable, _SCRIPT, str(limits.memory), _NET, _GRAPH], limits.seconds_left
-                )
-            except TimedOutError:
-                raise FailedError(OUT_OF_TIME) from None
+            command = [self._runner.python_with("cpncheck") or "", _SCRIPT, str(limits.memory), _NET, _GRAPH]
+            status, output = workspace.run(command, limits.seconds_left)
             last = output.strip().rpartition("\n")[2][:200]
             if last.endswith(" partial") or last == "MemoryError":
                 raise FailedError(OUT_OF_MEMORY)

@@ -1,30 +1,23 @@
 """Runs `Launcher.java` against the user's installation of MCTK 3. MCTK draws its counterexamples, so none is read."""
 
-import os
 import re
 from importlib.resources import files
-from pathlib import Path
 
 from ..engine import OUT_OF_MEMORY, FailedError, Limits
-from ..runners.local import LocalRunner, Workspace
+from ..runners.runner import Runner, Workspace
 from ..smv.engine import MODEL, Steps
 from ..smv.model import Dialect
 
 _LAUNCHER = "Launcher.java"
-_CLASSES = "out/production/MCTK3"
+_HOME = "MCTK_HOME"
+_PLACES = ("out/production/MCTK3", "lib/*", "*", "out/artifacts/MCTK3_jar/*")
 _TABLES = ("-Dbdd_table_size=1000000", "-Dbdd_cache_size=250000")  # Its own cache has 10,000 entries, and never grows.
 _VERDICT = re.compile(r"^\*\*\* Property is (NOT )?VALID \*\*\*$", re.M)
 
 
-def _class_path() -> str | None:
-    """`MCTK_HOME` is its jar, or a folder with that or with its classes."""
-    if not os.environ.get("MCTK_HOME"):
-        return None
-    home = Path(os.environ["MCTK_HOME"]).absolute()
-    if (home / _CLASSES / "edu").is_dir():
-        return os.pathsep.join(map(str, (home / _CLASSES, *sorted(home.glob("lib/*.jar")))))
-    jars = (home, home / "MCTK3.jar", home / "out/artifacts/MCTK3_jar/MCTK3.jar")
-    return next((str(each) for each in jars if each.is_file()), None)
+def _class_path(home: str) -> str:
+    """`home` is its jar, or a folder with that or with its classes. Java passes over what is not there."""
+    return (":" if home.startswith("/") else ";").join([*(f"{home}/{each}" for each in _PLACES), home])
 
 
 class Mctk:
@@ -32,11 +25,11 @@ class Mctk:
     title = "MCTK"
     dialect: Dialect = "mctk"
 
-    def __init__(self, runner: LocalRunner) -> None:
+    def __init__(self, runner: Runner) -> None:
         self._runner = runner
 
     def missing(self) -> str | None:
-        if _class_path() is None:
+        if self._runner.installation(_HOME) is None:
             return "MCTK was not found; set MCTK_HOME to the folder or the jar of MCTK 3"
         return (
             None
@@ -45,14 +38,13 @@ class Mctk:
         )
 
     def describe(self) -> str:
-        return f"MCTK 3 at {os.environ['MCTK_HOME']}, run by {self._runner.find('java')}"
+        return f"MCTK 3 at {self._runner.installation(_HOME)}, run by {self._runner.find('java')}"
 
     def check(self, workspace: Workspace, count: int, limits: Limits) -> tuple[list[bool], Steps | None]:
         workspace.write(_LAUNCHER, files(__package__).joinpath(_LAUNCHER).read_text(encoding="utf-8"))
         java = ["java", f"-Xmx{max(limits.memory >> 20, 64)}m", "-Xss64m", "-Djava.awt.headless=true", *_TABLES]
-        return read_answers(
-            *workspace.run([*java, "-cp", _class_path() or "", _LAUNCHER, MODEL], limits.seconds_left)
-        ), None
+        command = [*java, "-cp", _class_path(self._runner.installation(_HOME) or ""), _LAUNCHER, MODEL]
+        return read_answers(*workspace.run(command, limits.seconds_left)), None
 
 
 def read_answers(status: int, output: str) -> list[bool]:

@@ -7,7 +7,7 @@ from fractions import Fraction
 from bpelc.compiler.formulas import Number
 
 from ..engine import OUT_OF_MEMORY, FailedError, Limits
-from ..runners.local import LocalRunner, Workspace
+from ..runners.runner import Runner, Workspace, ask
 from .engine import LABELS, MODEL, PROPERTIES, TRANSITIONS, Answers, Mode
 
 # Its default, symbolic engine is slow on thousands of commands, but no other answers a multi-objective query.
@@ -25,7 +25,7 @@ class Prism:
     name = "prism"
     title = "PRISM"
 
-    def __init__(self, runner: LocalRunner) -> None:
+    def __init__(self, runner: Runner) -> None:
         self._runner = runner
 
     def missing(self) -> str | None:
@@ -34,8 +34,7 @@ class Prism:
         return "PRISM was not found; install a release from prismmodelchecker.org, and put its bin folder on the PATH"
 
     def describe(self) -> str:
-        with self._runner.workspace() as workspace:
-            version = workspace.run(["prism", "-version"], seconds=60)[1].strip().partition("\n")[0]
+        version = ask(self._runner, "prism", "-version").partition("\n")[0]
         return f"{version} at {self._runner.find('prism')}"
 
     def check(self, workspace: Workspace, mode: Mode, limits: Limits) -> Answers:

@@ -15,8 +15,8 @@ from bpelc.compiler.passes.objectives import AT_BOUND, FINISHED, HELD_UP, STILL,
 
 from ..builtin.graph import components
 from ..builtin.program import Program, State
-from ..engine import OUT_OF_TIME, FailedError, LassoSearch, Limits, Measures, Search, Trace, WithoutCtl, beyond_pctl
-from ..runners.local import LocalRunner, TimedOutError, Workspace
+from ..engine import FailedError, LassoSearch, Limits, Measures, Search, Trace, WithoutCtl, beyond_pctl
+from ..runners.runner import Runner, Workspace
 from .export import ExportedGraph
 from .model import PrismModel, print_prism
 from .properties import PropertyPrinter, never, violation
@@ -48,13 +48,13 @@ class Checker(Protocol):
 
 
 class MdpEngine(WithoutCtl):
-    def __init__(self, checker: Checker, runner: LocalRunner) -> None:
+    def __init__(self, checker: Checker, runner: Runner) -> None:
         self._checker, self._runner = checker, runner
         self.name, self.runner = checker.name, runner.name
         self._unclear = f"{checker.title}'s output was not understood; look at it with --keep"
 
     def missing(self) -> str | None:
-        return self._checker.missing()
+        return self._runner.unavailable() or self._checker.missing()
 
     def describe(self) -> str:
         return self._checker.describe()
@@ -76,16 +76,13 @@ class MdpEngine(WithoutCtl):
         model = print_prism(network)
         workspace.write(MODEL, model.text)
         workspace.write(PROPERTIES, "".join(f"{each};\n" for each in questions))
-        try:
-            answers = self._checker.check(workspace, mode, limits)
-        except TimedOutError:
-            raise FailedError(OUT_OF_TIME) from None
+        answers = self._checker.check(workspace, mode, limits)
         if len(answers.values) != len(questions):
             raise FailedError(self._unclear)
         return model, answers
 
     def _measures(self, network: Network, questions: Sequence[str], mode: Mode, limits: Limits) -> Measures:
-        with self._runner.workspace(limits.keep) as workspace:
+        with self._runner.workspace(limits) as workspace:
             try:
                 answers = self._ask(workspace, network, questions, mode, limits)[1]
             except FailedError as failure:
@@ -105,7 +102,7 @@ class MdpEngine(WithoutCtl):
         asked: list[Check] = [each for each in checks if each != Check.NO_DEAD_ACTIVITY] or [Check.DEADLOCK_FREE]
         watching = watch_bounds(network)
         questions = [PropertyPrinter(watching)(never(violation(check))) for check in asked]
-        with self._runner.workspace(limits.keep) as workspace:
+        with self._runner.workspace(limits) as workspace:
             try:
                 model, answers = self._ask(workspace, watching, questions, "graph", limits)
                 graph = self._graph(workspace, answers)

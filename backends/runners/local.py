@@ -1,19 +1,18 @@
 """Runs a checker's programs on this machine, in a folder that does not outlive the job."""
 
 import os
-import shlex
 import shutil
 import signal
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-
-class TimedOutError(Exception):
-    """A program was killed because its time was up."""
+from ..engine import OUT_OF_TIME, FailedError, Limits
+from .runner import ENVIRONMENT, Workspace
 
 
 def _limit_processor_time(pid: int, seconds: float) -> None:
@@ -25,71 +24,67 @@ def _limit_processor_time(pid: int, seconds: float) -> None:
             resource.prlimit(pid, resource.RLIMIT_CPU, (int(seconds) + 5,) * 2)
 
 
-class Workspace:
-    """A folder with a job's files. With `keep`, the inputs, outputs and commands are also saved there."""
-
+class _Folder(Workspace):
     def __init__(self, folder: Path, keep: Path | None) -> None:
-        self._folder, self._keep = folder, keep
-        self._commands: list[str] = []
+        super().__init__(keep)
+        self._folder = folder
 
-    def _save(self, name: str, text: str) -> None:
-        if self._keep:
-            self._keep.mkdir(parents=True, exist_ok=True)
-            (self._keep / name).write_text(text, encoding="utf-8")
+    def _put(self, name: str, content: bytes) -> None:
+        (self._folder / name).write_bytes(content)
 
-    def write(self, name: str, text: str) -> None:
-        (self._folder / name).write_text(text, encoding="utf-8")
-        self._save(name, text)
-
-    def take(self, name: str, keep_as: str) -> str:
-        """Reads and removes a file that a program wrote, so that no later step mistakes it for its own."""
+    def _remove(self, name: str) -> bytes:
         file = self._folder / name
-        text = file.read_text(encoding="utf-8", errors="replace") if file.exists() else ""
+        content = file.read_bytes() if file.exists() else b""
         file.unlink(missing_ok=True)
-        self._save(keep_as, text)
-        return text
+        return content
 
-    def run(self, command: Sequence[str], seconds: float) -> tuple[int, str]:
-        """The exit status, and both output streams together."""
-        if seconds <= 0:
-            raise TimedOutError
-        log = f"output-{len(self._commands) + 1}.txt"
-        self._commands.append(f"{shlex.join(command)}  # {log}")
-        self._save("commands.sh", "\n".join(["#!/bin/sh", 'cd "$(dirname "$0")" || exit', *self._commands, ""]))
+    def _execute(self, command: Sequence[str], seconds: float) -> tuple[int, bytes]:
         try:
             process = subprocess.Popen(
                 command,
                 cwd=self._folder,
-                env={**os.environ, "TMPDIR": str(self._folder), "LC_ALL": "C.UTF-8"},
+                env={**os.environ, **ENVIRONMENT, "TMPDIR": str(self._folder)},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,  # So that the programs that it starts can be killed with it.
             )
         except OSError as error:
-            return 127, f"{command[0]}: {error.strerror}"
+            return 127, f"{command[0]}: {error.strerror}".encode()
         with process:
             _limit_processor_time(process.pid, seconds)
             try:
-                output = process.communicate(timeout=seconds)[0].decode(errors="replace")
+                output = process.communicate(timeout=seconds)[0]
             except subprocess.TimeoutExpired:
-                raise TimedOutError from None
+                raise FailedError(OUT_OF_TIME) from None
             finally:
                 if process.returncode is None:
                     with suppress(ProcessLookupError):
                         os.killpg(process.pid, signal.SIGKILL)
                     process.wait()
-        self._save(log, output)
         return process.returncode, output
 
 
 class LocalRunner:
     name = "local"
 
+    def unavailable(self) -> str | None:
+        return None
+
     def find(self, program: str) -> str | None:
         return shutil.which(program)
 
+    def python_with(self, module: str) -> str | None:
+        return sys.executable if find_spec(module) else None
+
+    def installation(self, variable: str) -> str | None:
+        path = os.environ.get(variable, "")
+        return os.path.abspath(path) if os.path.exists(path) else None
+
     @contextmanager
-    def workspace(self, keep: Path | None = None) -> Iterator[Workspace]:
+    def workspace(self, limits: Limits) -> Iterator[Workspace]:
         with TemporaryDirectory(prefix="bpelc-") as folder:
-            yield Workspace(Path(folder), keep)
+            yield _Folder(Path(folder), limits.keep)
+
+    def close(self) -> None:
+        """Nothing outlives a workspace."""

@@ -3,7 +3,7 @@
 import re
 
 from ..engine import OUT_OF_MEMORY, FailedError, Limits
-from ..runners.local import LocalRunner, Workspace
+from ..runners.runner import Runner, Workspace, ask
 from .engine import MODEL, Steps
 from .model import Dialect
 
@@ -16,7 +16,7 @@ class NuSmv:
     title = "NuSMV"
     dialect: Dialect = "smv"
 
-    def __init__(self, runner: LocalRunner) -> None:
+    def __init__(self, runner: Runner) -> None:
         self._runner = runner
 
     def missing(self) -> str | None:
@@ -27,8 +27,7 @@ class NuSmv:
         )
 
     def describe(self) -> str:
-        with self._runner.workspace() as workspace:
-            version = re.search(r"NuSMV \d[\w.]*", workspace.run(["NuSMV", "-h"], seconds=60)[1])
+        version = re.search(r"NuSMV \d[\w.]*", ask(self._runner, "NuSMV", "-h"))
         return f"{version[0] if version else 'NuSMV'} at {self._runner.find('NuSMV')}"
 
     def check(self, workspace: Workspace, count: int, limits: Limits) -> tuple[list[bool], Steps | None]:

@@ -13,9 +13,9 @@ from bpelc.compiler.passes.observations import View
 
 from ..builtin.engine import Builtin
 from ..builtin.program import Program
-from ..engine import OUT_OF_TIME, FailedError, Lasso, LassoSearch, Limits, Search, Trace, Truths, WithoutProbabilities
+from ..engine import FailedError, Lasso, LassoSearch, Limits, Search, Trace, Truths, WithoutProbabilities
 from ..prism.properties import violation
-from ..runners.local import LocalRunner, TimedOutError, Workspace
+from ..runners.runner import Runner, Workspace
 from .model import Dialect, beyond, enabled, print_smv
 
 MODEL = "model.smv"
@@ -64,12 +64,12 @@ def print_with_goals(
 
 
 class SmvEngine(WithoutProbabilities):
-    def __init__(self, checker: Checker, runner: LocalRunner) -> None:
+    def __init__(self, checker: Checker, runner: Runner) -> None:
         self._checker, self._runner = checker, runner
         self.name, self.runner = checker.name, runner.name
 
     def missing(self) -> str | None:
-        return self._checker.missing()
+        return self._runner.unavailable() or self._checker.missing()
 
     def describe(self) -> str:
         return self._checker.describe()
@@ -89,15 +89,13 @@ class SmvEngine(WithoutProbabilities):
     def check_ctl(self, question: Branching, limits: Limits) -> Truths:
         """A formula that is false is asked along with the others: a model with no run would make all of them true."""
         asked = replace(question, formulas=[*question.formulas, formula("false")])
-        with self._runner.workspace(limits.keep) as workspace:
+        with self._runner.workspace(limits) as workspace:
             workspace.write(MODEL, print_smv(asked, self._checker.dialect))
             try:
                 values, steps = self._checker.check(workspace, len(asked.formulas), limits)
                 if len(values) != len(asked.formulas) or values.pop():
                     raise FailedError(f"{self._checker.title}'s output was not understood; look at it with --keep")
                 return Truths(tuple(values), lasso=self._replayed(steps, question.network) if steps else None)
-            except TimedOutError:
-                return Truths(cut=OUT_OF_TIME)
             except FailedError as failure:
                 return Truths(cut=str(failure))
 

@@ -15,7 +15,7 @@ from bpelc.compiler.passes.fairness import Claim, if_fair, spell_out_fairness
 
 from ..builtin.program import Program
 from ..engine import FailedError, Lasso, LassoSearch, Limits, Search, Trace, WithoutCtl, WithoutProbabilities
-from ..runners.local import LocalRunner
+from ..runners.runner import Runner, ask
 from .promela import beyond_spin
 from .verifiers import REASONS, Verifiers
 
@@ -27,7 +27,7 @@ _NO_REPLAY = "SPIN's trail does not replay on the model; look at it with --keep"
 class Spin(WithoutCtl, WithoutProbabilities):
     name = "spin"
 
-    def __init__(self, runner: LocalRunner) -> None:
+    def __init__(self, runner: Runner) -> None:
         self._runner, self.runner = runner, runner.name
 
     @property
@@ -36,14 +36,13 @@ class Spin(WithoutCtl, WithoutProbabilities):
 
     def missing(self) -> str | None:
         if self._runner.find("spin") is None:
-            return (
+            return self._runner.unavailable() or (
                 "SPIN was not found; install it (Debian and Ubuntu: apt-get install spin tcc; macOS: brew install spin)"
             )
         return None if self.compiler else "SPIN needs a C compiler; install tcc or gcc"
 
     def describe(self) -> str:
-        with self._runner.workspace() as workspace:
-            version = workspace.run(["spin", "-V"], seconds=60)[1].partition(" --")[0].strip()
+        version = ask(self._runner, "spin", "-V").partition(" --")[0]
         return f"{version} at {self._runner.find('spin')}, compiling with {self._runner.find(self.compiler or 'cc')}"
 
     def cannot_decide(self, check: Check, network: Network) -> str | None:
@@ -56,7 +55,7 @@ class Spin(WithoutCtl, WithoutProbabilities):
         return reason and f"{reason}; use --engine auto"
 
     def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search:
-        with self._runner.workspace(limits.keep) as workspace:
+        with self._runner.workspace(limits) as workspace:
             try:
                 return _Job(Verifiers(workspace, self.compiler or "cc", network, limits), network).search(checks)
             except FailedError as failure:
@@ -65,7 +64,7 @@ class Spin(WithoutCtl, WithoutProbabilities):
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
         network = spell_out_fairness(claim.network) if claim.fair else claim.network
         formulas = {"": if_fair(claim.formula) if claim.fair else claim.formula}
-        with self._runner.workspace(limits.keep) as workspace:
+        with self._runner.workspace(limits) as workspace:
             try:
                 verifiers = Verifiers(workspace, self.compiler or "cc", network, limits, formulas)
                 report = verifiers.verify("pan_ltl", "-a", "-N", verifiers.model.formulas[0])

@@ -6,8 +6,8 @@ from functools import cached_property
 from bpelc.compiler.formulas import Formula
 from bpelc.compiler.ir.network import Network, Transition
 
-from ..engine import OUT_OF_MEMORY, OUT_OF_TIME, FailedError, Lasso, Limits
-from ..runners.local import TimedOutError, Workspace
+from ..engine import OUT_OF_MEMORY, FailedError, Lasso, Limits
+from ..runners.runner import Workspace
 from .output import CYCLE, Report, read_report, read_table, read_trail
 from .promela import MODEL, print_promela
 
@@ -46,7 +46,7 @@ class Verifiers:
         for _ in range(_MOST_RETRIES):
             self._build(program)
             command = (f"./{program}", "-n", "-w20", f"-m{self._depth}", *flags)
-            report = read_report(self._run(*command, seconds=self._limits.seconds_left * share)[1])
+            report = read_report(self._workspace.run(command, self._limits.seconds_left * share)[1])
             if report.cut == "vector":
                 self._vector *= 4
             elif report.cut == "depth" and not report.errors:
@@ -83,14 +83,8 @@ class Verifiers:
             self._built[program] = self._vector
 
     def _must_run(self, *command: str) -> str:
-        status, output = self._run(*command, seconds=self._limits.seconds_left)
+        status, output = self._workspace.run(command, self._limits.seconds_left)
         if status != 0 or (command[0] == "spin" and ", Error: " in output):
             last = output.strip().rpartition("\n")[2][:200]
             raise FailedError(f"{command[0]} failed ({last or f'status {status}'}); look at its output with --keep")
         return output
-
-    def _run(self, *command: str, seconds: float) -> tuple[int, str]:
-        try:
-            return self._workspace.run(command, seconds)
-        except TimedOutError:
-            raise FailedError(OUT_OF_TIME) from None

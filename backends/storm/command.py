@@ -1,14 +1,12 @@
 """Runs `check.py` in a child process, which keeps Storm's crashes, its output and its licence out of ours."""
 
 import re
-import sys
 from importlib.resources import files
-from importlib.util import find_spec
 
 from ..engine import OUT_OF_MEMORY, FailedError, Limits
 from ..prism.command import value_of
 from ..prism.engine import LABELS, MODEL, PROPERTIES, TRANSITIONS, Answers, Mode
-from ..runners.local import Workspace
+from ..runners.runner import Runner, Workspace, describe_package
 
 _SCRIPT = "check.py"
 _ANSWER = re.compile(r"^answer (True|False|inf|\d+(?:/[1-9]\d*|\.\d+)?(?:e-\d+)?)$", re.M)
@@ -18,22 +16,29 @@ class Storm:
     name = "storm"
     title = "Storm"
 
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+
     def missing(self) -> str | None:
-        return (
-            None
-            if find_spec("stormpy")
-            else "Storm was not found; install bpelc with its extra: pip install '.[storm]'"
-        )
+        if self._runner.python_with("stormpy"):
+            return None
+        return "Storm was not found; install bpelc with its extra: pip install '.[storm]'"
 
     def describe(self) -> str:
-        from importlib.metadata import version
-
-        return f"stormpy {version('stormpy')}, run by {sys.executable}"
+        return describe_package(self._runner, "stormpy")
 
     def check(self, workspace: Workspace, mode: Mode, limits: Limits) -> Answers:
         workspace.write(_SCRIPT, files(__package__).joinpath(_SCRIPT).read_text(encoding="utf-8"))
         export = [TRANSITIONS, LABELS] if mode == "graph" else []
-        command = [sys.executable, _SCRIPT, mode, str(limits.memory), MODEL, PROPERTIES, *export]
+        command = [
+            self._runner.python_with("stormpy") or "",
+            _SCRIPT,
+            mode,
+            str(limits.memory),
+            MODEL,
+            PROPERTIES,
+            *export,
+        ]
         return read_answers(*workspace.run(command, limits.seconds_left))
 
 

@@ -1,0 +1,187 @@
+"""Runs a checker's programs in one container per job. Files travel through the API, so the daemon may be far away.
+
+The container's own process only sleeps until the job's time is up. The daemon then removes it, even if we were killed.
+"""
+
+import io
+import math
+import os
+import re
+import tarfile
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from ..engine import OUT_OF_TIME, FailedError, Limits
+from .daemon import Daemon, image_of
+from .runner import ENVIRONMENT, Workspace
+
+LABEL = "bpelc.owner"
+_NOBODY = 65534
+_GRACE = 10  # Seconds.
+_LONGEST = 10**8
+_LEAST_MEMORY = 16 << 20  # A container needs about this much to start a program.
+_MOST_PROCESSES = 512
+_KILLED = 137
+_MEMORY_EVENTS = ["cat", "/sys/fs/cgroup/memory.events", "/sys/fs/cgroup/memory/memory.oom_control"]
+
+
+class _Container:
+    """It has its name before it exists, so that it can be removed however far its start has got."""
+
+    def __init__(self, daemon: Daemon, image: str, limits: Limits) -> None:
+        self._daemon, self._image, self._limits = daemon, image, limits
+        self._name, self._memory = f"bpelc-{uuid.uuid4().hex}", max(limits.memory, _LEAST_MEMORY)
+        self._created = False
+        self._kills = 0
+
+    @contextmanager
+    def _running(self) -> Iterator[Any]:
+        with self._daemon.api() as api:
+            if not self._created:
+                self._created = True
+                self._start(api)
+            yield api
+
+    def _start(self, api: Any) -> None:
+        confinement = api.create_host_config(
+            network_mode="none",
+            mem_limit=self._memory,
+            memswap_limit=self._memory,
+            pids_limit=_MOST_PROCESSES,
+            cap_drop=["ALL"],
+            security_opt=["no-new-privileges"],
+            auto_remove=True,
+        )
+        api.create_container(
+            self._image,
+            entrypoint=["sleep", str(math.ceil(min(self._limits.seconds_left, _LONGEST)) + _GRACE)],
+            name=self._name,
+            user=f"{_NOBODY}:{_NOBODY}",
+            labels={LABEL: str(os.getpid())},
+            host_config=confinement,
+        )
+        api.start(self._name)
+
+    def put(self, folder: str, files: dict[str, bytes]) -> None:
+        archive = io.BytesIO()
+        with tarfile.open(fileobj=archive, mode="w") as tar:
+            for name, content in {"": b"", **files}.items():
+                entry = tarfile.TarInfo(f"{folder}/{name}".strip("/"))
+                entry.type, entry.mode = (tarfile.REGTYPE, 0o644) if name else (tarfile.DIRTYPE, 0o755)
+                entry.uid, entry.gid, entry.size, entry.mtime = _NOBODY, _NOBODY, len(content), int(time.time())
+                tar.addfile(entry, io.BytesIO(content))
+        with self._running() as api:
+            api.put_archive(self._name, "/", archive.getvalue())
+
+    def call(self, command: Sequence[str], folder: str = "/") -> tuple[int, bytes]:
+        with self._running() as api:
+            environment = {**ENVIRONMENT, "HOME": folder, "TMPDIR": folder}
+            process = api.exec_create(self._name, list(command), workdir=folder, environment=environment)
+            output = api.exec_start(process)
+            while (state := api.exec_inspect(process))["Running"]:  # Its output can end a moment before it does.
+                time.sleep(0.01)
+            return state["ExitCode"], output
+
+    def run(self, command: Sequence[str], folder: str, seconds: float) -> tuple[int, bytes]:
+        """`timeout` kills the program and all that it has started, and leaves the container for the next step."""
+        started = time.monotonic()
+        status, output = self.call(["timeout", "-s", "KILL", f"{min(seconds, _LONGEST) + 0.001:.3f}", *command], folder)
+        if status == _KILLED and time.monotonic() - started >= seconds:
+            raise FailedError(OUT_OF_TIME)
+        if status != 0 and (self._has_new_kills() or status == _KILLED):
+            raise FailedError(
+                f"the checker was killed for using more than its container's {self._memory >> 20} MB; raise --memory"
+            )
+        return status, output
+
+    def _has_new_kills(self) -> bool:
+        """A program whose child was killed, as a compiler's is, may end with any status."""
+        counts = re.findall(rb"^oom_kill (\d+)", self.call(_MEMORY_EVENTS)[1], re.M)
+        before, self._kills = self._kills, max(map(int, counts), default=0)
+        return self._kills > before
+
+    def remove(self) -> None:
+        if self._created:
+            with suppress(FailedError), self._daemon.api() as api:  # It may be gone, or else it will go by itself.
+                api.remove_container(self._name, force=True, v=True)
+
+
+class _Folder(Workspace):
+    """Files wait until a program needs them, and then go in together."""
+
+    def __init__(self, container: _Container, path: str, keep: Path | None, image: str) -> None:
+        super().__init__(keep, f"These commands ran in the image {image}.")
+        self._container, self._path = container, path
+        self._waiting: dict[str, bytes] = {}
+        self._exists = False
+
+    def _put(self, name: str, content: bytes) -> None:
+        self._waiting[name] = content
+
+    def _send(self) -> None:
+        if self._waiting or not self._exists:
+            self._container.put(self._path, self._waiting)
+            self._waiting, self._exists = {}, True
+
+    def _remove(self, name: str) -> bytes:
+        self._send()
+        status, content = self._container.call(["sh", "-c", 'cat -- "$0" && rm -- "$0"', name], self._path)
+        return content if status == 0 else b""
+
+    def _execute(self, command: Sequence[str], seconds: float) -> tuple[int, bytes]:
+        ends = time.monotonic() + seconds
+        self._send()
+        return self._container.run(command, self._path, max(ends - time.monotonic(), 0))
+
+
+class DockerRunner:
+    """For one checker. Its image says in labels what it has, so a look at it starts no container."""
+
+    name = "docker"
+
+    def __init__(self, daemon: Daemon, tool: str) -> None:
+        self._daemon, self._tool, self.image = daemon, tool, image_of(tool)
+        self._container: _Container | None = None
+        self._numbers = count(1)
+
+    @cached_property
+    def _settings(self) -> dict[str, Any] | str:
+        """Those of the image, or why there are none."""
+        try:
+            with self._daemon.api(absent=f"there is no image {self.image}; run: bpelc tools build {self._tool}") as api:
+                return dict(api.inspect_image(self.image)["Config"])
+        except FailedError as failure:
+            return str(failure)
+
+    def _listed(self, label: str) -> list[str]:
+        labels = {} if isinstance(self._settings, str) else self._settings.get("Labels") or {}
+        return str(labels.get(f"bpelc.{label}", "")).split()
+
+    def unavailable(self) -> str | None:
+        return self._settings if isinstance(self._settings, str) else None
+
+    def find(self, program: str) -> str | None:
+        return f"{program} in the image {self.image}" if program in self._listed("programs") else None
+
+    def python_with(self, module: str) -> str | None:
+        return "python3" if module in self._listed("modules") else None
+
+    def installation(self, variable: str) -> str | None:
+        settings: list[str] = [] if isinstance(self._settings, str) else self._settings.get("Env") or []
+        return next((each.partition("=")[2] for each in settings if each.startswith(f"{variable}=")), None)
+
+    @contextmanager
+    def workspace(self, limits: Limits) -> Iterator[Workspace]:
+        self._container = self._container or _Container(self._daemon, self.image, limits)
+        yield _Folder(self._container, f"/tmp/{next(self._numbers)}", limits.keep, self.image)
+
+    def close(self) -> None:
+        if self._container:
+            self._container.remove()
+            self._container = None

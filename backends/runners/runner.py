@@ -1,0 +1,93 @@
+"""What a backend may ask of the place where its checker runs."""
+
+import shlex
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Protocol
+
+from ..engine import OUT_OF_TIME, FailedError, Limits
+
+ENVIRONMENT = {"LC_ALL": "C.UTF-8"}  # Messages in English, and file names in any script.
+
+
+class Workspace(ABC):
+    """A folder with one search's files. With `keep`, the inputs, outputs and commands are also saved there.
+
+    `take` and `run` raise `FailedError` if a limit or the runner gets in the way.
+    """
+
+    def __init__(self, keep: Path | None, remark: str = "") -> None:
+        self._keep, self._heading = keep, ["#!/bin/sh", *([f"# {remark}"] if remark else [])]
+        self._commands: list[str] = []
+
+    @abstractmethod
+    def _put(self, name: str, content: bytes) -> None: ...
+
+    @abstractmethod
+    def _remove(self, name: str) -> bytes:
+        """The file's content, which is empty if there is no such file."""
+
+    @abstractmethod
+    def _execute(self, command: Sequence[str], seconds: float) -> tuple[int, bytes]: ...
+
+    def _save(self, name: str, text: str) -> None:
+        if self._keep:
+            self._keep.mkdir(parents=True, exist_ok=True)
+            (self._keep / name).write_text(text, encoding="utf-8")
+
+    def write(self, name: str, text: str) -> None:
+        self._put(name, text.encode())
+        self._save(name, text)
+
+    def take(self, name: str, keep_as: str) -> str:
+        """Reads and removes a file that a program wrote, so that no later step mistakes it for its own."""
+        text = self._remove(name).decode(errors="replace")
+        self._save(keep_as, text)
+        return text
+
+    def run(self, command: Sequence[str], seconds: float) -> tuple[int, str]:
+        """The exit status, and both output streams together."""
+        if seconds <= 0:
+            raise FailedError(OUT_OF_TIME)
+        log = f"output-{len(self._commands) + 1}.txt"
+        self._commands.append(f"{shlex.join(command)}  # {log}")
+        self._save("commands.sh", "\n".join([*self._heading, 'cd "$(dirname "$0")" || exit', *self._commands, ""]))
+        status, output = self._execute(command, seconds)
+        text = output.decode(errors="replace")
+        self._save(log, text)
+        return status, text
+
+
+class Runner(Protocol):
+    name: str
+
+    def unavailable(self) -> str | None:
+        """None if programs can be run, else why not, and what to do."""
+
+    def find(self, program: str) -> str | None: ...
+
+    def python_with(self, module: str) -> str | None:
+        """An interpreter that can import it."""
+
+    def installation(self, variable: str) -> str | None:
+        """The file or folder that an environment variable names."""
+
+    def workspace(self, limits: Limits) -> AbstractContextManager[Workspace]: ...
+
+    def close(self) -> None:
+        """Ends the job."""
+
+
+def ask(runner: Runner, *command: str) -> str:
+    """What a short command prints, such as one that gives a version."""
+    limits = Limits.of(seconds=60, memory=1 << 30)
+    with runner.workspace(limits) as workspace:
+        return workspace.run(command, limits.seconds_left)[1].strip()
+
+
+def describe_package(runner: Runner, package: str) -> str:
+    python = runner.python_with(package) or "python3"
+    version = ask(runner, python, "-c", f"import importlib.metadata as m; print(m.version('{package}'))")
+    return f"{package} {version}, run by {python}"
