@@ -5,6 +5,7 @@
 
 x-service: &service
   network_mode: none
+  hostname: localhost
   user: "${BPELC_USER:-1000:1000}"
   volumes: ["${PWD:-.}:/work"]
 

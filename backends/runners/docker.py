@@ -62,6 +62,7 @@ class _Container:
             self._image,
             entrypoint=["sleep", str(math.ceil(min(self._limits.seconds_left, _LONGEST)) + _GRACE)],
             name=self._name,
+            hostname="localhost",  # Java looks its own name up.
             user=f"{_NOBODY}:{_NOBODY}",
             labels={LABEL: str(os.getpid())},
             host_config=confinement,
