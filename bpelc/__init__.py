@@ -3,7 +3,7 @@
 from bpelc.compiler.diagnostics import CompileError, Diagnostic
 from bpelc.compiler.options import Bounds, Options
 
-from .api import Model, compile, emit, load, run, verify
+from .api import Model, compile, emit, lint, load, run, verify
 from .results import Answer, Job, Place, Proof, Result, Size, Step, Sweep
 from .sweeps import plot
 
@@ -23,6 +23,7 @@ __all__ = [
     "Sweep",
     "compile",
     "emit",
+    "lint",
     "load",
     "plot",
     "run",

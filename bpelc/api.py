@@ -11,6 +11,8 @@ from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.compiler.diagnostics import Diagnostic, Position, fatal
 from bpelc.compiler.formulas import Logic
 from bpelc.compiler.ir.network import STANDARD_CHECKS, Check, Network
+from bpelc.compiler.lint.linting import lint_file
+from bpelc.compiler.lint.rules import RULES
 from bpelc.compiler.lowering.client import request
 from bpelc.compiler.lowering.nets import interface_places
 from bpelc.compiler.names import suggestion
@@ -64,10 +66,26 @@ class Model:
         return tuple(wires)
 
 
-def load(*files: File) -> Model:
-    """Raises `CompileError` if the files leave no model to build."""
-    names = tuple(os.fspath(file) for file in files)
-    return Model(names, read_sources(names))
+def _paths(files: Iterable[File]) -> tuple[str, ...]:
+    return tuple(os.fspath(each) for each in files)
+
+
+def load(*files: File, import_path: Iterable[File] = ()) -> Model:
+    """Raises `CompileError` if the files leave no model to build. `import_path` has folders to look for imports in."""
+    names = _paths(files)
+    return Model(names, read_sources(names, _paths(import_path)))
+
+
+def lint(file: File, *, ignore: Iterable[str] = (), import_path: Iterable[File] = ()) -> Job:
+    """All breaches of the standard's static rules, in a process or in those of a project or deployment.
+
+    Raises `ValueError` if a code to `ignore` looks like one of the standard's, and is none.
+    """
+    ignored = {each.upper() if each.upper().startswith("SA") else each for each in ignore}
+    for code in (each for each in ignored if each.startswith("SA") and each not in RULES):
+        raise ValueError(f"there is no rule {code}; they run from SA00001 to SA00095, without SA00049")
+    found = lint_file(os.fspath(file), _paths(import_path))
+    return Job((os.fspath(file),), tuple(each for each in found if each.code not in ignored), linted=True)
 
 
 def _goals(

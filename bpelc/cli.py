@@ -1,18 +1,13 @@
 """The command line."""
 
 import json
-import os
-import re
 import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields, replace
-from fractions import Fraction
 from functools import partial
-from itertools import islice
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated
 
 import typer
 from rich.console import Console
@@ -21,13 +16,40 @@ from rich.text import Text
 from bpelc.backends.engine import FailedError
 from bpelc.backends.runners.images import Tool, build_image
 from bpelc.compiler.diagnostics import CompileError
-from bpelc.compiler.options import Bounds, Messaging, Options, PartnerFaults, Reduce
-from bpelc.compiler.scenarios import DIAGRAMS
 
 from . import api, sweeps
 from .engines import EngineName, Engines, RunnerName
 from .files import write_whole, write_with_companions
-from .jobs import CHECK_NAMES
+from .flags import (
+    Backward,
+    Between,
+    BoundOptions,
+    Checks,
+    Ctl,
+    Fairness,
+    Faults,
+    Files,
+    Forbidden,
+    Format,
+    Forward,
+    ImportPath,
+    Ltl,
+    Memory,
+    MessagingOption,
+    Patterns,
+    Pctl,
+    Predicates,
+    ReduceOption,
+    Stats,
+    Timeout,
+    bounds_of,
+    bytes_of,
+    options_of,
+    request_of,
+    scenarios_of,
+    spare_inputs,
+    with_diagrams_joined,
+)
 from .results import Job
 from .targets import Target
 from .text_report import diagnostic_lines, job_lines, outcome_lines, size_lines
@@ -46,52 +68,6 @@ app = typer.Typer(
     help=_HELP, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-_JOINT = "\0"  # No path holds it.
-_BOUNDS = [each.name for each in fields(Bounds)]
-Format = Annotated[Literal["text", "json"], typer.Option("--format", help="JSON is one object per job and line.")]
-Files = Annotated[
-    list[str],
-    typer.Argument(metavar="FILE...", help="BPEL, PNML, a project file or a deployment. Several are one composition."),
-]
-Checks = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--check", metavar="NAME", help=f"Repeatable: {', '.join(CHECK_NAMES)}, or a property of the project file."
-    ),
-]
-Ltl = Annotated[
-    list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'G (receives(buy) -> F replies(buy))'.")
-]
-Ctl = Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'AG EF done'.")]
-Pctl = Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'Pmin=? [ G !faulted(full) ]'.")]
-Patterns = Annotated[
-    list[str] | None,
-    typer.Option("--pattern", metavar="PATTERN", help="stuck(A), invocation-error(A, B), race(A, B) or loop(A, B)."),
-]
-Forbidden = Annotated[list[str] | None, typer.Option(metavar="D", help="The sequence diagram D never occurs.")]
-Forward = Annotated[list[str] | None, typer.Option(metavar="D1 D2", help="Whenever D1 occurs, D2 comes next.")]
-Backward = Annotated[list[str] | None, typer.Option(metavar="D1 D2", help="Whenever D1 occurs, D2 came just before.")]
-Between = Annotated[list[str] | None, typer.Option(metavar="D1 D2 D3", help="Between D1 and a later D2 there is a D3.")]
-Stats = Annotated[bool, typer.Option("--stats", help="Show the model's size before and after each reduction.")]
-Fairness = Annotated[bool, typer.Option(help="Whether a thread that can always move is taken to move.")]
-Predicates = Annotated[
-    list[str] | None,
-    typer.Option("--predicate", metavar="XPATH", help="A condition for the abstraction to keep track of."),
-]
-ReduceOption = Annotated[Reduce, typer.Option(help="Whether to shrink the model before a checker gets it.")]
-MessagingOption = Annotated[
-    Messaging | None, typer.Option(help="Wired processes talk through queues, or by rendezvous. [default: async]")
-]
-Faults = Annotated[
-    PartnerFaults | None,
-    typer.Option(help="What unwired partners raise. [default: what they declare, and what a handler would catch]"),
-]
-BoundOptions = Annotated[
-    list[str] | None, typer.Option("--bound", metavar="NAME=N", help=f"Repeatable: {', '.join(_BOUNDS)}.")
-]
-Timeout = Annotated[float, typer.Option(min=0, metavar="SECONDS", help="Per job.")]
-Memory = Annotated[str, typer.Option(metavar="SIZE", help="Per search, such as 500M or 4G.")]
-
 
 def _console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, highlight=False, soft_wrap=True)
@@ -100,45 +76,6 @@ def _console(stderr: bool = False) -> Console:
 def _print(lines: Iterable[Text], stderr: bool = False) -> None:
     if text := Text("\n").join(lines):
         _console(stderr).print(text)
-
-
-def _bounds(settings: list[str] | None) -> dict[str, int]:
-    values = {}
-    for setting in settings or ():
-        name, _, number = setting.partition("=")
-        if name not in _BOUNDS or not number.isdecimal() or int(number) < 1:
-            raise typer.BadParameter(
-                f"'{setting}' is not NAME=N, with N from 1 up and NAME one of {', '.join(_BOUNDS)}",
-                param_hint="--bound",
-            )
-        values[name] = int(number)
-    return values
-
-
-def _options(model: api.Model, bounds: dict[str, int], **flags: Any) -> Options:
-    """A flag that is given overrules the project file."""
-    given = {name: value for name, value in flags.items() if value is not None}
-    return replace(model.options, bounds=replace(model.options.bounds, **bounds), **given)
-
-
-def _scenarios(**kinds: list[str] | None) -> list[tuple[str, ...]]:
-    return [(kind, *each.split(_JOINT)) for kind, given in kinds.items() for each in given or ()]
-
-
-def _with_diagrams_joined(arguments: list[str]) -> Iterator[str]:
-    """Typer has no option that is repeatable and takes several values."""
-    rest, counts = iter(arguments), {f"--{kind}": count for kind, count in DIAGRAMS.items()}
-    for argument in rest:
-        yield argument
-        if files := list(islice(rest, counts.get(argument, 0))):
-            yield _JOINT.join(files)
-
-
-def _bytes(size: str) -> int:
-    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([KMGT]?)(?:I?B)?", size.strip().upper())
-    if match is None:
-        raise typer.BadParameter(f"'{size}' is not a size such as 500M or 4G", param_hint="--memory")
-    return int(float(match[1]) * 1024 ** " KMGT".index(match[2] or " "))
 
 
 @contextmanager
@@ -154,16 +91,11 @@ def _progress(subject: str) -> Iterator[Callable[[str], None]]:
         yield lambda stage: display.update(task, description=f"{subject}: {stage}")
 
 
-def _job(files: list[str], work: Callable[[api.Model], Job]) -> Job:
+def _job(files: list[str], import_path: list[str] | None, work: Callable[[api.Model], Job]) -> Job:
     try:
-        return work(api.load(*files))
+        return work(api.load(*files, import_path=import_path or ()))
     except CompileError as error:
         return Job(tuple(files), error.diagnostics)
-
-
-def _spare_inputs(output: Path | None, files: list[str], option: str) -> None:
-    if output and any(output.exists() and os.path.exists(file) and output.samefile(file) for file in files):
-        raise typer.BadParameter(f"{output} is one of the input files", param_hint=option)
 
 
 def _report(job: Job, output_format: str, lines: Iterable[Text]) -> None:
@@ -195,14 +127,15 @@ def compile_command(
     messaging: MessagingOption = None,
     partner_faults: Faults = None,
     bound: BoundOptions = None,
+    import_path: ImportPath = None,
     timed: Annotated[bool, typer.Option("--timed", help="For cpn: write literal durations as delays.")] = False,
     stats: Stats = False,
 ) -> None:
     """Print the model for a checker. The word `compile` can be left out."""
     options = partial(
-        _options, bounds=_bounds(bound), partner_faults=partner_faults, messaging=messaging, reduce=reduce
+        options_of, bounds=bounds_of(bound), partner_faults=partner_faults, messaging=messaging, reduce=reduce
     )
-    _spare_inputs(output, files, "-o")
+    spare_inputs(output, files, "-o")
     if timed and target != "cpn":
         raise typer.BadParameter("only the target cpn has time", param_hint="--timed")
 
@@ -215,7 +148,7 @@ def compile_command(
             ctl=ctl or (),
             pctl=pctl or (),
             patterns=pattern or (),
-            scenarios=_scenarios(forbidden=forbidden, forward=forward, backward=backward, between=between),
+            scenarios=scenarios_of(forbidden=forbidden, forward=forward, backward=backward, between=between),
             predicates=predicate or (),
             options=options(model),
             fairness=fairness,
@@ -224,7 +157,7 @@ def compile_command(
         write_with_companions(output, emitted.text, emitted.beside) if output else sys.stdout.write(emitted.text)
         return Job(model.files, model.diagnostics, sizes=emitted.sizes if stats else ())
 
-    job = _job(files, work)
+    job = _job(files, import_path, work)
     _report(job, "text", ())
     raise typer.Exit(job.exit_status)
 
@@ -264,6 +197,7 @@ def verify(
     messaging: MessagingOption = None,
     partner_faults: Faults = None,
     bound: BoundOptions = None,
+    import_path: ImportPath = None,
     refinements: Annotated[int, typer.Option(min=0, help="The most rounds of refinement.")] = api.REFINEMENTS,
     timeout: Timeout = api.TIMEOUT,
     memory: Memory = "2G",
@@ -271,15 +205,15 @@ def verify(
 ) -> None:
     """Compile, run a checker, and report."""
     options = partial(
-        _options, bounds=_bounds(bound), partner_faults=partner_faults, messaging=messaging, reduce=reduce
+        options_of, bounds=bounds_of(bound), partner_faults=partner_faults, messaging=messaging, reduce=reduce
     )
-    limit = _bytes(memory)
+    limit = bytes_of(memory)
     groups = [[file] for file in files] if each else [files]
     for path, option, needed, given in (
         (plot, "--plot", "--sweep", sweep),
         (assumption, "--assumption", "--compositional", compositional or assume),
     ):
-        _spare_inputs(path, files, option)
+        spare_inputs(path, files, option)
         if path and (each or not given):
             raise typer.BadParameter(f"it needs {needed}, and one job", param_hint=option)
     if from_report and (engine not in ("auto", "cpn") or each or sweep):
@@ -297,7 +231,7 @@ def verify(
             ctl=ctl or (),
             pctl=pctl or (),
             patterns=pattern or (),
-            scenarios=_scenarios(forbidden=forbidden, forward=forward, backward=backward, between=between),
+            scenarios=scenarios_of(forbidden=forbidden, forward=forward, backward=backward, between=between),
             predicates=predicate or (),
             engine=engine,
             runner=runner,
@@ -319,7 +253,7 @@ def verify(
     for number, group in enumerate(groups, 1):
         folder = keep / f"{number}-{Path(group[0]).stem}" if keep and each else keep
         with _progress(f"[{number}/{len(groups)}] {group[0]}" if each else " ".join(group)) as progress:
-            job = _job(group, partial(work, folder, progress))
+            job = _job(group, import_path, partial(work, folder, progress))
         _report(job, output_format, [*([Text()] if number > 1 and job.results else []), *job_lines(job)])
         if job.sweep and (path := plot or (folder and folder / "sweep.svg")):
             write_whole(path, sweeps.plot(job.sweep))
@@ -327,17 +261,6 @@ def verify(
             write_whole(assumption, "".join(drawings))
         statuses.add(job.exit_status)
     raise typer.Exit(next(status for status in (2, 1, 3, 0) if status in statuses))
-
-
-def _request(send: str) -> tuple[str, Any]:
-    operation, _, text = send.partition("=")
-    try:
-        value = json.loads(text or "{}", parse_constant=str, parse_float=Fraction)
-    except ValueError as error:
-        if text.lstrip()[:1] in '{["':
-            raise typer.BadParameter(f"the value of {operation} is not JSON: {error}", param_hint="--send") from None
-        value = text  # A bare word is a string.
-    return operation, value
 
 
 @app.command()
@@ -348,21 +271,44 @@ def run(
     ],
     output_format: Format = "text",
     partner_faults: Faults = None,
+    import_path: ImportPath = None,
     timeout: Timeout = api.TIMEOUT,
     memory: Memory = "2G",
 ) -> None:
     """List every answer that some requests can get."""
-    requests, limit = [_request(each) for each in send], _bytes(memory)
+    requests, limit = [request_of(each) for each in send], bytes_of(memory)
 
     def work(model: api.Model) -> Job:
         return api.run(
-            model, requests, options=_options(model, {}, partner_faults=partner_faults), timeout=timeout, memory=limit
+            model, requests, options=options_of(model, {}, partner_faults=partner_faults), timeout=timeout, memory=limit
         )
 
     with _progress(" ".join(files)):
-        job = _job(files, work)
+        job = _job(files, import_path, work)
     _report(job, output_format, outcome_lines(job, send))
     raise typer.Exit(job.exit_status)
+
+
+@app.command()
+def lint(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Each is a job of its own.")],
+    ignore: Annotated[list[str] | None, typer.Option(metavar="CODE", help="Repeatable: a rule to leave out.")] = None,
+    import_path: ImportPath = None,
+    output_format: Format = "text",
+) -> None:
+    """Check the static rules of WS-BPEL."""
+    statuses = set()
+    for file in files:
+        try:
+            job = api.lint(file, ignore=ignore or (), import_path=import_path or ())
+        except ValueError as error:
+            raise typer.BadParameter(str(error), param_hint="--ignore") from None
+        if output_format == "json":
+            _report(job, output_format, ())
+        else:
+            _print(line for each in job.diagnostics for line in diagnostic_lines(each))
+        statuses.add(job.exit_status)
+    raise typer.Exit(max(statuses))
 
 
 tools_app = typer.Typer(rich_markup_mode=None)
@@ -409,13 +355,13 @@ def main() -> None:
 
         print(f"bpelc {version('bpelc')}")
         return
-    if arguments and arguments[0] not in ("compile", "verify", "run", "tools", "--help"):
+    if arguments and arguments[0] not in ("compile", "verify", "run", "lint", "tools", "--help"):
         arguments = ["compile", *arguments] if any(each.startswith("--target") for each in arguments) else arguments
     for name in ("SIGTERM", "SIGHUP"):  # So that checkers are killed and their folders removed, as after Ctrl-C.
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), _interrupt)
     try:
-        app(list(_with_diagrams_joined(arguments)), prog_name="bpelc")
+        app(list(with_diagrams_joined(arguments)), prog_name="bpelc")
     except OSError as error:
         _print([Text(f"bpelc: {error.filename or 'error'}: {error.strerror}")], stderr=True)
         sys.exit(2)

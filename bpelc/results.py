@@ -9,6 +9,7 @@ from bpelc.compiler.diagnostics import Diagnostic
 Verdict = Literal["holds", "violated", "unknown"]
 JsonValue = bool | int | float | str
 SCHEMA = 1
+_NO_PROCESS = ("unreadable", "too-large", "bad-encoding", "not-xml", "not-bpel", "no-process", "bad-project")
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,7 @@ class Job:
     """A job that could not be compiled has an error among its diagnostics, and no results.
 
     A job of `run` has `outcomes` instead of results: each has one answer per request.
+    One of `lint` has just diagnostics.
     """
 
     files: tuple[str, ...]
@@ -130,14 +132,15 @@ class Job:
     outcomes: tuple[tuple[Answer, ...], ...] | None = None
     sweep: Sweep | None = None
     sizes: tuple[Size, ...] = ()
+    linted: bool = False
 
     def __getitem__(self, name: str) -> Result:
         return {result.name: result for result in self.results}[name]
 
     @property
     def exit_status(self) -> int:
-        if any(diagnostic.severity == "error" for diagnostic in self.diagnostics):
-            return 2
+        if errors := {each.code for each in self.diagnostics if each.severity == "error"}:
+            return 1 if self.linted and errors.isdisjoint(_NO_PROCESS) else 2
         incomplete = any(diagnostic.code == "incomplete-run" for diagnostic in self.diagnostics)
         verdicts = {result.verdict for result in self.results}
         return 1 if "violated" in verdicts else 3 if "unknown" in verdicts or incomplete else 0

@@ -136,11 +136,17 @@ class Verification:
                     return Finding("unknown", graph.cut or OUT_OF_TIME)
                 if self._confirm(trace)[1] is None:
                     doubted -= {each for each in doubted if activity in each.outward()}
+        self._alive = self._with_twins(self._alive)
         if reached - self._alive:
             return None
         if self._alive.issuperset(self._network.activities):
             return Finding("holds", assumes=self._refiner.free_choices)
         return self._dead(search, abstraction, None)
+
+    def _with_twins(self, activities: set[Activity]) -> set[Activity]:
+        """An activity of a subprocess runs if it does so in any call."""
+        originals = {each.original for each in activities} - {None}
+        return activities | {each for each in self._network.activities if each.original in originals}
 
     def _walk(self, wanted: set[Activity]) -> None:
         """Most activities are met by chance, which costs far less than a search and a proof for each."""
@@ -157,6 +163,7 @@ class Verification:
         started = {
             activity for each in (self._network.transitions if unseen else search.fired) for activity in each.starts
         }
+        started = self._with_twins(started)
         dead = dict.fromkeys(activity for activity in self._network.activities if activity not in started)
         if not dead:
             return Finding("unknown", doubt or unseen)

@@ -42,9 +42,10 @@ def fatal(code: str, message: str, position: Position) -> CompileError:
 
 
 class Log:
-    """Collects diagnostics, so that one pass can report all that it finds."""
+    """Collects diagnostics, so that one pass can report all that it finds. A `strict` one is for `lint`."""
 
-    def __init__(self) -> None:
+    def __init__(self, strict: bool = False) -> None:
+        self._strict = strict
         self._entries: dict[Diagnostic, None] = {}
         self._kinds: set[tuple[str, str]] = set()
 
@@ -52,14 +53,24 @@ class Log:
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         return tuple(self._entries)
 
+    def add(self, code: str, severity: Literal["error", "warning"], message: str, position: Position) -> None:
+        self._entries[Diagnostic(code, severity, message, position)] = None
+
     def error(self, code: str, message: str, position: Position) -> None:
-        self._entries[Diagnostic(code, "error", message, position)] = None
+        self.add(code, "error", message, position)
 
     def warn(self, code: str, message: str, position: Position) -> None:
         """The same words are said once, at the first place that they apply to."""
         if (code, message) not in self._kinds:
             self._kinds.add((code, message))
-            self._entries[Diagnostic(code, "warning", message, position)] = None
+            self.add(code, "warning", message, position)
+
+    def tolerate(self, code: str, fault: str, remedy: str, position: Position) -> None:
+        """For a breach of the standard that still leaves a model, by the `remedy`."""
+        if self._strict:
+            self.error(code, fault, position)
+        else:
+            self.warn(code, f"{fault}; {remedy}", position)
 
     def stop_on_error(self) -> None:
         if any(entry.severity == "error" for entry in self._entries):

@@ -9,6 +9,7 @@ BPEL_ABSTRACT = "http://docs.oasis-open.org/wsbpel/2.0/process/abstract"
 BPEL_2004 = "http://schemas.xmlsoap.org/ws/2004/03/business-process/"
 BPEL_11 = "http://schemas.xmlsoap.org/ws/2003/03/business-process/"
 BPEL_DIALECTS = (BPEL, BPEL_ABSTRACT, BPEL_2004, BPEL_11)
+ORACLE = "http://schemas.oracle.com/bpel/extension"
 WSDL = "http://schemas.xmlsoap.org/wsdl/"
 XSD = "http://www.w3.org/2001/XMLSchema"
 

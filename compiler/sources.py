@@ -7,18 +7,19 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 from .checks.control import ControlGraph
-from .checks.declarations import check_declarations
+from .checks.declarations import with_declarations
 from .diagnostics import CompileError, Log
 from .linking import declared_wires, find_wiring
 from .lowering.survey import Survey
 from .reading.deployment import read_deployment
+from .reading.imports import read_imports
 from .reading.pnml import OpenNet, read_nets
-from .reading.process import read_process
+from .reading.process import read_process, read_root
 from .reading.project import Project
 from .wiring import Wiring
 
 # The stages recurse over the nesting of the source. Python-to-Python calls use no C stack.
-_RECURSION = 20_000
+_RECURSION = 40_000
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,15 @@ class Sources:
     log: Log
 
 
-def read_sources(files: Sequence[str]) -> Sources:
+def allow_deep_nesting() -> None:
     sys.setrecursionlimit(max(sys.getrecursionlimit(), _RECURSION))
+
+
+def read_sources(files: Sequence[str], import_path: Sequence[str] = ()) -> Sources:
+    allow_deep_nesting()
     log = Log()
     try:
-        return _read(files, log)
+        return _read(files, import_path, log)
     except CompileError as error:
         raise CompileError(dict.fromkeys((*log.diagnostics, *error.diagnostics))) from None
 
@@ -50,15 +55,14 @@ def _unique(name: str, taken: set[str]) -> str:
     return free
 
 
-def _read(files: Sequence[str], log: Log) -> Sources:
-    deployment, taken = read_deployment(files, log), set[str]()
+def _read(files: Sequence[str], import_path: Sequence[str], log: Log) -> Sources:
+    deployment, taken = read_deployment(files, import_path, log), set[str]()
     surveys: dict[str, Survey] = {}
     for file in deployment.processes:
-        process = read_process(file, log)
-        check_declarations(process, log)
-        log.stop_on_error()
+        root = read_root(file)
+        interfaces = read_imports(root, log, deployment.search).interfaces
+        process = with_declarations(read_process(root, interfaces, log), log)
         graph = ControlGraph(process, log)
-        log.stop_on_error()
         graph.check_peer_order(process)
         log.stop_on_error()
         surveys[os.path.abspath(file)] = Survey(process, graph, _unique(process.name, taken))

@@ -80,11 +80,14 @@ class Hidden(Node):
 
 @node
 class Copy(Node):
+    """A vendor's operation `edits` what is inside its target or around it, in a way that the model does not follow."""
+
     source: Selection | Expression | Endpoint | XmlValue | Hidden
     target: Selection | Expression | Endpoint | Hidden
     ignore_missing: bool = False
     insert_missing: bool = False
     keep_name: bool = False
+    edits: Literal["inside", "around"] | None = None
 
 
 @dataclass(frozen=True)
@@ -148,7 +151,7 @@ class Port(Node):
 
 @node
 class Activity(Node):
-    """`implied` marks a scope that the source does not spell out."""
+    """`implied` marks a scope that the source does not spell out. Copies of a subprocess share an `original`."""
 
     tag: str
     name: str | None
@@ -157,6 +160,7 @@ class Activity(Node):
     sources: tuple[Source, ...] = ()
     suppress_join_failure: bool = False
     implied: bool = False
+    original: object = None
 
     @property
     def label(self) -> str:
@@ -234,6 +238,15 @@ class Opaque(Activity):
     """An opaque activity or an extension. It may write the variables among the names that it `mentions`."""
 
     mentions: tuple[str, ...]
+
+
+@node
+class Signal(Activity):
+    """Oracle's. A master `expects` the signal from each detail that it starts on the `partner_link`."""
+
+    role: Literal["tells details", "tells master", "awaits details", "awaits master", "expects"]
+    signal: str
+    partner_link: str | None = None
 
 
 @node
@@ -318,6 +331,14 @@ class OnAlarm(Node):
 
 
 @node
+class Arguments:
+    """What names in a subprocess stand for in its caller. Beyond these, it sees only what the process declares."""
+
+    variables: Mapping[str, str]
+    partner_links: Mapping[str, str]
+
+
+@node
 class Scope(Activity):
     body: "AnyActivity"
     variables: tuple[Variable, ...] = ()
@@ -330,11 +351,12 @@ class Scope(Activity):
     events: tuple[OnEvent | OnAlarm, ...] = ()
     isolated: bool = False
     exit_on_standard_fault: bool = False
+    arguments: Arguments | None = None
 
 
 AnyActivity = (
     Receive | Reply | Invoke | Assign | Validate | Throw | Rethrow | Exit | Wait | Empty | Opaque | Compensate
-    | Sequence | Flow | If | While | RepeatUntil | ForEach | Pick | Scope
+    | Signal | Sequence | Flow | If | While | RepeatUntil | ForEach | Pick | Scope
 )  # fmt: skip
 
 

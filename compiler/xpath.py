@@ -60,17 +60,20 @@ class Unreadable:
 Term = Literal | Reference | Call | Operation | Path | Unreadable
 
 
+def parts_of(term: Term) -> tuple[Term, ...]:
+    match term:
+        case Call(arguments=inner) | Operation(operands=inner):
+            return inner
+        case Path(start=start, steps=steps):
+            return (*([start] if start else []), *(predicate for step in steps for predicate in step.predicates))
+        case Literal() | Reference() | Unreadable():
+            return ()
+
+
 def subterms(term: Term) -> Iterator[Term]:
     """The term and everything inside it."""
     yield term
-    match term:
-        case Call(arguments=inner) | Operation(operands=inner):
-            pass
-        case Path(start=start, steps=steps):
-            inner = (*([start] if start else []), *(predicate for step in steps for predicate in step.predicates))
-        case Literal() | Reference() | Unreadable():
-            inner = ()
-    for part in inner:
+    for part in parts_of(term):
         yield from subterms(part)
 
 

@@ -169,9 +169,9 @@ FROM_HANDLER = scope(linked("[A]", after=["l"]), catch=linked("[H]", to=["l"]))
         ("<rethrow/>", "SA00006", "fault handler"),
         ("<compensate/>", "SA00008", "handler"),
         (scope("[A]", catch='<compensateScope target="S"/>'), "SA00077", "'S'"),
-        ("<while>[A]</while>", "missing-element", "<condition>"),
+        ("<assign><copy/></assign>", "missing-element", "<from>"),
         (f"<while>{when('true()')}[A][B]</while>", "several-activities", "<sequence>"),
-        ("<throw/>", "missing-attribute", "faultName"),
+        ("<flow><links><link/></links>[A]</flow>", "missing-attribute", "name"),
         ('<scope isolated="perhaps">[A]</scope>', "bad-attribute", "'yes' or 'no'"),
     ],
 )
@@ -185,7 +185,7 @@ def test_bad_input_gets_its_cause_and_line(body, code, words):
 
 @pytest.mark.parametrize(
     ("content", "code"),
-    [(b"", "not-xml"), (b"hello", "not-xml"), (b"\x89PNG\r\n", "bad-encoding"), (b"<project/>", "not-bpel"),
+    [(b"", "not-xml"), (b"hello", "not-xml"), (b"\x89PNG\r\n\0", "bad-encoding"), (b"<project/>", "not-bpel"),
      (b'<process xmlns="urn:other"/>', "not-bpel"), (b'<?xml version="1.0" encoding="martian"?><a/>', "bad-encoding"),
      (f'<process xmlns="{EXECUTABLE}"/>'.encode(), "missing-element")],
 )  # fmt: skip
@@ -194,6 +194,19 @@ def test_files_that_are_no_process(tmp_path, content, code):
     with pytest.raises(bpelc.CompileError) as caught:
         bpelc.load(tmp_path / "p.bpel")
     assert [(each.code, each.position.line) for each in caught.value.diagnostics] == [(code, 1)]
+
+
+def test_what_a_sketch_leaves_out_is_hidden_with_a_warning():
+    body = "<while>[A]</while><invoke/>"
+    assert runs(body, longest=2) == {">##opaque", "A >##opaque"}
+    assert {(each.code, each.severity) for each in load(body).diagnostics} == {
+        ("missing-element", "warning"),
+        ("missing-attribute", "warning"),
+    }
+
+
+def test_an_abstract_process_may_leave_out_its_variables():
+    assert runs('[?ping variable="left"][A]', namespace=EXECUTABLE.replace("executable", "abstract")) == {"?ping A"}
 
 
 def test_deep_nesting_works():

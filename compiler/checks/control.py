@@ -1,7 +1,7 @@
 """Control dependencies: what must have happened before what, through nesting, sequences and links."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
@@ -34,6 +34,7 @@ class ControlGraph:
                 ends[link, "target"].append(activity)
         for link in self._flow:
             self._check_ends(link, ends[link, "source"], ends[link, "target"])
+        self.has_cycle = False
         self._check_cycles()
 
     def leaving(self, activity: AnyActivity) -> list[Link]:
@@ -60,12 +61,16 @@ class ControlGraph:
 
     def precedes(self, activity: AnyActivity, link: Link) -> bool:
         """Whether the link can only get its status after the activity has started."""
-        seen, stack = set[Point](), list(self._after[activity, False])
+        return link in self.following([(activity, False)])
+
+    def following(self, points: Iterable[Point]) -> set[Point]:
+        """All that has to wait for one of the points."""
+        seen, stack = set[Point](), [each for point in points for each in self._after[point]]
         while stack:
             if (point := stack.pop()) not in seen:
                 seen.add(point)
                 stack += self._after[point]
-        return link in seen
+        return seen
 
     def later_peers(self, owner: Scope, peers: list[AnyActivity]) -> dict[AnyActivity, list[AnyActivity]]:
         """For each of some disjoint activities in a scope, the nearest others that depend on it (section 12.5.2)."""
@@ -89,7 +94,7 @@ class ControlGraph:
 
     def check_peer_order(self, process: syntax.Process) -> None:
         """Peer scopes that depend on each other have no default compensation order."""
-        for owner in descendants(process.scope) if self._flow else ():
+        for owner in descendants(process.scope) if self._flow and not self.has_cycle else ():
             if isinstance(owner, Scope):
                 try:
                     TopologicalSorter(self.later_peers(owner, list(enclosed_scopes(owner)))).prepare()
@@ -127,7 +132,7 @@ class ControlGraph:
 
     def _check_ends(self, link: Link, sources: list[AnyActivity], targets: list[AnyActivity]) -> None:
         if not sources and not targets:
-            self._log.warn("SA00066", f"the link '{link.name}' is never used", link.position)
+            self._log.tolerate("SA00066", f"the link '{link.name}' is never used", "it is left out", link.position)
             return
         for role, ends, crossed in (("source", sources, self._leaving), ("target", targets, self._entering)):
             if len(ends) != 1:
@@ -162,6 +167,7 @@ class ControlGraph:
         try:
             TopologicalSorter(self._before if self._flow else {}).prepare()
         except CycleError as error:
+            self.has_cycle = True
             links = [point for point in error.args[1][:-1] if isinstance(point, Link)]
             names = ", ".join(f"'{link.name}'" for link in links)
             message = f"an activity would wait for itself: there is a control cycle through the link {names}"

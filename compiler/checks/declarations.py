@@ -9,8 +9,12 @@ from ..names import suggestion
 from ..reading.data import OPAQUE
 
 
-def check_declarations(process: syntax.Process, log: Log) -> None:
-    _Visible(log, frozenset()).activity(process.scope)
+def with_declarations(process: syntax.Process, log: Log) -> syntax.Process:
+    """An abstract process may leave declarations of variables out (section 13.1.3). They are added for it."""
+    omitted: dict[str, Position] = {}
+    _Visible(log, frozenset(), omitted if process.abstract else None).activity(process.scope)
+    added = tuple(syntax.Variable(position=at, name=name, type=None) for name, at in omitted.items())
+    return replace(process, scope=replace(process.scope, variables=process.scope.variables + added))
 
 
 def enclosed_scopes(scope: syntax.Scope) -> list[syntax.Scope]:
@@ -31,6 +35,8 @@ class _Visible:
 
     log: Log
     names: frozenset[tuple[str, str]]
+    omitted: dict[str, Position] | None
+    outermost: frozenset[tuple[str, str]] | None = None
     handled: syntax.Scope | None = None
     in_catch: bool = False
 
@@ -39,7 +45,9 @@ class _Visible:
         return replace(self, names=self.names | added) if added else self
 
     def use(self, kind: str, name: str, position: Position) -> None:
-        if (kind, name) not in self.names and (name != OPAQUE or kind == "partner link"):
+        if (kind, name) not in self.names and kind == "variable" and self.omitted is not None:
+            self.omitted.setdefault(name, position)
+        elif (kind, name) not in self.names and (name != OPAQUE or kind == "partner link"):
             hint = suggestion(name, (known for of_kind, known in self.names if of_kind == kind))
             self.log.error(
                 f"undeclared-{kind.replace(' ', '-')}", f"the {kind} '{name}' is not declared{hint}", position
@@ -99,13 +107,20 @@ class _Visible:
         seen: set[str] = set()
         for variable in scope.variables:
             if variable.name in seen:
-                self.log.warn("SA00023", f"the variable '{variable.name}' is declared twice", variable.position)
+                self.log.tolerate(
+                    "SA00023",
+                    f"the variable '{variable.name}' is declared twice",
+                    "the last one counts",
+                    variable.position,
+                )
             seen.add(variable.name)
         inner = (
-            self.declare("variable", seen)
+            self._called(scope)
+            .declare("variable", seen)
             .declare("partner link", (link.name for link in scope.partner_links))
             .declare("correlation set", (each.name for each in scope.correlation_sets))
         )
+        inner = replace(inner, outermost=inner.names) if self.outermost is None else inner
         inner.uses(scope)
         if port:
             inner.port(port)
@@ -121,6 +136,16 @@ class _Visible:
         for body in (scope.compensation, scope.termination):
             if body:
                 replace(inner, handled=scope, in_catch=False).activity(body)
+
+    def _called(self, scope: syntax.Scope) -> "_Visible":
+        if scope.arguments is None:
+            return self
+        inner = replace(self, names=self.outermost or frozenset())
+        for kind, given in (("variable", scope.arguments.variables), ("partner link", scope.arguments.partner_links)):
+            for name in given.values():
+                self.use(kind, name, scope.position)
+            inner = inner.declare(kind, given)
+        return inner
 
     def port(self, port: syntax.Port) -> None:
         self.use("partner link", port.partner_link, port.position)

@@ -45,13 +45,17 @@ STANDARD_CHECKS = tuple(each for each in Check if each != Check.NO_DATA_RACE)
 
 @dataclass(frozen=True, eq=False)
 class Activity:
-    """An activity of the source, as reports name it. Copies that the lowering makes of one share this."""
+    """An activity of the source, as reports name it. Copies that the lowering makes of one share this.
+
+    Those in different calls of one subprocess have other parents, and share just their `original`.
+    """
 
     process: str
     kind: str
     name: str | None
     position: Position
     parent: "Activity | None"
+    original: object = None
 
     @property
     def label(self) -> str:

@@ -19,6 +19,7 @@ from .for_each import lower_for_each
 from .inbound import Reception, lower_reply
 from .outbound import lower_invoke
 from .scopes import ScopeLowering
+from .signals import lower_signal
 from .threads import branch, fork, join
 from .timers import alarm, arm
 
@@ -53,6 +54,8 @@ def _lower_itself(node: syntax.AnyActivity, ctx: Context, at: Location, to: Loca
         case syntax.Compensate():
             assert ctx.compensable
             ctx.compensable.compensate(ctx, node.target, at, to)
+        case syntax.Signal():
+            lower_signal(node, ctx, at, to)
         case syntax.Sequence():
             _sequence(node, ctx, at, to)
         case syntax.Flow():

@@ -1,6 +1,6 @@
 """Copies (section 8.4) and validation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .. import syntax, xpath
 from ..interfaces import SimpleType
@@ -30,7 +30,7 @@ def run_copy(evaluation: Evaluation, copy: syntax.Copy) -> None:
     evaluation.position = copy.position
     names = evaluation.ctx.names
     source, target = _whole_message(evaluation, copy.source), _whole_message(evaluation, copy.target)
-    if source and target:
+    if source and target and not copy.edits:
         _copy_message(evaluation, source, target)
         return
     value = _source_value(evaluation, copy)
@@ -43,6 +43,8 @@ def run_copy(evaluation: Evaluation, copy: syntax.Copy) -> None:
     elif isinstance(copy.target, syntax.Hidden):
         write_unknown(evaluation, copy.target.writes)
     elif place := _target(evaluation, copy.target):
+        if copy.edits:
+            place, value = _edited(place, copy), Unknown(evaluation.unknown(f"what is made of {place.storage.name}"))
         _check_names(evaluation, copy, place)
         before = dict(evaluation.updates)
         _write(evaluation, copy, place, to_tree(value))
@@ -117,7 +119,7 @@ def _source_value(evaluation: Evaluation, copy: syntax.Copy) -> XValue:
 
 def _check_source(evaluation: Evaluation, copy: syntax.Copy, value: XValue) -> Expr:
     """Returns the condition under which the copy is skipped."""
-    if not isinstance(value, Nodes):
+    if not isinstance(value, Nodes) or copy.edits:
         return FALSE
     if copy.ignore_missing:
         return eq(value.count, const(0))
@@ -166,6 +168,13 @@ def _target(evaluation: Evaluation, side: syntax.Selection | syntax.Expression) 
     return _Target(storage, part, nodes, exact and located, data)
 
 
+def _edited(target: _Target, copy: syntax.Copy) -> _Target:
+    """The node whose content changes."""
+    nodes = target.nodes
+    path = nodes.path[: max(len(nodes.path) - (copy.edits == "around" and target.exact), nodes.root)]
+    return target if path == nodes.path else replace(target, nodes=Nodes(nodes.tree, path, None, nodes.root))
+
+
 def _check_names(evaluation: Evaluation, copy: syntax.Copy, target: _Target) -> None:
     """With keepSrcElementName, the root of an element variable or part must keep its name."""
     if copy.keep_name and target.type and target.type.kind == "element" and len(target.nodes.path) == target.nodes.root:
@@ -191,11 +200,11 @@ def _write(evaluation: Evaluation, copy: syntax.Copy, target: _Target, value: Ex
     storage, nodes = target.storage, target.nodes
     if not target.exact:
         evaluation.doubt("an XPath path that the model cannot follow", "selectionFailure")
-    elif not copy.insert_missing:
+    elif not copy.insert_missing and copy.edits != "around":
         _check_selection(evaluation, nodes, "to")
     if target.part and target.part not in storage.flags:
         message = f"the variable '{storage.name}' has no part '{target.part}'; its whole value is taken as unknown"
-        evaluation.ctx.lowering.log.warn("SA00053", message, copy.position)
+        evaluation.ctx.lowering.log.warn("unknown-part", message, copy.position)
         write_unknown(evaluation, (storage.name,))
         return
     if not target.exact or (storage.is_message and target.part is None):

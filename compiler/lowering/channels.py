@@ -77,6 +77,7 @@ class Channels:
     def __init__(self, net: Builder, wiring: Wiring, capacity: int, scripted: bool) -> None:
         self._net, self.wiring, self._capacity, self._scripted = net, wiring, capacity, scripted
         self.mailboxes: dict[tuple[End, str], Mailbox] = {}
+        self.signals: dict[tuple[str, str, bool], Variable] = {}
         self._codes: dict[object, Const] = {}
 
     def code(self, thing: object, label: str) -> Const:

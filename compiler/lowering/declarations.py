@@ -118,6 +118,12 @@ class Names:
             chain.append(chain[-1].outer)
         return chain
 
+    def for_call(self, arguments: syntax.Arguments) -> "Names":
+        """What a subprocess sees. The outermost names are empty, and the next are the process's."""
+        variables = {name: found for name, given in arguments.variables.items() if (found := self.variable(given))}
+        links = {name: self.partner_link(given) for name, given in arguments.partner_links.items()}
+        return Names(self._outward()[-2], variables, links, exchanges={None: self.exchange(None)})
+
     def variable(self, name: str) -> Storage | None:
         return next((each.variables[name] for each in self._outward() if name in each.variables), None)
 

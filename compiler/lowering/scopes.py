@@ -53,7 +53,7 @@ class ScopeLowering:
             outer,
             unwind=self._stopped,
             region=region,
-            names=Names(outer.names),
+            names=Names(outer.names.for_call(scope.arguments) if scope.arguments else outer.names),
             home=home,
             installed=self._installed,
             loop=None,

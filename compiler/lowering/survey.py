@@ -25,7 +25,7 @@ class Survey:
     def _describe(self, node: syntax.Activity, parent: Activity | None) -> Activity:
         # An invoke with inline handlers is one activity to its author, though it is read as a scope around an invoke.
         same = parent if node.implied and node.tag != "invoke" else self.activities.get(node)
-        own = same or Activity(self.name, node.tag, node.name, node.position, parent)
+        own = same or Activity(self.name, node.tag, node.name, node.position, parent, node.original)
         if isinstance(node, syntax.Scope) and node.implied and node.tag == "invoke":
             self.activities[node.body] = own
         self.activities[node] = own

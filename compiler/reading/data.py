@@ -1,9 +1,10 @@
 """Reads the elements that handle data: expressions, copies, literals and declarations."""
 
 import re
+from typing import Literal
 
 from ..diagnostics import Log, fatal
-from ..names import BPEL_11, BPEL_ABSTRACT, QName, resolve
+from ..names import BPEL_11, BPEL_ABSTRACT, ORACLE, QName, resolve
 from ..syntax import (
     Copy,
     Correlation,
@@ -25,12 +26,24 @@ from .xml import Element
 from .xpath_parser import parse_xpath, unreadable
 
 OPAQUE = "##opaque"
+# What a sketch may leave out. It is then hidden, as in an abstract process.
+SKETCHABLE = {
+    **dict.fromkeys(("receive", "reply", "invoke", "onMessage", "onEvent"), ("partnerLink", "operation")),
+    **dict.fromkeys(("if", "elseif", "case", "while", "repeatUntil"), ("condition",)),
+    "forEach": ("counterName", "startCounterValue", "finalCounterValue"),
+    "throw": ("faultName",),
+    "validate": ("variables",),
+}
+_EDITS: dict[str, Literal["inside", "around"]] = {
+    "append": "inside",
+    **dict.fromkeys(("insertBefore", "insertAfter", "copyList", "remove", "rename"), "around"),
+}
 _WORD = re.compile(r"[^\W\d][\w\-]*")
 
 
 def required(element: Element, attribute: str) -> str:
     value = element.get(attribute)
-    if value is None and element.namespace != BPEL_ABSTRACT:
+    if value is None and element.namespace != BPEL_ABSTRACT and attribute not in SKETCHABLE.get(element.tag, ()):
         raise fatal("missing-attribute", f"<{element.tag}> needs the attribute '{attribute}'", element.position)
     return value or OPAQUE
 
@@ -53,7 +66,7 @@ def _term(element: Element, text: str, attribute: str) -> Term:
     return parse_xpath(text) if "xpath" in language.lower() else unreadable(text)
 
 
-def _expression(element: Element, text: str, hidden: bool = False) -> Expression:
+def expression_of(element: Element, text: str, hidden: bool = False) -> Expression:
     term = None if hidden or text.strip() == OPAQUE else _term(element, text, "expressionLanguage")
     return Expression(position=element.position, text=" ".join(text.split()), term=term, namespaces=element.node.nsmap)
 
@@ -61,16 +74,14 @@ def _expression(element: Element, text: str, hidden: bool = False) -> Expression
 def expression(parent: Element, name: str) -> Expression | None:
     """2.0 writes an expression as a child element, 1.1 as an attribute."""
     if child := parent.first(name):
-        return _expression(child, child.text, hidden=child.flag("opaque"))
+        return expression_of(child, child.text, hidden=child.flag("opaque"))
     text = parent.node.get(name)
-    return None if text is None else _expression(parent, text)
+    return None if text is None else expression_of(parent, text)
 
 
 def required_expression(parent: Element, name: str) -> Expression:
     found = expression(parent, name)
-    if found is None and parent.namespace != BPEL_ABSTRACT:
-        raise fatal("missing-element", f"<{parent.tag}> needs a <{name}>", parent.position)
-    return found or _expression(parent, OPAQUE)
+    return found or expression_of(parent, OPAQUE)
 
 
 def timer(element: Element) -> Timer:
@@ -87,6 +98,9 @@ def copies(assign: Element, log: Log) -> tuple[Copy, ...]:
             if child.tag == "targets":
                 continue
             operation = next(iter(child), child) if child.tag == "extensionAssignOperation" else child
+            if operation.namespace == ORACLE and operation.tag in _EDITS and operation.first("to", "target"):
+                found.append(_edit(operation))
+                continue
             message = f"<{operation.tag}> is not known; it is taken to write the variables that it names"
             log.warn("unknown-extension", message, child.position)
             written = next((inner for inner in operation if inner.tag in ("to", "target")), operation)
@@ -95,11 +109,20 @@ def copies(assign: Element, log: Log) -> tuple[Copy, ...]:
     return tuple(found)
 
 
+def _edit(operation: Element) -> Copy:
+    """Oracle's operations take a list of nodes, which may be empty."""
+    source, target = operation.first("from"), _place(operation.all("to", "target")[0])
+    read = _source(source) if source else Hidden(position=operation.position)
+    return Copy(position=operation.position, source=read, target=target, edits=_EDITS[operation.tag])
+
+
 def _copy(element: Element) -> Copy:
     source, target = element.first("from", "opaqueFrom"), element.first("to")
     if source is None or target is None:
         raise fatal("missing-element", "<copy> needs a <from> and a <to>", element.position)
-    vendor = {str(name).rpartition("}")[2] for name, value in element.node.attrib.items() if value in ("yes", "true")}
+    settings = (*element.node.getroottree().getroot().attrib.items(), *element.node.attrib.items())  # OpenESB has both.
+    latest = {str(name).rpartition("}")[2]: value for name, value in settings}
+    vendor = {name for name, value in latest.items() if value in ("yes", "true")}
     return Copy(
         position=element.position,
         source=_source(source),
@@ -129,7 +152,7 @@ def _place(element: Element) -> Selection | Expression | Endpoint | Hidden:
     if link := element.get("partnerLink"):
         return Endpoint(position=at, partner_link=link, role=element.get("endpointReference") or "partnerRole")
     if variable is None:
-        return _expression(element, element.get("expression") or element.text)
+        return expression_of(element, element.get("expression") or element.text)
     holder = element.first("query")
     text = holder.text.strip() if holder else element.get("query")
     query = _term(holder or element, text, "queryLanguage") if text else None

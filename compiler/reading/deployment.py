@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..diagnostics import CompileError, Log, Position, fatal
 from ..names import QName, look_up
-from .files import files_in, is_folder
+from .files import files_in, find_file, is_folder
+from .locations import SearchPath
 from .project import Project, read_project
-from .xml import Element, read_xml
+from .xml import Element, note_code_page, read_xml
 
 _DESCRIPTORS = ("deploy.xml", "composite.xml")
 
@@ -32,15 +33,20 @@ class Deployment:
     offers: list[Binding] = field(default_factory=list)
     calls: list[Binding] = field(default_factory=list)
     project: Project = field(default_factory=Project)
+    search: SearchPath = field(default_factory=SearchPath)
 
 
-def read_deployment(files: Sequence[str], log: Log) -> Deployment:
+def read_deployment(files: Sequence[str], import_path: Sequence[str], log: Log) -> Deployment:
     deployment = Deployment()
     projects = [file for file in files if file.lower().endswith(".toml")]
     if projects[1:]:
         raise fatal("several-projects", "one job has one project file; use --each for several", Position(projects[1]))
     if projects:
         deployment.project = read_project(projects[0])
+    for folder in (each for each in import_path if not is_folder(each)):
+        raise fatal("unreadable", f"there is no folder or archive '{folder}'", Position("--import-path"))
+    search = deployment.project.search
+    deployment.search = replace(search, folders=(*import_path, *search.folders))
     for file in (*deployment.project.files, *(file for file in files if file not in projects)):
         if is_folder(file):
             _folder(file, deployment, log)
@@ -60,6 +66,8 @@ def read_deployment(files: Sequence[str], log: Log) -> Deployment:
             "open nets are composed with open nets, not with BPEL processes",
             Position(deployment.nets[0]),
         )
+    for file in (*projects, *deployment.processes, *deployment.nets):
+        note_code_page(file, log)
     return deployment
 
 
@@ -117,10 +125,17 @@ def _ode(root: Element, deployment: Deployment, log: Log) -> None:
                 (deployment.offers if use.tag == "provide" else deployment.calls).append(binding)
 
 
+def _source(implementation: Element, path: str) -> str:
+    found = find_file(os.path.dirname(implementation.file), path.replace("\\", "/"))
+    if found is None:
+        raise fatal("missing-process", f"'{path}' was not found", implementation.position)
+    return found
+
+
 def _composite(root: Element, deployment: Deployment) -> None:
     """A wire joins two components, or one and a service or reference, whose address may be another composite's."""
     files = {
-        component.get("name"): os.path.normpath(os.path.join(os.path.dirname(root.file), source.replace("\\", "/")))
+        component.get("name"): _source(implementation, source)
         for component in root.all("component")
         for implementation in component.all("implementation.bpel")
         if (source := implementation.get("src"))

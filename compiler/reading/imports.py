@@ -1,71 +1,113 @@
 """Finds and reads the WSDL and XSD files that a process imports. Only local files are ever opened."""
 
 import os
-from pathlib import Path
-from urllib.parse import unquote
+from dataclasses import dataclass, field
 
-from ..diagnostics import CompileError, Log
+from .. import limits
+from ..diagnostics import CompileError, Log, fatal
 from ..interfaces import Alias, Interfaces, Message, Operation, Part
 from ..names import WSDL, XSD, QName
-from .files import files_in, is_file
+from .files import files_in
+from .locations import SearchPath
 from .schema import Schemas
 from .xml import Element, read_xml
 from .xpath_parser import parse_xpath
 
 
-def read_imports(process: Element, log: Log) -> Interfaces:
-    reader = _Reader(log)
+@dataclass
+class Imports:
+    """`documents` are all WSDL documents and schemas, each with its namespace. `found` is what a statement led to."""
+
+    interfaces: Interfaces
+    documents: list[tuple[Element, str]] = field(default_factory=list)
+    found: dict[Element, Element] = field(default_factory=dict)
+    complete: bool = True
+
+
+def read_imports(process: Element, log: Log, search: SearchPath) -> Imports:
+    reader = _Reader(log, search)
     imports = process.all("import")
     for statement in imports:
         reader.follow(statement, statement.get("location"))
-    if not imports or any(statement.get("location") is None for statement in imports):
-        reader.look_beside(process)
-    return reader.interfaces
+    unlocated = {statement.get("namespace") or "" for statement in imports if not statement.get("location")}
+    if not imports:
+        reader.look_around(
+            process, {name.strip() for node in process.node.iter("{*}*") for name in node.nsmap.values()}
+        )
+    while wanted := (unlocated | reader.unlocated) - reader.namespaces - reader.looked_for:
+        reader.look_around(process, wanted)
+    reader.imports.complete &= (unlocated | reader.unlocated) <= reader.namespaces
+    return reader.imports
 
 
 class _Reader:
-    def __init__(self, log: Log) -> None:
-        self._log = log
-        self._seen: set[str] = set()
+    def __init__(self, log: Log, search: SearchPath) -> None:
+        self._log, self._search = log, search
+        self._roots: dict[str, Element] = {}
+        self._depth = 0
         self._schemas = Schemas()
         self.interfaces = Interfaces(elements=self._schemas.elements, types=self._schemas.types)
+        self.imports = Imports(self.interfaces)
+        self.unlocated: set[str] = set()
+        self.looked_for: set[str] = set()
+
+    @property
+    def namespaces(self) -> set[str]:
+        return {XSD, *(namespace for _, namespace in self.imports.documents)}
 
     def follow(self, statement: Element, location: str | None, including: str = "") -> None:
         if location is None:
+            self.unlocated.add(statement.get("namespace") or "")
             return
-        file = _locate(Path(statement.file).parent, location)
+        if self._depth >= limits.IMPORT_DEPTH:
+            raise fatal("too-large", f"imports lead more than {limits.IMPORT_DEPTH} files deep", statement.position)
+        file = self._search.locate(statement.file, location)
         if file is None:
-            message = f"'{location}' was not found, so the model is built without it"
-            self._log.warn("missing-import", message, statement.position)
-        elif os.path.realpath(file) not in self._seen:
-            self._seen.add(os.path.realpath(file))
-            try:
-                self._document(read_xml(file), including)
-            except CompileError as error:
-                (cause,) = error.diagnostics
-                message = f"'{location}' is left out of the model: {cause.position}: {cause.message}"
-                self._log.warn("missing-import", message, statement.position)
+            self._miss(statement, f"'{location}' was not found (see --import-path), so what it defines is not known")
+            return
+        known = self._roots.get(os.path.realpath(file))
+        try:
+            root = self.imports.found[statement] = known or read_xml(file)
+        except CompileError as error:
+            (cause,) = error.diagnostics
+            self._miss(statement, f"'{location}' is left out of the model: {cause.position}: {cause.message}")
+            return
+        if known is None:
+            self._file(root, including)
 
-    def look_beside(self, process: Element) -> None:
-        """BPEL4WS 1.1 has no imports: engines take the WSDL files that are deployed with the process."""
-        used = {name.strip() for node in process.node.iter("{*}*") for name in node.nsmap.values()}
-        for file in files_in(os.path.dirname(process.file) or ".", deep=False):
-            if file.lower().endswith(".wsdl") and os.path.realpath(file) not in self._seen:
+    def _miss(self, statement: Element, message: str) -> None:
+        self._log.warn("missing-import", message, statement.position)
+        self.imports.complete = False
+
+    def look_around(self, process: Element, namespaces: set[str]) -> None:
+        """BPEL4WS 1.1 has no imports, and 2.0 needs no location: engines take the files that are deployed with it."""
+        self.looked_for |= namespaces
+        beside = files_in(os.path.dirname(process.file) or ".", deep=False)
+        for file in (*beside, *(each for folder in self._search.folders for each in files_in(folder, deep=True))):
+            if file.lower().endswith((".wsdl", ".xsd")) and os.path.realpath(file) not in self._roots:
                 try:
                     root = read_xml(file)
                 except CompileError:
                     continue  # Nothing says that this file belongs to the process.
-                if root.get("targetNamespace") in used:
-                    self._seen.add(os.path.realpath(file))
-                    self._document(root, "")
+                if root.get("targetNamespace") in namespaces:
+                    self._file(root, "")
+
+    def _file(self, root: Element, including: str) -> None:
+        self._roots[os.path.realpath(root.file)] = root
+        self._depth += 1
+        self._document(root, including)
+        self._depth -= 1
 
     def _document(self, root: Element, including: str) -> None:
         namespace = root.get("targetNamespace") or including
         if (root.namespace, root.tag) == (XSD, "schema"):
+            self.imports.documents.append((root, namespace))
             self._schemas.add(root, namespace)
             for statement in root.all("import", "include"):
                 self.follow(statement, statement.get("schemaLocation"), namespace if statement.tag == "include" else "")
+            self.imports.complete &= not root.all("redefine")
         elif (root.namespace, root.tag) == (WSDL, "definitions"):
+            self.imports.documents.append((root, namespace))
             for child in root:
                 self._definition(child, namespace)
 
@@ -106,12 +148,3 @@ def _operation(item: Element, namespace: str) -> Operation:
 def _port_type(role: Element) -> QName | None:
     nested = role.first("portType")  # The form of BPEL4WS 1.1.
     return role.qname("portType") or (nested.qname("name") if nested else None)
-
-
-def _locate(folder: Path, location: str) -> str | None:
-    """The file at a relative location. For an address, which is never fetched, a copy beside the importing file."""
-    path = location.replace("\\", "/")
-    if ":" in path:
-        path = path.rpartition("/")[2]
-    candidates = (os.path.normpath(folder / spelling) for spelling in (path, unquote(path)))
-    return next((candidate for candidate in candidates if is_file(candidate)), None)

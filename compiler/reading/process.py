@@ -1,32 +1,19 @@
 """Reads a process in any dialect into the syntax tree."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Literal, TypedDict
 
-from .. import syntax
+from .. import limits, syntax
 from ..diagnostics import Log, Position, fatal
-from ..names import BPEL, BPEL_11, BPEL_2004, BPEL_ABSTRACT, BPEL_DIALECTS, QName, suggestion
+from ..interfaces import Interfaces
+from ..names import BPEL, BPEL_11, BPEL_2004, BPEL_ABSTRACT, BPEL_DIALECTS, ORACLE, QName, suggestion
 from ..syntax import AnyActivity, Expression, Link, Scope, Source
-from . import data
-from .imports import read_imports
+from . import data, oracle
+from .vocabulary import ACTIVITIES, hides_a_link, is_remark, note_irregularities
 from .xml import Element, read_xml
 
-_ACTIVITIES = {
-    "receive", "reply", "invoke", "assign", "validate", "throw", "rethrow", "exit", "terminate", "wait", "empty",
-    "opaqueActivity", "extensionActivity", "compensate", "compensateScope", "sequence", "flow", "if", "switch",
-    "while", "repeatUntil", "forEach", "pick", "scope",
-}  # fmt: skip
-_OTHER_CHILDREN = {
-    "documentation", "targets", "target", "sources", "source", "joinCondition", "links", "condition", "then", "elseif",
-    "else", "case", "otherwise", "for", "until", "repeatEvery", "correlations", "fromParts", "fromPart", "toParts",
-    "toPart", "import", "extensions", "partnerLinks", "partners", "messageExchanges", "variables", "correlationSets",
-    "faultHandlers", "eventHandlers", "compensationHandler", "terminationHandler", "startCounterValue",
-    "finalCounterValue", "completionCondition", "copy", "extensionAssignOperation", "catch", "catchAll", "onMessage",
-    "onAlarm", "onEvent",
-}  # fmt: skip
-# Foreign elements that describe an activity and do nothing.
-_REMARKS = {"annotation", "editor", "trace", "failureHandling", "documentation"}
 _DIALECTS: dict[str, Literal["2004", "1.1"]] = {BPEL_2004: "2004", BPEL_11: "1.1"}
 
 
@@ -38,15 +25,21 @@ class _Standard(TypedDict):
     join: Expression | None
     sources: tuple[Source, ...]
     suppress_join_failure: bool
+    original: object
 
 
-def read_process(file: str, log: Log) -> syntax.Process:
+def read_root(file: str) -> Element:
     root = read_xml(file)
     if root.tag != "process" or root.namespace not in BPEL_DIALECTS:
         found = f"<{root.tag}> in the namespace '{root.namespace}'" if root.namespace else f"<{root.tag}>"
         message = f"this is not a BPEL process: it is {found}, not <process> in the namespace '{BPEL}'"
         raise fatal("not-bpel", message, root.position)
-    scope = _Reader(log, root.namespace, links={}).activity(root)
+    return root
+
+
+def read_process(root: Element, interfaces: Interfaces, log: Log) -> syntax.Process:
+    note_irregularities(root, log)
+    scope = _Reader(log, root, root.namespace, links={}).activity(root)
     assert isinstance(scope, Scope)
     return syntax.Process(
         position=root.position,
@@ -54,7 +47,7 @@ def read_process(file: str, log: Log) -> syntax.Process:
         dialect=_DIALECTS.get(root.namespace, "2.0"),
         abstract=root.namespace == BPEL_ABSTRACT or root.flag("abstractProcess"),
         scope=replace(scope, compensation=None),  # Only an engine's operator can compensate a whole 1.1 instance.
-        interfaces=read_imports(root, log),
+        interfaces=interfaces,
     )
 
 
@@ -63,8 +56,11 @@ class _Reader:
     """Holds what an element inherits from those around it."""
 
     log: Log
+    root: Element
     namespace: str
     links: Mapping[str, Link]
+    callers: tuple[str, ...] = ()
+    calls: Iterator[int] = field(default_factory=lambda: count(1))
     suppress_join_failure: bool = False
     exit_on_standard_fault: bool = False
 
@@ -78,18 +74,31 @@ class _Reader:
         )
         standard = inner._standard(element)
         if element.namespace != self.namespace or element.tag == "extensionActivity":
+            if element.namespace == ORACLE and (known := inner._oracle(element, standard)):
+                return oracle.adorned(element, known)
             message = f"<{element.tag}> is not known; it is taken as one step that may write the variables it names"
             self.log.warn("unknown-extension", message, element.position)
-            return syntax.Opaque(**standard, mentions=data.mentioned_words(element))
-        self._refuse_unknown_children(element)
-        return inner._basic(element, standard) or inner._structured(element, standard)
+            return oracle.adorned(element, syntax.Opaque(**standard, mentions=data.mentioned_words(element)))
+        return oracle.adorned(element, inner._basic(element, standard) or inner._structured(element, standard))
 
-    def _refuse_unknown_children(self, element: Element) -> None:
-        """To skip a misspelt activity would be to verify another process."""
-        for child in element:
-            if child.namespace == self.namespace and child.tag not in _ACTIVITIES and child.tag not in _OTHER_CHILDREN:
-                hint = suggestion(child.tag, _ACTIVITIES | _OTHER_CHILDREN)
-                self.log.error("unknown-element", f"BPEL has no element <{child.tag}> here{hint}", child.position)
+    def _oracle(self, element: Element, standard: _Standard) -> AnyActivity | None:
+        if element.tag in ("signal", "receiveSignal"):
+            return oracle.signal(element, standard)
+        if element.tag == "flowN":
+            return oracle.flow_n(element, standard, self._scoped_body(replace(element, speaks=self.namespace)))
+        called = oracle.subprocess_of(element, self.root) if element.tag == "call" else None
+        if called is None:
+            return None
+        name = called.get("name") or ""
+        if name in self.callers:
+            raise fatal("recursion", f"the subprocess {name} calls itself, so it has no finite model", element.position)
+        if next(self.calls) > limits.SUBPROCESS_CALLS:
+            raise fatal(
+                "too-large", f"subprocesses are called in more than {limits.SUBPROCESS_CALLS:,} ways", element.position
+            )
+        note_irregularities(replace(called, speaks=self.namespace), self.log)
+        inner, body = replace(self, links={}, callers=(*self.callers, name)), replace(called, speaks=self.namespace)
+        return oracle.call(element, standard, replace(inner._scope(body, inner._standard(body)), implied=True))
 
     def _standard(self, element: Element) -> _Standard:
         groups = [child for child in element if child.namespace == self.namespace]
@@ -110,6 +119,7 @@ class _Reader:
                 for end, link in ends("source")
             ),
             suppress_join_failure=self.suppress_join_failure,
+            original=(element.position, element.node.getroottree().getpath(element.node)) if self.callers else None,
         )
 
     def _link(self, end: Element) -> Link | None:
@@ -237,16 +247,14 @@ class _Reader:
         )
         alarms = tuple((data.timer(each), self._body(each)) for each in element.all("onAlarm"))
         if not messages and not alarms:
-            raise fatal("missing-element", "<pick> needs an <onMessage>", element.position)
+            self.log.error("missing-element", "<pick> needs an <onMessage>", element.position)
         return syntax.Pick(**standard, messages=messages, alarms=alarms, creates_instance=starts)
 
     def _scope(self, element: Element, standard: _Standard) -> Scope:
         exchanges = element.within("messageExchanges", "messageExchange")
         events = element.within("eventHandlers", "onEvent", "onMessage", "onAlarm")
-        for handlers in element.all("faultHandlers", "eventHandlers"):
-            self._refuse_unknown_children(handlers)
         links = tuple(map(data.partner_link, element.within("partnerLinks", "partnerLink")))
-        if element.tag == "process" and self.namespace == BPEL_ABSTRACT:  # Stands for every link that it hides.
+        if element.tag == "process" and hides_a_link(element):  # Stands for every link that it hides.
             links += (
                 syntax.PartnerLink(
                     position=element.position, name=data.OPAQUE, type=None, my_role=None, partner_role=None
@@ -291,14 +299,13 @@ class _Reader:
 
     def _activities(self, parent: Element) -> tuple[AnyActivity, ...]:
         """A foreign element counts as an activity in a list of activities, or where nothing else could be one."""
-        self._refuse_unknown_children(parent)
-        own = parent.all(*_ACTIVITIES)
+        own = parent.all(*ACTIVITIES)
         if own and parent.tag not in ("sequence", "flow"):
             return tuple(map(self.activity, own))
         return tuple(
             self.activity(child)
             for child in parent
-            if (child.tag in _ACTIVITIES if child.namespace == self.namespace else child.tag not in _REMARKS)
+            if (child.tag in ACTIVITIES if child.namespace == self.namespace else not is_remark(child))
         )
 
     def _body(self, parent: Element) -> AnyActivity:
@@ -311,7 +318,9 @@ class _Reader:
         elif parent.tag == "process":
             self.log.error("missing-element", "the process has no activity", parent.position)
         else:
-            self.log.warn("missing-element", f"<{parent.tag}> has no activity; it is taken as empty", parent.position)
+            self.log.tolerate(
+                "missing-element", f"<{parent.tag}> has no activity", "it is taken as empty", parent.position
+            )
         return syntax.Sequence(position=parent.position, tag=parent.tag, name=None, implied=True, activities=activities)
 
     def _scoped_body(self, parent: Element) -> Scope:

@@ -16,11 +16,13 @@ from ..options import Bounds, Messaging, Options
 from ..quantities import Quantities, Setting, fraction
 from ..scenarios import DIAGRAMS
 from .diagrams import read_scenario
+from .files import find_file, is_folder
 from .formula_parser import parse_property
 from .interactions import parse_pattern
+from .locations import SearchPath
 from .xml import read_text
 
-_KEYS = ("processes", "messaging", "wires", "bounds", "properties", "probability", "cost")
+_KEYS = ("processes", "messaging", "wires", "bounds", "properties", "probability", "cost", "import-path", "imports")
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Project:
     wires: list[tuple[str, str, Position]] = field(default_factory=list)
     properties: tuple[Property, ...] = ()
     quantities: Quantities = field(default_factory=Quantities)
+    search: SearchPath = field(default_factory=SearchPath)
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,8 @@ class _Reader:
         return table
 
     def _path(self, name: str) -> str:
-        return os.path.normpath(os.path.join(os.path.dirname(self._file), name.replace("\\", "/")))
+        folder, path = os.path.dirname(self._file), name.replace("\\", "/")
+        return find_file(folder, path) or os.path.normpath(os.path.join(folder, path))
 
     def project(self) -> Project:
         try:
@@ -117,7 +121,20 @@ class _Reader:
             raise self._wrong('messaging must be "async" or "sync"', "messaging")
         options = Options(messaging=messaging, bounds=self._bounds(self._table(document, "bounds")))
         properties = tuple(self._property(*each) for each in self._table(document, "properties").items())
-        return Project(files, options, self._wires(document), properties, self._quantities(document))
+        return Project(
+            files, options, self._wires(document), properties, self._quantities(document), self._search(document)
+        )
+
+    def _search(self, document: dict[str, Any]) -> SearchPath:
+        folders, mapping = document.get("import-path", []), self._table(document, "imports")
+        if not (
+            isinstance(folders, list) and all(isinstance(each, str) and is_folder(self._path(each)) for each in folders)
+        ):
+            raise self._wrong('import-path must be a list of folders that exist, such as ["../mds"]', "import-path")
+        for start, path in mapping.items():
+            if not (isinstance(path, str) and os.path.exists(self._path(path))):
+                raise self._wrong(f"'{start}' must stand for a file or folder that exists", "imports", start)
+        return SearchPath(tuple(map(self._path, folders)), tuple((k, self._path(v)) for k, v in mapping.items()))
 
     def _bounds(self, table: dict[str, Any]) -> Bounds:
         self._known(table, tuple(each.name for each in fields(Bounds)), "bounds")

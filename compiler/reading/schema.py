@@ -18,6 +18,12 @@ _INTEGER_RANGES: dict[str, tuple[int | None, int | None]] = {
        (("byte", 8), ("short", 16), ("int", 32), ("long", 64))},
     **{f"unsigned{name}": (0, 2**bits - 1) for name, bits in (("Byte", 8), ("Short", 16), ("Int", 32), ("Long", 64))},
 }  # fmt: skip
+BUILTIN_TYPES = {
+    *_INTEGER_RANGES, "anyType", "anySimpleType", "string", "boolean", "decimal", "float", "double", "duration",
+    "dateTime", "time", "date", "gYearMonth", "gYear", "gMonthDay", "gDay", "gMonth", "hexBinary", "base64Binary",
+    "anyURI", "QName", "NOTATION", "normalizedString", "token", "language", "NMTOKEN", "NMTOKENS", "Name", "NCName",
+    "ID", "IDREF", "IDREFS", "ENTITY", "ENTITIES",
+}  # fmt: skip
 
 
 def builtin_shape(name: str) -> Shape:

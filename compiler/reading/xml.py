@@ -4,12 +4,13 @@ import codecs
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from lxml import etree
 
-from ..diagnostics import Position, fatal
+from .. import limits
+from ..diagnostics import CompileError, Log, Position, fatal
 from ..names import QName, resolve
 from .files import read_bytes
 
@@ -27,14 +28,16 @@ _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
 # Engines accept any text as a namespace name, and the standard's own auction example relies on that.
 _TOLERATED = {"WAR_NS_URI", "WAR_NS_URI_RELATIVE"}
 _LAST_STORABLE_LINE = 65534
+_WESTERN = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 160)}
 
 
 @dataclass(frozen=True)
 class Element:
-    """An XML element that knows its file."""
+    """An XML element that knows its file. A vendor's element that holds BPEL `speaks` BPEL's namespace."""
 
     node: etree._Element
     file: str
+    speaks: str | None = field(default=None, compare=False)
 
     @property
     def tag(self) -> str:
@@ -56,9 +59,17 @@ class Element:
     def __iter__(self) -> Iterator["Element"]:
         return (Element(child, self.file) for child in self.node if isinstance(child.tag, str))
 
+    @property
+    def parent(self) -> "Element | None":
+        node = self.node.getparent()
+        return None if node is None else Element(node, self.file)
+
+    def ancestors(self) -> Iterator["Element"]:
+        return (Element(each, self.file) for each in self.node.iterancestors())
+
     def all(self, *tags: str) -> list["Element"]:
-        """The children with these tags, in this element's own namespace."""
-        namespace = self.namespace
+        """The children with these tags, in this element's own namespace, or the one that it `speaks`."""
+        namespace = self.speaks or self.namespace
         return [child for child in self if child.tag in tags and child.namespace == namespace]
 
     def first(self, *tags: str) -> "Element | None":
@@ -94,6 +105,7 @@ def read_xml(file: str) -> Element:
         text = "\n" * declaration.group().count("\n") + text[declaration.end() :]
     if not text.strip():
         raise fatal("not-xml", "the file is empty", Position(file, 1))
+    lines = _scan(text, file)
     parser = etree.XMLParser(
         recover=True, no_network=True, load_dtd=False, resolve_entities="internal", huge_tree=True, encoding="utf-8"
     )
@@ -107,35 +119,84 @@ def read_xml(file: str) -> Element:
             raise fatal("not-xml", message, Position(file, entry.line))
     if root is None:
         raise fatal("not-xml", "this is not XML", Position(file, 1))
-    _move_lines_to_tag_starts(root, text)
+    for node, line in zip(root.iter(etree.Element), lines, strict=False):
+        if line <= _LAST_STORABLE_LINE:
+            node.sourceline = line  # type: ignore[misc]
     return Element(root, file)
 
 
-def _decode(data: bytes, file: str) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None:
-        declared = _ENCODING.match(data)
-        encoding = declared.group(1).decode() if declared else "utf-8"
-        if encoding.lower().startswith(("utf-16", "utf-32")):  # The declaration was just read as single bytes.
-            encoding = "utf-8"
+def _encoding_of(data: bytes) -> str:
+    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
+        return marked
+    declared = _ENCODING.match(data)
+    encoding = declared.group(1).decode() if declared else "utf-8"
+    # A declaration that was just read as single bytes is not in UTF-16, and ASCII is part of UTF-8.
+    return (
+        "utf-8" if encoding.lower().startswith(("utf-16", "utf-32", "utf8", "utf-8", "us-ascii", "ascii")) else encoding
+    )
+
+
+def _first_byte_of_a_code_page(data: bytes) -> int | None:
+    """Editors on Windows save in their code page, whatever the declaration says."""
     try:
-        return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        data.decode()
+    except UnicodeDecodeError as error:
+        return error.start if _encoding_of(data) == "utf-8" and b"\0" not in data else None
+    return None
+
+
+def note_code_page(file: str, log: Log) -> None:
+    data = read_bytes(file)
+    if (start := _first_byte_of_a_code_page(data)) is not None:
+        message = "this is not UTF-8, and is read as Windows-1252; if names look wrong, save the file as UTF-8"
+        log.add("guessed-encoding", "warning", message, Position(file, data.count(b"\n", 0, start) + 1))
+
+
+def _decode(data: bytes, file: str) -> str:
+    encoding = _encoding_of(data)
+    try:
+        guessed = _first_byte_of_a_code_page(data) is not None
+        text = data.decode("latin-1").translate(_WESTERN) if guessed else data.decode(encoding)
     except LookupError as error:
         raise fatal("bad-encoding", f"the encoding '{encoding}' is not known", Position(file, 1)) from error
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        declare = ", or name its encoding in <?xml ...?>" if data.lstrip().startswith(b"<") else ""
-        message = f"the text is not valid {encoding}; save the file as UTF-8{declare}"
+        message = f"the text is not valid {encoding}; save the file as UTF-8"
         raise fatal("bad-encoding", message, Position(file, line)) from error
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _move_lines_to_tag_starts(root: etree._Element, text: str) -> None:
-    """libxml2 records the line on which a start tag ends; people look for the line on which it starts."""
-    lines: list[int] = []
-    scanner = expat.ParserCreate()
-    scanner.StartElementHandler = lambda _tag, _attributes: lines.append(scanner.CurrentLineNumber)
-    with suppress(expat.ExpatError, UnicodeError):
+def _scan(text: str, file: str) -> list[int]:
+    """Holds the limits, before a tree is built. It also finds the line on which each tag starts, not where it ends."""
+    scanner, lines = expat.ParserCreate(), list[int]()
+    depth, room = 0, len(text) + limits.ENTITY_GROWTH
+    swollen = f"its entities add more than {limits.ENTITY_GROWTH:,} characters to this file"
+
+    def refusal(message: str) -> CompileError:
+        return fatal("too-large", message, Position(file, scanner.CurrentLineNumber))
+
+    def spend(content: str) -> None:
+        nonlocal room
+        room -= len(content)
+        if room < 0:
+            raise refusal(swollen)
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        depth += 1
+        lines.append(scanner.CurrentLineNumber)
+        spend(tag + "".join(attributes.values()))
+        if depth > limits.NESTING:
+            raise refusal(f"elements are nested more than {limits.NESTING:,} deep")
+
+    def end(_tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+
+    scanner.StartElementHandler, scanner.EndElementHandler, scanner.CharacterDataHandler = start, end, spend
+    try:
         scanner.Parse(text, True)
-    for node, line in zip(root.iter(etree.Element), lines, strict=False):
-        if line <= _LAST_STORABLE_LINE:
-            node.sourceline = line  # type: ignore[misc]
+    except (expat.ExpatError, UnicodeError) as error:  # The other parser has better words for the rest.
+        if "amplification" in str(error):
+            raise refusal(swollen) from None
+    return lines

@@ -7,7 +7,8 @@ from importlib.resources import files
 
 from lark import Lark, LarkError, Token, Transformer, v_args
 
-from ..xpath import Call, Literal, Operation, Path, Reference, Step, Term, Unreadable
+from .. import limits
+from ..xpath import Call, Literal, Operation, Path, Reference, Step, Term, Unreadable, parts_of
 
 _ALIASES = {"eq": "=", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 _DOLLAR_NAME = re.compile(r"\$([^\W\d][\w.\-]*)")
@@ -74,7 +75,11 @@ def parse_xpath(text: str) -> Term:
     except (LarkError, ValueError):
         return unreadable(text)
     assert isinstance(term, Term)
-    return term
+    level = [term]
+    for _ in range(limits.EXPRESSION_NESTING):
+        if not (level := [inner for each in level for inner in parts_of(each)]):
+            return term
+    return unreadable(text)
 
 
 def unreadable(text: str) -> Unreadable:

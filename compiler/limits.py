@@ -1,0 +1,9 @@
+"""How much input is taken. Each limit is far above real use; past one, the answer is a quick refusal."""
+
+FILE_SIZE = 64 << 20  # Bytes; of an archive's member, unpacked.
+NESTING = 1000  # Levels of XML.
+ENTITY_GROWTH = 1 << 20  # Characters that entities may add to a file.
+IMPORT_DEPTH = 100
+ARCHIVE_MEMBERS = 50_000
+EXPRESSION_NESTING = 400  # Levels of an XPath expression. A deeper one is an unknown value.
+SUBPROCESS_CALLS = 2000  # Each call is a copy of the subprocess.
