@@ -42,6 +42,7 @@ installs: $(INSTALLED)
 corpus: $(INSTALLED)
 	@test -n "$(BPELC_SHARED)" || { echo "Set BPELC_SHARED to the folder that holds corpus/ and tools/score."; exit 2; }
 	BPELC=$(abspath $(BIN))/bpelc $(BPELC_SHARED)/tools/score conformance
+	BPELC=$(abspath $(BIN))/bpelc $(BPELC_SHARED)/tools/score static
 	BPELC=$(abspath $(BIN))/bpelc $(BPELC_SHARED)/tools/score wild --engine spin
 
 bench: $(INSTALLED)

@@ -35,7 +35,7 @@ TEXT = {
 def named(name):
     """The name is on the process, an activity, a variable, a link, an operation and a fault, and is a string."""
     quoted, text = quoteattr(name), quoteattr(f"'{name}'" if "'" not in name else "'x'")
-    body = f"""<scope name=@><variables><variable name=@ type="xsd:int"/></variables>
+    body = """<scope name=@><variables><variable name=@ type="xsd:int"/></variables>
 <partnerLinks><partnerLink name=@ partnerLinkType="t:None" partnerRole="r"/></partnerLinks>
 <faultHandlers><catchAll><empty name=@/></catchAll></faultHandlers><flow><links><link name=@/></links>
 <invoke name=@ partnerLink=@ operation=@ outputVariable=@><sources><source linkName=@/></sources></invoke>
