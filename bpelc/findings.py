@@ -17,6 +17,7 @@ from .results import Place, Result, Step, Verdict
 
 UNDECIDED = "a run was found, but Z3 cannot tell whether any input drives it"
 NO_PREDICATE = "a run that no input drives could not be refined away; try --predicate"
+_ANY_TIME = "a timer can be early or late, compared with other timers and steps"
 _MOST_BLIND_ROUNDS = 5
 
 
@@ -53,7 +54,8 @@ def _any_value(names: Iterable[str]) -> list[str]:
 
 def leaning(steps: Sequence[Transition], real: Real) -> tuple[str, ...]:
     """What a run needs of things that the model does not know."""
-    return tuple(dict.fromkeys((*(step.leans for step in steps if step.leans), *_any_value(real.unknowns))))
+    timed = (_ANY_TIME for step in steps for event in step.events if event.delay is not None)
+    return tuple(dict.fromkeys((*(step.leans for step in steps if step.leans), *timed, *_any_value(real.unknowns))))
 
 
 class Refiner:

@@ -10,6 +10,7 @@ BPEL_2004 = "http://schemas.xmlsoap.org/ws/2004/03/business-process/"
 BPEL_11 = "http://schemas.xmlsoap.org/ws/2003/03/business-process/"
 BPEL_DIALECTS = (BPEL, BPEL_ABSTRACT, BPEL_2004, BPEL_11)
 ORACLE = "http://schemas.oracle.com/bpel/extension"
+OPAQUE = "##opaque"
 WSDL = "http://schemas.xmlsoap.org/wsdl/"
 XSD = "http://www.w3.org/2001/XMLSchema"
 

@@ -98,9 +98,13 @@ class DataType:
 
 @node
 class Variable(Node):
+    """The engine supplies the value of an `external` one. Writing that can give the variable `key` a value too."""
+
     name: str
     type: DataType | None
     initial: Copy | None = None
+    external: bool = False
+    key: str | None = None
 
 
 @node

@@ -154,3 +154,40 @@ def test_each_other_kind_of_extension_gets_one_warning():
     body = '<o:exec/><o:exec/><x:thing/><invoke partnerLink="partner" operation="ping"><o:preAssert/></invoke>'
     messages = [each.message for each in load(body + "<empty><o:annotation/></empty>", **ORACLE).diagnostics]
     assert sorted(each.partition(" ")[0] for each in messages) == ["<exec>", "<preAssert>", "<thing>"]
+
+
+def test_an_external_variable_of_ode_is_read_from_its_database_and_writing_it_yields_the_key():
+    declared = """<variables><variable name="key" type="xsd:int"/><variable name="row" type="xsd:int"
+ xmlns:v="http://ode.apache.org/externalVariables" v:id="rows" v:relates-to="key"/></variables>"""
+    changed = f"[i := $row][row := 1][i := $key]<if>{when('$row = 2')}[Changed]</if>"
+    assert runs(scope(changed, declare=declared)) == {"", "Changed"}
+    assert runs(scope("[i := $key]", declare=declared)) == {"!uninitializedVariable"}
+
+
+def test_the_message_of_a_rest_call_without_a_body_needs_no_value():
+    def call(message):
+        declared = f'<variables><variable name="v" messageType="x:{message}"/></variables>'
+        return runs(scope('[>get inputVariable="v"]', declare=declared))
+
+    assert (call("Rest_EmptyMessage"), call("Rest_Request")) == ({">get"}, {"!uninitializedVariable"})
+
+
+def test_a_one_way_invoke_fails_for_a_handler_that_names_the_fault_of_the_engine():
+    def caught(fault):
+        return runs(scope("[>tell]", catch=f'<catch faultName="{fault}">[Retry]</catch>'), **ORACLE)
+
+    assert (caught("o:remoteFault"), caught("t:remoteFault")) == ({">tell", "Retry"}, {">tell"})
+
+
+def test_operations_that_a_sketch_leaves_out_are_not_taken_for_one():
+    job = verify(
+        "<pick><onMessage>[A]</onMessage><onMessage>[B]</onMessage></pick><receive/><receive/><reply/><reply/>"
+    )
+    assert violated(job) == set()
+    assert "opaque operations" in job["requests-answered"].assumes[0]
+
+
+def test_a_violation_that_a_timer_leads_to_says_that_time_is_abstract():
+    slow, quick = (f"<wait><for>'PT{n}S'</for></wait>" for n in (9, 1))
+    job = verify(flow(sequence(quick, "[i := 1]"), sequence(slow, "[j := $i]")))
+    assert "early or late" in job["variables-initialized"].assumes[0]

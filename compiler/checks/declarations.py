@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 from .. import syntax, xpath
 from ..diagnostics import Log, Position
-from ..names import suggestion
-from ..reading.data import OPAQUE
+from ..names import OPAQUE, suggestion
 
 
 def with_declarations(process: syntax.Process, log: Log) -> syntax.Process:

@@ -27,10 +27,15 @@ class Storage:
     value: Variable
     flags: dict[str | None, Variable]
     all_parts_known: bool
+    declaration: syntax.Variable | None = None
 
     @property
     def is_message(self) -> bool:
         return self.type is not None and self.type.kind == "message"
+
+    @property
+    def is_external(self) -> bool:
+        return self.declaration is not None and self.declaration.external
 
     @property
     def variables(self) -> list[Variable]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from .. import syntax
 from ..diagnostics import Position
 from ..ir import trees
 from ..ir.expressions import FALSE, TRUE, Expr, Fresh, Location, Variable, and_, conjuncts, has_data, ite, not_, or_
@@ -21,11 +22,11 @@ class _Hazard:
     position: Position
 
 
-def declare(ctx: Context, name: str, data: DataType | None) -> Storage:
+def declare(ctx: Context, name: str, data: DataType | None, declaration: syntax.Variable | None = None) -> Storage:
     parts, known = ctx.survey.parts(data) if data and data.kind == "message" else ([], False)
     keys: list[str | None] = [*parts] if parts or known else [None]
     flags = {part: ctx.store.flag(f"initialized {name}.{part}" if part else f"initialized {name}") for part in keys}
-    storage = Storage(name, data, ctx.survey.shape(data), ctx.store.tree(name), flags, known)
+    storage = Storage(name, data, ctx.survey.shape(data), ctx.store.tree(name), flags, known, declaration)
     ctx.instance.storages.setdefault(name, storage)
     return storage
 
@@ -83,6 +84,8 @@ class Evaluation:
 
     def initialized(self, storage: Storage, part: str | None, whole: bool = True) -> Expr:
         """Whether a part has a value. With no part: whether all parts have or, unless `whole`, any."""
+        if storage.is_external:
+            return TRUE
         if part in storage.flags:
             return self.current(storage.flags[part])
         flags = [self.current(flag) for flag in storage.flags.values()]
@@ -91,6 +94,8 @@ class Evaluation:
     def read(self, storage: Storage, part: str | None = None, whole: bool = True) -> Expr:
         """The variable's value, once it is known that the part is initialised."""
         self.touch(storage, writes=False)
+        if storage.is_external:
+            return self.unknown(f"what the engine supplies for {storage.name}")
         if not self.ctx.survey.process.abstract:  # An abstract process may leave initialisation out (section 13.1.3).
             name = f"{storage.name}.{part}" if part else storage.name
             partly = ", or a part of it," if part is None and whole and len(storage.flags) > 1 else ""
@@ -101,6 +106,8 @@ class Evaluation:
 
     def content(self, storage: Storage, part: str | None) -> Expr:
         """The variable's value, where a part that is not initialised holds what an engine may have put there."""
+        if storage.is_external:
+            return self.read(storage)
         value, path = self.current(storage.value), (part,) if part else ()
         blank = trees.store(value, path, self.unknown(f"the unassigned content of {storage.name}"))
         return ite(self.initialized(storage, part, whole=False), value, blank)
@@ -112,6 +119,9 @@ class Evaluation:
         self.written[storage] = None
         for flag in [storage.flags[part]] if part in storage.flags else storage.flags.values():
             self.updates[flag] = TRUE
+        key = self.ctx.names.variable(storage.declaration.key or "") if storage.declaration else None
+        if key and not key.is_external:
+            self.write(key, None, self.unknown(f"the key of {storage.name}"))
 
     @property
     def succeeds(self) -> Expr:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from .. import syntax
 from ..ir.expressions import FALSE, TRUE, ZERO, Expr, Fresh, Location, Variable, and_, eq, ite, lt, ne, not_, or_, plus
 from ..ir.network import Breach, Carrier, Check, Move
+from ..names import OPAQUE
 from ..wiring import End
 from . import payloads
 from .builder import NONE, when
@@ -14,6 +15,13 @@ from .declarations import Exchange, PartnerLink
 from .evaluation import Evaluation
 from .faults import Fault
 from .payloads import Correlations, Message
+
+
+def _is_opaque(ctx: Context, port: syntax.Port) -> bool:
+    """Nothing says that two such activities mean one operation."""
+    if port.operation == OPAQUE:
+        ctx.net.assumptions["opaque operations do not conflict, and each of their requests has its reply"] = None
+    return port.operation == OPAQUE
 
 
 def _exchange(ctx: Context, port: syntax.Port, link: PartnerLink) -> Exchange:
@@ -72,7 +80,7 @@ class Reception:
         self._key = (End(ctx.survey.name, port.partner_link), port.operation)
         operation = ctx.survey.operation(port, self._link.declaration, inbound=True)
         self._input = operation.input if operation else None
-        two_way = ctx.survey.expects_reply(port, self._link.declaration)
+        two_way = not _is_opaque(ctx, port) and ctx.survey.expects_reply(port, self._link.declaration)
         self._exchange = _exchange(ctx, port, self._link) if two_way else None
         self._correlations = Correlations(ctx, list(port.correlations))
         self._mailbox = None if channels.is_open(self._key[0]) else channels.mailbox(*self._key)
@@ -120,6 +128,8 @@ class Reception:
 
     def _rivals(self) -> list[Listener]:
         """The other activities of this instance that can wait for the same operation at the same time."""
+        if self._port.operation == OPAQUE:
+            return []
         me = self._self
         others = [each for each in self._ctx.lowering.listeners[self._key] if each.link is me.link]
         apart = [each for each in others if each.at.thread is not me.at.thread or each.at is me.at]
@@ -221,9 +231,9 @@ def lower_reply(node: syntax.Reply, ctx: Context, at: Location, to: Location) ->
         declared = faults.get(name)
         fault = Fault(name, payloads.type_of(ctx, port.payload, declared))
     evaluation = Evaluation(ctx)
-    evaluation.hazard(
-        eq(exchange.caller, NONE), "missingRequest", f"there is no open request for {port.operation} to reply to"
-    )
+    if not _is_opaque(ctx, port):
+        cause = f"there is no open request for {port.operation} to reply to"
+        evaluation.hazard(eq(exchange.caller, NONE), "missingRequest", cause)
     message = payloads.pack(evaluation, port.payload, declared)
     Correlations(ctx, list(port.correlations)).apply(evaluation, message, compare=True)
     succeeds = evaluation.raise_faults(at)

@@ -11,7 +11,7 @@ from .. import syntax
 from ..interfaces import Operation
 from ..ir.expressions import TRUE, Expr, Fresh, Location, Variable, and_, eq, ne, not_, or_
 from ..ir.network import Carrier, Move
-from ..names import BPEL
+from ..names import BPEL, ORACLE, QName
 from ..options import PartnerFaults
 from ..wiring import End
 from . import payloads
@@ -22,6 +22,13 @@ from .context import Context
 from .evaluation import Evaluation
 from .faults import Fault
 from .payloads import Correlations, Message
+
+_UNSENT = {
+    QName("http://www.sun.com/wsbpel/2.0/process/executable/SUNExtension/ErrorHandling", "systemFault"),
+    QName("http://ode.apache.org/activityRecovery", "activityFailure"),
+    QName(ORACLE, "remoteFault"),
+    QName(ORACLE, "bindingFault"),
+}
 
 
 def lower_invoke(node: syntax.Invoke, ctx: Context, at: Location, to: Location) -> None:
@@ -44,6 +51,8 @@ def lower_invoke(node: syntax.Invoke, ctx: Context, at: Location, to: Location) 
     succeeds = evaluation.raise_faults(at)
     sent = ctx.event("sends", port.operation, f"sends {port.operation} to {port.partner_link}")
     sent = replace(sent, message=ctx.envelope(port, inbound=False))
+    if not providers and not two_way and ctx.lowering.options.partner_faults in (None, "all"):
+        _fail_to_send(node, ctx, at, succeeds)
     if not providers:
         waiting = _waiting(node, ctx) if two_way else to
         ctx.tell(sent, at, waiting, succeeds, evaluation.updates)
@@ -73,6 +82,17 @@ def lower_invoke(node: syntax.Invoke, ctx: Context, at: Location, to: Location) 
         ctx.meet_bound("calls", 1, at, and_(succeeds, not_(call.settled)))
     if call and two_way:
         _wired_answers(node, ctx, operation, call, waiting, to)
+
+
+def _fail_to_send(node: syntax.Invoke, ctx: Context, at: Location, guard: Expr) -> None:
+    """Engines have faults of their own for a message that cannot be delivered. A handler has to ask for one by name."""
+    named = {
+        Fault(each.fault, ctx.survey.caught_type(each)): None for each in ctx.region.catches if each.fault in _UNSENT
+    }
+    for fault in named:
+        data = Fresh(str(fault), "tree", "unknown") if fault.data else None
+        leans = f"{node.port.partner_link} can be out of reach"
+        ctx.throw(at, fault, f"cannot send {node.port.operation}, and raises {fault}", guard, data=data, leans=leans)
 
 
 def _waiting(node: syntax.Invoke, ctx: Context) -> Location:

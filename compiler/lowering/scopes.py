@@ -64,7 +64,9 @@ class ScopeLowering:
 
     def declare(self, variables: Iterable[syntax.Variable]) -> None:
         for variable in variables:
-            storage = self.ctx.names.variables[variable.name] = declare(self.ctx, variable.name, variable.type)
+            storage = self.ctx.names.variables[variable.name] = declare(
+                self.ctx, variable.name, variable.type, variable
+            )
             self._home.kept += storage.variables
 
     def _declare_links_and_sets(self, own_exchange: bool) -> None:

@@ -4,7 +4,7 @@ import re
 from typing import Literal
 
 from ..diagnostics import Log, fatal
-from ..names import BPEL_11, BPEL_ABSTRACT, ORACLE, QName, resolve
+from ..names import BPEL_11, BPEL_ABSTRACT, OPAQUE, ORACLE, QName, resolve
 from ..syntax import (
     Copy,
     Correlation,
@@ -25,7 +25,8 @@ from ..xpath import Term
 from .xml import Element
 from .xpath_parser import parse_xpath, unreadable
 
-OPAQUE = "##opaque"
+_ODE_ROWS = "http://ode.apache.org/externalVariables"
+_ORACLE_NO_BODY = "Rest_EmptyMessage"  # What its designer generates for a REST call that sends nothing.
 # What a sketch may leave out. It is then hidden, as in an abstract process.
 SKETCHABLE = {
     **dict.fromkeys(("receive", "reply", "invoke", "onMessage", "onEvent"), ("partnerLink", "operation")),
@@ -187,7 +188,9 @@ def variable(element: Element) -> Variable:
     initial = (
         Copy(position=at, source=_source(source), target=Selection(position=at, variable=name)) if source else None
     )
-    return Variable(position=at, name=name, type=data_type(element), initial=initial)
+    data, stored = data_type(element), {key: element.node.get(f"{{{_ODE_ROWS}}}{key}") for key in ("id", "relates-to")}
+    external = bool(stored["id"]) or (data is not None and data.name.local == _ORACLE_NO_BODY)
+    return Variable(position=at, name=name, type=data, initial=initial, external=external, key=stored["relates-to"])
 
 
 def partner_link(element: Element) -> PartnerLink:

@@ -8,7 +8,7 @@ from typing import Literal, TypedDict
 from .. import limits, syntax
 from ..diagnostics import Log, Position, fatal
 from ..interfaces import Interfaces
-from ..names import BPEL, BPEL_11, BPEL_2004, BPEL_ABSTRACT, BPEL_DIALECTS, ORACLE, QName, suggestion
+from ..names import BPEL, BPEL_11, BPEL_2004, BPEL_ABSTRACT, BPEL_DIALECTS, OPAQUE, ORACLE, QName, suggestion
 from ..syntax import AnyActivity, Expression, Link, Scope, Source
 from . import data, oracle
 from .vocabulary import ACTIVITIES, hides_a_link, is_remark, note_irregularities
@@ -146,7 +146,7 @@ class _Reader:
                 )
             case "validate":
                 names = data.required(element, "variables").split()
-                return syntax.Validate(**standard, variables=tuple(name for name in names if name != data.OPAQUE))
+                return syntax.Validate(**standard, variables=tuple(name for name in names if name != OPAQUE))
             case "throw":
                 fault = element.qname("faultName") or QName("", data.required(element, "faultName"))
                 return syntax.Throw(**standard, fault=fault, variable=data.name_in(element, "faultVariable"))
@@ -169,7 +169,7 @@ class _Reader:
                 return None
 
     def _starts(self, element: Element) -> bool:
-        return element.get("createInstance") != data.OPAQUE and element.flag("createInstance")
+        return element.get("createInstance") != OPAQUE and element.flag("createInstance")
 
     def _invoke(self, element: Element, standard: _Standard) -> AnyActivity:
         port = data.port(element, data.payload(element, "inputVariable", "to"))
@@ -256,9 +256,7 @@ class _Reader:
         links = tuple(map(data.partner_link, element.within("partnerLinks", "partnerLink")))
         if element.tag == "process" and hides_a_link(element):  # Stands for every link that it hides.
             links += (
-                syntax.PartnerLink(
-                    position=element.position, name=data.OPAQUE, type=None, my_role=None, partner_role=None
-                ),
+                syntax.PartnerLink(position=element.position, name=OPAQUE, type=None, my_role=None, partner_role=None),
             )
         return Scope(
             **standard,

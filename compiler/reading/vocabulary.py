@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from ..diagnostics import Log
-from ..names import BPEL_ABSTRACT, ORACLE, suggestion
-from .data import OPAQUE, SKETCHABLE
+from ..names import BPEL_ABSTRACT, OPAQUE, ORACLE, suggestion
+from .data import SKETCHABLE
 from .xml import Element
 
 ACTIVITIES = {
