@@ -16,7 +16,7 @@ demo: $(INSTALLED)
 	$(BIN)/bpelc verify examples/bugs/forgotten-reply.bpel --check requests-answered; test $$? -eq 1
 
 test: $(INSTALLED) tools
-	$(BIN)/pytest --numprocesses auto --quiet
+	$(BIN)/pytest --numprocesses auto --dist loadgroup --quiet
 
 fuzz: $(INSTALLED) tools
 	BPELC_EXAMPLES=200 $(BIN)/pytest --numprocesses auto --quiet tests/test_differential*.py
@@ -32,7 +32,7 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed/bpelc
-	ln -s $(CURDIR)/bpelc/*.py $(CURDIR)/compiler $(CURDIR)/backends $(CURDIR)/templates build/typed/bpelc/
+	ln -s $(CURDIR)/bpelc/*.py $(CURDIR)/bpelc/reports $(CURDIR)/compiler $(CURDIR)/backends $(CURDIR)/templates build/typed/bpelc/
 	cd build/typed && $(abspath $(BIN))/mypy --config-file $(CURDIR)/pyproject.toml -p bpelc
 	cd build/typed && $(abspath $(BIN))/lint-imports $(CURDIR)/pyproject.toml --no-cache
 

@@ -11,7 +11,7 @@ from bpelc.compiler.ir.expressions import Const, Location, Named, Thread, Variab
 from bpelc.compiler.ir.network import Network
 
 if TYPE_CHECKING:
-    from jinja2 import Environment
+    from jinja2 import Environment, Template
 
 _LONGEST = 48
 _SPELT = {"<=": " le ", ">=": " ge ", "==": " eq ", "!=": " ne ", "<": " lt ", ">": " gt ", "+": " plus "}
@@ -27,8 +27,12 @@ def _environment() -> "Environment":
     )
 
 
+def load_template(name: str) -> "Template":
+    return _environment().get_template(name)
+
+
 def render(template: str, **values: object) -> str:
-    return _environment().get_template(template).render(**values)
+    return load_template(template).render(**values)
 
 
 def one_line(text: str) -> str:

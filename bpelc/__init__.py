@@ -1,31 +1,40 @@
 """Compiles WS-BPEL for real model checkers, and reports their verdicts on the BPEL source."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from bpelc.compiler.diagnostics import CompileError, Diagnostic
 from bpelc.compiler.options import Bounds, Options
 
 from .api import Model, compile, emit, lint, load, run, verify
-from .results import Answer, Job, Place, Proof, Result, Size, Step, Sweep
-from .sweeps import plot
+from .results import Answer, Job, Message, Place, Proof, Result, Size, Step, Sweep
+
+# Most runs need none of these, and every run would wait for them.
+_HOMES = {
+    "verify_each": ".batch",
+    "diagram": ".reports.diagrams",
+    "html": ".reports.page",
+    "junit": ".reports.junit",
+    "sarif": ".reports.sarif",
+    "plot": ".sweeps",
+}
+if TYPE_CHECKING:
+    from .batch import verify_each
+    from .reports.diagrams import diagram
+    from .reports.junit import junit
+    from .reports.page import html
+    from .reports.sarif import sarif
+    from .sweeps import plot
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'bpelc' has no attribute '{name}'")
+        return getattr(import_module(_HOMES[name], __name__), name)
+
 
 __all__ = [
-    "Answer",
-    "Bounds",
-    "CompileError",
-    "Diagnostic",
-    "Job",
-    "Model",
-    "Options",
-    "Place",
-    "Proof",
-    "Result",
-    "Size",
-    "Step",
-    "Sweep",
-    "compile",
-    "emit",
-    "lint",
-    "load",
-    "plot",
-    "run",
-    "verify",
-]
+    "Answer", "Bounds", "CompileError", "Diagnostic", "Job", "Message", "Model", "Options", "Place", "Proof", "Result",
+    "Size", "Step", "Sweep", "compile", "diagram", "emit", "html", "junit", "lint", "load", "plot", "run", "sarif",
+    "verify", "verify_each",
+]  # fmt: skip

@@ -1,10 +1,13 @@
 """The functions that programs call. The command line is a thin layer on them."""
 
 import os
+import shutil
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from bpelc.backends.engine import OUT_OF_TIME, Limits
@@ -25,12 +28,12 @@ from bpelc.compiler.scenarios import DIAGRAMS
 from bpelc.compiler.sources import Sources, read_sources
 
 from .deadline import OutOfTimeError, enforced
-from .engines import EngineName, Engines, RunnerName
-from .jobs import CHECK_NAMES, Goals, Method, VerificationJob, goals, swept
+from .engines import EngineName, RunnerName, check_names
+from .jobs import CHECK_NAMES, Goals, Method, decide, goals, swept
 from .results import Job
 from .running import Outcomes, explore
 from .saved_report import SavedReport
-from .sweeps import settings_of
+from .sweeps import plot
 from .targets import Emitted, Target, for_reading, print_target, sizes_of
 
 File = str | os.PathLike[str]
@@ -56,6 +59,11 @@ class Model:
         """Those of the project file, or else the defaults."""
         return self.sources.project.options
 
+    def options_with(self, bounds: Mapping[str, int] | None = None, **given: Any) -> Options:
+        """The options, with those that are given and not None in their place."""
+        changes = {name: value for name, value in given.items() if value is not None}
+        return replace(self.options, bounds=replace(self.options.bounds, **bounds or {}), **changes)
+
     @property
     def wires(self) -> tuple[str, ...]:
         wires = [f"{wire.client} -> {wire.provider} ({wire.basis})" for wire in self.sources.wiring.wires]
@@ -66,14 +74,14 @@ class Model:
         return tuple(wires)
 
 
-def _paths(files: Iterable[File]) -> tuple[str, ...]:
+def paths_of(files: Iterable[File]) -> tuple[str, ...]:
     return tuple(os.fspath(each) for each in files)
 
 
 def load(*files: File, import_path: Iterable[File] = ()) -> Model:
     """Raises `CompileError` if the files leave no model to build. `import_path` has folders to look for imports in."""
-    names = _paths(files)
-    return Model(names, read_sources(names, _paths(import_path)))
+    names = paths_of(files)
+    return Model(names, read_sources(names, paths_of(import_path)))
 
 
 def lint(file: File, *, ignore: Iterable[str] = (), import_path: Iterable[File] = ()) -> Job:
@@ -84,7 +92,7 @@ def lint(file: File, *, ignore: Iterable[str] = (), import_path: Iterable[File] 
     ignored = {each.upper() if each.upper().startswith("SA") else each for each in ignore}
     for code in (each for each in ignored if each.startswith("SA") and each not in RULES):
         raise ValueError(f"there is no rule {code}; they run from SA00001 to SA00095, without SA00049")
-    found = lint_file(os.fspath(file), _paths(import_path))
+    found = lint_file(os.fspath(file), paths_of(import_path))
     return Job((os.fspath(file),), tuple(each for each in found if each.code not in ignored), linted=True)
 
 
@@ -174,6 +182,18 @@ def emit(
     return print_target(target, compilation, wanted.checks, Position(model.files[0]), fairness, timed)
 
 
+@contextmanager
+def _kept(keep: File | None, exhibits: bool) -> Iterator[Path | None]:
+    """Exhibits come from a new folder, since the user's may hold the files of an earlier run."""
+    if not exhibits:
+        yield Path(keep) if keep else None
+        return
+    with TemporaryDirectory(prefix="bpelc-") as folder:
+        yield Path(folder)
+        if keep:
+            shutil.copytree(folder, keep, dirs_exist_ok=True)
+
+
 def verify(
     model: Model,
     *,
@@ -197,39 +217,44 @@ def verify(
     memory: int = MEMORY,
     refinements: int = REFINEMENTS,
     keep: File | None = None,
+    exhibits: bool = False,
+    jobs: int = 1,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Job:
     """Decides the given checks and properties, or else the standard checks and the project's properties.
 
     `compositional` decides PCTL by assume-guarantee, with an assumption about the processes in `assume`. `sweep` is
     `NAME=FROM:TO:STEP`. With either, the default is the project's PCTL properties alone. `from_report` is a state
-    space report of CPN Tools. With `stats`, the job has the sizes of the model for the checks.
+    space report of CPN Tools. With `stats`, the job has the sizes of the model for the checks, and with `exhibits`
+    what `html` needs to show the process. Up to `jobs` properties are decided side by side.
     `timeout` is in seconds, and `memory` in bytes. Raises `CompileError` for a property that cannot be understood.
     """
+    check_names(engine, runner)
     assumed = tuple(assume)
     only_for = "--sweep" if sweep is not None else "--compositional" if compositional or assumed else None
     wanted = _goals(model, checks, scenarios, only_for, ltl=ltl, ctl=ctl, pctl=pctl, patterns=patterns)
-    limits = Limits(time.monotonic() + timeout, memory, Path(keep) if keep else None)
+    deadline = time.monotonic() + timeout
     progress("compiling")
     compilation = _compilation(model, wanted, options, predicates)
     report = None if from_report is None else _saved_report(from_report, model, wanted, compilation)
-    method = Method(engine, refinements, fairness, assumed if compositional or assumed else None, report)
-    with Engines(runner) as engines:
+    method = Method(engine, runner, refinements, fairness, assumed if compositional or assumed else None, report, jobs)
+    with _kept(keep, exhibits) as folder:
+        limits, table = Limits(deadline, memory, folder), None
         if sweep is None:
-            job = VerificationJob(compilation, method, engines, limits, progress)
-            results = job.results(wanted)
-            sizes = sizes_of(compilation) if stats else ()
-            return Job(model.files, (*model.diagnostics, *job.warnings), results, model.wires, sizes=sizes)
-        jobs = {
-            each: VerificationJob(
-                replace(compilation, swept=each), method, engines, limits.keeping_in(f"point-{n}"), progress
-            )
-            for n, each in enumerate(settings_of(sweep), 1)
-        }
-        table = swept(jobs, wanted)
-    results = tuple(each for column in table.results.values() for each in column)
-    warnings = dict.fromkeys(each for job in jobs.values() for each in job.warnings)
-    return Job(model.files, (*model.diagnostics, *warnings), results, model.wires, sweep=table)
+            results, warnings = decide(compilation, wanted, method, limits, progress)
+        else:
+            table, warnings = swept(compilation, sweep, wanted, method, limits, progress)
+            results = tuple(each for column in table.results.values() for each in column)
+        if table and folder:
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / "sweep.svg").write_text(plot(table), encoding="utf-8")
+        sizes = sizes_of(compilation) if stats and not table else ()
+        job = Job(model.files, warnings, results, model.wires, sweep=table, sizes=sizes)
+        if folder and exhibits:
+            from .reports.gathering import exhibits_of
+
+            job = replace(job, exhibits=exhibits_of(model.sources, wanted.properties, folder))
+    return job
 
 
 def run(

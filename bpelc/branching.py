@@ -141,8 +141,9 @@ class BranchingRound:
         first.extend(loop)
         both = copy(first)
         both.conditions, both.chosen = first.conditions + second.conditions, first.chosen + second.chosen
+        both.written = first.written + second.written
         real = judge(both, self._theory, same)
         if not isinstance(real, Real):
             return None
         split = len(first.chosen)
-        return replace(real, inputs=real.inputs[:split]), replace(real, inputs=real.inputs[split:])
+        return real.part(slice(split)), real.part(slice(split, None))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.cpn.engine import Cpn
@@ -34,12 +34,16 @@ ENGINES: dict[str, Callable[[Runner], Engine]] = {
 }
 
 
+def check_names(engine: str, runner: str) -> None:
+    for kind, name, known in (("engine", engine, EngineName), ("runner", runner, RunnerName)):
+        if name not in get_args(known):
+            raise ValueError(f"there is no {kind} '{name}'")
+
+
 class Engines:
     """Those of one job. Each is looked for when it is first needed; leaving the `with` removes their containers."""
 
     def __init__(self, runner: RunnerName = "local") -> None:
-        if runner not in ("auto", "local", "docker"):
-            raise ValueError(f"there is no runner '{runner}'")
         self._runner, self._open = runner, ExitStack()
         self._daemon = self._open.enter_context(closing(Daemon()))
         self._found: dict[str, Engine] = {}
@@ -52,8 +56,6 @@ class Engines:
 
     def __getitem__(self, name: str) -> Engine:
         """It may be missing."""
-        if name not in ENGINES:
-            raise ValueError(f"there is no engine '{name}'")
         if name not in self._found:
             self._found[name] = self._look_for(name)
         return self._found[name]

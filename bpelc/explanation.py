@@ -1,14 +1,14 @@
 """Tells a run of the model in the words of the BPEL source."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from bpelc.compiler.ir.expressions import ZERO, Location, leaves, plus
-from bpelc.compiler.ir.network import Activity, Check, Network, Transition
+from bpelc.compiler.ir.network import Activity, Check, Event, Network, Transition
 from bpelc.compiler.ir.values import Value
 from bpelc.compiler.logic.replay import Real, Replay
 
-from .results import JsonValue, Place, Step
+from .results import JsonValue, Message, Place, Step
 
 _LOOPS = ("while", "repeatUntil", "forEach")
 
@@ -19,6 +19,23 @@ def json_value(value: Value) -> JsonValue:
 
 def place_of(activity: Activity) -> Place:
     return Place(activity.position.file, activity.position.line, activity.label)
+
+
+def _message(event: Event) -> Message | None:
+    if (sent := event.message) is None:
+        return None
+    return Message(sent.link, sent.operation, event.is_inbound, sent.is_answer, sent.fault or None, sent.peers)
+
+
+def _variables(event: Event, stored: Mapping[str, Value]) -> dict[str, JsonValue | None]:
+    """A value may be kept both as a number and as `string(...)`, and is no number where `nan(...)` is true."""
+    found: dict[str, JsonValue | None] = dict.fromkeys(event.writes)
+    for name, value in sorted(stored.items(), key=lambda each: not each[0].startswith("string(")):
+        path = name[len("string(") : -1] if name.startswith("string(") else name
+        gone = stored.get(f"absent({path})") or (path == name and stored.get(f"nan({path})"))
+        if not gone and any(path == each or path.startswith((f"{each}/", f"{each}.")) for each in event.writes):
+            found[path] = json_value(value)
+    return found
 
 
 def steps_of(trace: Sequence[Transition], real: Real) -> tuple[Step, ...]:
@@ -32,8 +49,10 @@ def steps_of(trace: Sequence[Transition], real: Real) -> tuple[Step, ...]:
             line=event.position.line,
             values={name: json_value(value) for name, value in inputs.items()} if event is transition.events[0] else {},
             text=f"{event.activity}{':' if event.kind == 'handles' else ''} {event.story}",
+            message=_message(event),
+            variables=_variables(event, stored),
         )
-        for transition, inputs in zip(trace, real.inputs, strict=True)
+        for transition, inputs, stored in zip(trace, real.inputs, real.stored, strict=True)
         for event in transition.events
     )
 

@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import fields
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
@@ -12,15 +12,15 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from bpelc.compiler.options import Bounds, Messaging, Options, PartnerFaults, Reduce
+from bpelc.compiler.options import Bounds, Messaging, PartnerFaults, Reduce
 from bpelc.compiler.scenarios import DIAGRAMS
 
-from . import api
 from .jobs import CHECK_NAMES
 
 _JOINT = "\0"  # No path holds it.
 _BOUNDS = [each.name for each in fields(Bounds)]
-Format = Annotated[Literal["text", "json"], typer.Option("--format", help="JSON is one object per job and line.")]
+FormatName = Literal["text", "json", "sarif", "junit"]
+Format = Annotated[FormatName, typer.Option("--format", help="JSON is one object per job and line.")]
 Files = Annotated[
     list[str],
     typer.Argument(metavar="FILE...", help="BPEL, PNML, a project file or a deployment. Several are one composition."),
@@ -82,12 +82,6 @@ def bounds_of(settings: list[str] | None) -> dict[str, int]:
     return values
 
 
-def options_of(model: api.Model, bounds: dict[str, int], **flags: Any) -> Options:
-    """A flag that is given overrules the project file."""
-    given = {name: value for name, value in flags.items() if value is not None}
-    return replace(model.options, bounds=replace(model.options.bounds, **bounds), **given)
-
-
 def scenarios_of(**kinds: list[str] | None) -> list[tuple[str, ...]]:
     return [(kind, *each.split(_JOINT)) for kind, given in kinds.items() for each in given or ()]
 
@@ -111,6 +105,15 @@ def bytes_of(size: str) -> int:
 def spare_inputs(output: Path | None, files: list[str], option: str) -> None:
     if output and any(output.exists() and os.path.exists(file) and output.samefile(file) for file in files):
         raise typer.BadParameter(f"{output} is one of the input files", param_hint=option)
+    if output and (output.is_dir() or not output.parent.is_dir()):  # Said now, and not after the search.
+        why = "is a folder" if output.is_dir() else "is not in a folder that exists"
+        raise typer.BadParameter(f"{output} {why}", param_hint=option)
+
+
+def notation_of(diagram: Path) -> Literal["plantuml", "mermaid"]:
+    if diagram.suffix.lower() not in (".puml", ".plantuml", ".mmd", ".mermaid"):
+        raise typer.BadParameter("its name must end in .puml for PlantUML, or .mmd for Mermaid", param_hint="--diagram")
+    return "plantuml" if diagram.suffix.lower().startswith(".p") else "mermaid"
 
 
 def request_of(send: str) -> tuple[str, Any]:

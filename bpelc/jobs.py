@@ -1,7 +1,8 @@
 """One job of `verify`: which engine gets which check or property, and the checks that are made of others."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,15 +11,16 @@ from bpelc.compiler.diagnostics import Diagnostic, Position
 from bpelc.compiler.formulas import Property, atom, formula, premises, written
 from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.pipeline import Compilation
-from bpelc.compiler.quantities import Setting
 
 from .compositional import CompositionalVerification, assumed_processes, beyond_the_rule
 from .consistency import ScenarioVerification
 from .deadline import OutOfTimeError, enforced
-from .engines import Engines
+from .engines import Engines, RunnerName
+from .forking import CAN_FORK, Lost, side_by_side
 from .probabilistic import ProbabilisticVerification
 from .results import Result, Sweep
 from .saved_report import SavedReport
+from .sweeps import settings_of
 from .temporal import TemporalVerification
 from .verification import Verification
 
@@ -46,13 +48,18 @@ def goals(names: Sequence[str], properties: Sequence[Property]) -> Goals:
 
 @dataclass(frozen=True)
 class Method:
-    """How to decide things. `assumed` is None unless the proof is to be compositional, and then may name processes."""
+    """How to decide things. `assumed` is None unless the proof is to be compositional, and then may name processes.
+
+    Up to `width` properties are decided at a time.
+    """
 
     engine: str
+    runner: RunnerName
     rounds: int
     fair: bool
     assumed: tuple[str, ...] | None = None
     report: SavedReport | None = None
+    width: int = 1
 
 
 class VerificationJob:
@@ -69,28 +76,26 @@ class VerificationJob:
         self._working: Engine | None = None
         self.warnings: list[Diagnostic] = []
 
-    def results(self, wanted: Goals) -> tuple[Result, ...]:
+    def results(self, wanted: Goals, first: int = 1) -> dict[str, Result]:
+        """`first` is the number of the first property, for its folder."""
         found: dict[str, Result] = {}
         try:
             with enforced(self._limits):
-                watching = [
-                    replace(self._compilation, properties=(each,), every_activity=False, races=False)
-                    for each in wanted.properties
-                ]
-                for each in watching:  # A misspelt name is reported before any search.
-                    _ = each.lowered, each.views if each.properties[0].formula.has("K") else None
+                watching = _watching(self._compilation, wanted)
                 for result in self._checks(list(wanted.checks)):
                     found[result.name] = result
-                for number, (compilation, goal) in enumerate(zip(watching, wanted.properties, strict=True), 1):
+                for number, (compilation, goal) in enumerate(zip(watching, wanted.properties, strict=True), first):
                     folder = f"property-{number}-{re.sub(r'[^A-Za-z0-9]+', '-', goal.name)[:30].strip('-')}"
                     found[goal.name] = self._property(compilation, goal, self._limits.keeping_in(folder))
                 for compilation, goal in zip(watching, wanted.properties, strict=True):  # With the time that is left.
                     if found[goal.name].verdict == "holds" and goal.logic != "pctl":
                         self._warn_if_vacuous(compilation, goal)
         except OutOfTimeError:
-            for name in (*wanted.checks, *(each.name for each in wanted.properties)):
-                found.setdefault(name, self._unknown(name, OUT_OF_TIME))
-        return tuple(_combined(name, found) if name in _COMBINED else found[name] for name in wanted.names)
+            return self.unknown(wanted, OUT_OF_TIME) | found
+        return found
+
+    def unknown(self, wanted: Goals, reason: str) -> dict[str, Result]:
+        return {name: self._unknown(name, reason) for name in (*wanted.checks, *(p.name for p in wanted.properties))}
 
     def _engine(self, can: Callable[[Engine], bool] = lambda _: True) -> Engine:
         self._working = next(self._engines.candidates(self._method.engine, can))
@@ -112,7 +117,11 @@ class VerificationJob:
         for engine, own in shares.items():
             self._working = engine
             reason = engine.missing()
-            yield from (self._unknown(check, reason) for check in own) if reason else verification.decide(engine, own)
+            yield from (
+                (self._unknown(check, reason) for check in own)
+                if reason
+                else verification.decide(engine, own, apart=engine is not next(iter(shares)))
+            )
 
     def _property(self, compilation: Compilation, goal: Property, limits: Limits) -> Result:
         method, progress = self._method, self._progress
@@ -155,14 +164,61 @@ def _can_decide(check: Check, network: Network, engine: Engine) -> bool:
     return not engine.cannot_decide(check, network)
 
 
-def swept(jobs: Mapping[Setting, VerificationJob], wanted: Goals) -> Sweep:
-    """Each job is for one value of the same probability."""
-    rows = {setting: job.results(wanted) for setting, job in jobs.items()}
+def _watching(compilation: Compilation, wanted: Goals) -> list[Compilation]:
+    """A compilation for each property. A misspelt name is reported here, before any search."""
+    watching = [replace(compilation, properties=(p,), every_activity=False, races=False) for p in wanted.properties]
+    for each in watching:
+        _ = each.lowered, each.views if each.properties[0].formula.has("K") else None
+    return watching
+
+
+def decide(
+    compilation: Compilation, wanted: Goals, method: Method, limits: Limits, progress: Callable[[str], None]
+) -> tuple[tuple[Result, ...], tuple[Diagnostic, ...]]:
+    """The results and the warnings. Side by side, the checks are one part of the work and each property another."""
+
+    def work(part: Goals, first: int, lost: Lost | None = None) -> tuple[dict[str, Result], list[Diagnostic]]:
+        with Engines(method.runner) as engines:
+            job = VerificationJob(compilation, method, engines, limits, progress if part is wanted else lambda _: None)
+            found = job.unknown(part, lost.reason) if lost else job.results(part, first)
+            return found, [*compilation.sources.log.diagnostics, *job.warnings]
+
+    parts = [(Goals((), wanted.checks, ()), 0)] if wanted.checks else []
+    parts += ((Goals((), (), (each,)), number) for number, each in enumerate(wanted.properties, 1))
+    if method.width > 1 and parts[1:] and CAN_FORK and not method.report:
+        with suppress(OutOfTimeError), enforced(limits):
+            _watching(compilation, wanted)
+        progress(f"{len(parts)} searches")
+        answers = zip(side_by_side((partial(work, *each) for each in parts), method.width), parts, strict=True)
+        outcomes = [work(*part, answer) if isinstance(answer, Lost) else answer for answer, part in answers]
+    else:
+        outcomes = [work(wanted, 1)]
+    found = {name: result for results, _ in outcomes for name, result in results.items()}
+    results = tuple(_combined(name, found) if name in _COMBINED else found[name] for name in wanted.names)
+    return results, tuple(dict.fromkeys(each for _, warnings in outcomes for each in warnings))
+
+
+def swept(
+    compilation: Compilation, sweep: str, wanted: Goals, method: Method, limits: Limits, progress: Callable[[str], None]
+) -> tuple[Sweep, tuple[Diagnostic, ...]]:
+    """A job for each value of one probability."""
+    rows, warnings = {}, dict[Diagnostic, None]()
+    with Engines(method.runner) as engines:
+        for number, setting in enumerate(settings_of(sweep), 1):
+            own = limits.keeping_in(f"point-{number}")
+            job = VerificationJob(replace(compilation, swept=setting), method, engines, own, progress)
+            rows[setting] = job.results(wanted)
+            warnings |= dict.fromkeys((*compilation.sources.log.diagnostics, *job.warnings))
     columns = {
-        name: tuple(replace(row[n], name=f"{name} at {each.name} = {each.value}") for each, row in rows.items())
-        for n, name in enumerate(wanted.names)
+        name: tuple(
+            replace(
+                _combined(name, row) if name in _COMBINED else row[name], name=f"{name} at {each.name} = {each.value}"
+            )
+            for each, row in rows.items()
+        )
+        for name in wanted.names
     }
-    return Sweep(next(iter(jobs)).name, tuple(str(each.value) for each in jobs), columns)
+    return Sweep(next(iter(rows)).name, tuple(str(each.value) for each in rows), columns), tuple(warnings)
 
 
 def _combined(name: str, found: dict[str, Result]) -> Result:

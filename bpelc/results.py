@@ -1,10 +1,13 @@
 """What a verification reports, and its JSON form."""
 
+import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from bpelc.compiler.diagnostics import Diagnostic
+
+from .exhibits import Exhibits
 
 Verdict = Literal["holds", "violated", "unknown"]
 JsonValue = bool | int | float | str
@@ -20,8 +23,27 @@ class Place:
 
 
 @dataclass(frozen=True)
+class Message:
+    """As the process that sends or takes it sees it. Without `peers`, which are processes, the partner is unwired."""
+
+    link: str
+    operation: str
+    inbound: bool
+    is_answer: bool
+    fault: str | None
+    peers: tuple[str, ...]
+
+    @property
+    def label(self) -> str:
+        return f"{self.operation} {self.fault}" if self.fault else self.operation
+
+
+@dataclass(frozen=True)
 class Step:
-    """One event of a run. `text` tells it in words, and `values` are the inputs that the run needs here."""
+    """One event of a run. `text` tells it in words, and `values` are the inputs that the run needs here.
+
+    `variables` are what it writes, each with its value, or with None if the run does not depend on that.
+    """
 
     process: str
     activity: str
@@ -30,6 +52,12 @@ class Step:
     line: int
     values: Mapping[str, JsonValue]
     text: str
+    message: Message | None = None
+    variables: Mapping[str, JsonValue | None] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        values = ", ".join(f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in self.values.items())
+        return f"{self.text}, with {values}" if values else self.text
 
 
 @dataclass(frozen=True)
@@ -133,6 +161,7 @@ class Job:
     sweep: Sweep | None = None
     sizes: tuple[Size, ...] = ()
     linted: bool = False
+    exhibits: Exhibits | None = field(default=None, repr=False)
 
     def __getitem__(self, name: str) -> Result:
         return {result.name: result for result in self.results}[name]

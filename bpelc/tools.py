@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-from rich.text import Text
-
 from bpelc.backends.engine import Engine, FailedError
 
 from .engines import ENGINES, Engines
+from .reports.text import Line
 
 
 def advice(engine: Engine) -> str | None:
@@ -16,7 +15,7 @@ def advice(engine: Engine) -> str | None:
     return missing and missing + other_way
 
 
-def tool_lines() -> Iterator[Text]:
+def tool_lines() -> Iterator[Line]:
     with Engines("auto") as engines:
         for name in ENGINES:
             engine = engines[name]
@@ -25,4 +24,4 @@ def tool_lines() -> Iterator[Text]:
             except FailedError as failure:
                 state, told = "broken", str(failure)
             style = "green" if state == "found" else "yellow"
-            yield Text.assemble(f"{name:8} ", (f"{state:7}", style), f"  {engine.runner:6}  {told}")
+            yield Line(f"{name:8} ", (f"{state:7}", style), f"  {engine.runner:6}  {told}")

@@ -37,7 +37,9 @@ class Verification:
         self._alive: set[Activity] = set()
         self._refinements = self._loop_tries = 0
 
-    def decide(self, engine: Engine, checks: Sequence[Check]) -> Iterator[Result]:
+    def decide(self, engine: Engine, checks: Sequence[Check], apart: bool = False) -> Iterator[Result]:
+        """`apart` is for an engine that comes after another, whose files are being kept already."""
+        limits = self._limits.keeping_in(engine.name if apart else "")
         self._builtin = engine if isinstance(engine, Builtin) else self._builtin
         pending, started, first = list(checks), time.monotonic(), self._refinements
         while pending:
@@ -47,7 +49,7 @@ class Verification:
             precision, done = self._refiner.next_round(), self._refinements - first
             abstraction = self._compilation.finite(pending, precision)
             search = engine.search(
-                abstraction.network, pending, self._limits.keeping_in(f"refinement-{done}" if done else "")
+                abstraction.network, pending, limits.keeping_in(f"refinement-{done}" if done else "")
             )
             for check in tuple(pending):
                 finding = self._interpret(check, engine, search, abstraction) or self._refiner.giving_up(

@@ -36,6 +36,9 @@ class CompileError(Exception):
         self.diagnostics = tuple(diagnostics)
         super().__init__("\n".join(map(str, self.diagnostics)))
 
+    def __reduce__(self) -> tuple[type, tuple[object]]:
+        return type(self), (self.diagnostics,)
+
 
 def fatal(code: str, message: str, position: Position) -> CompileError:
     return CompileError([Diagnostic(code, "error", message, position)])

@@ -9,6 +9,7 @@ from .diagnostics import Log, Position, fatal
 from .lowering.survey import Survey
 from .names import QName, suggestion
 from .reading.deployment import Binding, Deployment
+from .reading.files import identity
 from .wiring import End, Wire, Wiring
 
 _ENVIRONMENT = "environment"
@@ -58,7 +59,7 @@ def declared_wires(
             wires += _either_way(known[client], known[provider], surveys.values(), position)
 
     def end(binding: Binding) -> End:
-        return End(surveys[os.path.abspath(binding.file)].name, binding.link)
+        return End(surveys[identity(binding.file)].name, binding.link)
 
     overruled = {*outside, *(wire.client for wire in wires)}
     for binding in (*deployment.offers, *deployment.calls):

@@ -1,6 +1,5 @@
 """From the files that a user names to checked processes or nets, and their wiring."""
 
-import os
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ from .diagnostics import CompileError, Log
 from .linking import declared_wires, find_wiring
 from .lowering.survey import Survey
 from .reading.deployment import read_deployment
+from .reading.files import identity
 from .reading.imports import read_imports
 from .reading.pnml import OpenNet, read_nets
 from .reading.process import read_process, read_root
@@ -65,7 +65,7 @@ def _read(files: Sequence[str], import_path: Sequence[str], log: Log) -> Sources
         graph = ControlGraph(process, log)
         graph.check_peer_order(process)
         log.stop_on_error()
-        surveys[os.path.abspath(file)] = Survey(process, graph, _unique(process.name, taken))
+        surveys[identity(file)] = Survey(process, graph, _unique(process.name, taken))
     nets = [replace(net, name=_unique(net.name, taken)) for file in deployment.nets for net in read_nets(file)]
     wiring = find_wiring(list(surveys.values()), log, *declared_wires(deployment, surveys, log))
     log.stop_on_error()

@@ -158,6 +158,7 @@ def command(*arguments, **details):
         [sys.executable, "-m", "bpelc", *map(str, arguments)], capture_output=True, text=True, **details
     )
     assert "Traceback" not in done.stderr
+    assert "job-failed" not in done.stdout + done.stderr
     return done
 
 

@@ -3,11 +3,16 @@
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
-from processes import EXAMPLES, command, source, write
+from processes import EXAMPLES, ROOT, command, source, write
+from typer.testing import CliRunner
+
+from bpelc.cli import app
 
 LOAN = EXAMPLES / "loan" / "loan.bpel"
 FORGETFUL = EXAMPLES / "bugs" / "forgotten-reply.bpel"
@@ -161,6 +166,9 @@ def test_bad_input_shows_its_line_and_leaves_the_output_file_alone(tmp_path):
         ["--target", "cobol", LOAN],
         ["run", LOAN, "--send", "request={oops"],
         ["run", LOAN, "--send", "reqest=1"],
+        ["verify", LOAN, "--report", LOAN],
+        ["verify", LOAN, "--report", "no/such/folder.html"],
+        ["verify", LOAN, "--diagram", "run.png"],
         [LOAN],
     ],
 )
@@ -185,16 +193,46 @@ def test_a_time_limit_of_nothing_is_unknown(engine):
     assert (status, {each["verdict"] for each in job["results"]}) == (3, {"unknown"})
 
 
-def test_a_terminal_shows_progress():
+def on_a_terminal(stream, **environment):
     leader, follower = pty.openpty()
-    environment = {**os.environ, "TERM": "xterm", "COLUMNS": "300"}
     subprocess.run(
-        [sys.executable, "-m", "bpelc", "verify", LOAN],
-        stdout=subprocess.DEVNULL,
-        stderr=follower,
-        env=environment,
+        [sys.executable, "-m", "bpelc", "verify", LOAN, "--check", "deadlock-free"],
+        **{"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, stream: follower},
+        env={**os.environ, "TERM": "xterm", "COLUMNS": "300", **environment},
         check=True,
     )
     os.close(follower)
-    assert b"loan.bpel" in os.read(leader, 4096)
-    os.close(leader)
+    with open(leader, "rb", buffering=0) as terminal:
+        return terminal.read(4096)
+
+
+def test_a_terminal_shows_progress_and_a_pipe_gets_none():
+    assert b"loan.bpel" in on_a_terminal("stderr")
+    assert command("verify", LOAN, "--engine", "builtin").stderr == ""
+
+
+def test_a_terminal_gets_colour_unless_it_is_turned_off():
+    assert b"\x1b[32mholds" in on_a_terminal("stdout", NO_COLOR="")
+    assert b"\x1b" not in on_a_terminal("stdout", NO_COLOR="1")
+
+
+def test_the_version_is_the_project_s():
+    expected = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert command("--version").stdout == f"bpelc {expected}\n"
+
+
+@pytest.mark.parametrize("name", ["compile", "verify", "run", "lint", "tools"])
+def test_each_help_has_an_example(name):
+    assert re.search(r"^ +bpelc \S", CliRunner().invoke(app, [name, "--help"]).output, re.M)
+
+
+def test_the_shell_can_complete():
+    typed = {"_BPELC_COMPLETE": "complete_bash", "COMP_WORDS": "bpelc verify --engine s", "COMP_CWORD": "3"}
+    assert command(env={**os.environ, **typed}).stdout.split() == ["spin", "storm"]
+
+
+def test_a_reader_that_goes_away_does_not_cost_the_report(tmp_path):
+    words = [sys.executable, "-m", "bpelc", "verify", FORGETFUL, "--report", tmp_path / "report.html"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert (process.returncode, "TakeOrder" in (tmp_path / "report.html").read_text()) == (1, True)

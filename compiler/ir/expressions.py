@@ -315,5 +315,7 @@ class Rewriter:
         return op(expr.operator, operands, expr.sort)
 
 
-def substitution(values: Mapping[Variable, Expr] | Mapping[Leaf, Expr] | Mapping[Expr, Expr]) -> Rewriter:
+def substitution(
+    values: Mapping[Variable, Expr] | Mapping[Leaf, Expr] | Mapping[Expr, Expr],
+) -> Rewriter:
     return Rewriter(values.get)  # type: ignore[arg-type]

@@ -112,7 +112,7 @@ class Event:
     """What a reader of a trace sees of a transition. `subject` is the operation, fault or activity.
 
     An unwired partner's fault is `faulted` with a `message`. For a wired partner's, `fault` holds which it is.
-    `delay` is the seconds of a timer whose duration is a literal.
+    `delay` is the seconds of a timer whose duration is a literal. It `writes` these variables or parts of the source.
     """
 
     kind: EventKind
@@ -124,6 +124,7 @@ class Event:
     message: Envelope | None = None
     fault: Variable | None = None
     delay: Fraction | None = None
+    writes: tuple[str, ...] = ()
 
     @property
     def is_inbound(self) -> bool:

@@ -1,21 +1,26 @@
 """Replays a trace of the abstraction on the network with data, and asks whether any inputs drive it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ..ir.expressions import (
     FALSE,
     TRUE,
+    Const,
     Expr,
     Fresh,
+    Leaf,
     Location,
     Rewriter,
     Variable,
     const,
     subexpressions,
+    substitution,
 )
 from ..ir.network import Network, Transition
 from ..ir.values import Value
+from .precision import is_blank
 from .theory import Theory
 
 
@@ -74,6 +79,21 @@ class Real:
 
     inputs: list[dict[str, Value]]
     unknowns: list[str]
+    written: list[dict[Variable, Expr]]
+    answer: Mapping[Leaf, Const]
+
+    def part(self, steps: slice) -> "Real":
+        return replace(self, inputs=self.inputs[steps], written=self.written[steps])
+
+    @cached_property
+    def stored(self) -> list[dict[str, Value]]:
+        """By name, the data that each step stores, as far as those inputs settle it."""
+        settled = substitution(self.answer)
+        steps = (
+            ((v, settled(value)) for v, value in each.items() if v.data and not is_blank(value))
+            for each in self.written
+        )
+        return [{v.name: value.value for v, value in each if isinstance(value, Const)} for each in steps]
 
 
 @dataclass(frozen=True)
@@ -97,4 +117,4 @@ def judge(replay: Replay, theory: Theory, also: Sequence[Expr] = ()) -> Real | S
         for chosen in replay.chosen
     ]
     unknowns = [each.name for each in subexpressions(conditions) if isinstance(each, Fresh) and each.kind == "unknown"]
-    return Real(inputs, list(dict.fromkeys(unknowns)))
+    return Real(inputs, list(dict.fromkeys(unknowns)), replay.written, answer)

@@ -37,6 +37,7 @@ class Builder:
         self.owners: dict[str, str] = {}
         self.costs: Mapping[str, Mapping[Activity, Fraction]] = {}
         self.carriers: dict[Expr, Carrier] = {}
+        self.parts: dict[Variable, str] = {}  # The flags that say whether one is initialised.
         self.accesses: list[Access] = []
         self.repeats = False
         self._transitions: list[Transition] = []

@@ -211,7 +211,9 @@ class Context:
         self, event: Event, at: Location, to: Location, guard: Expr = TRUE, updates: Updates | None = None
     ) -> None:
         """A step that a trace shows."""
-        self.step(event.story, at, to, guard, updates, events=(event,))
+        parts = self.net.parts
+        writes = tuple(parts[each] for each, value in (updates or {}).items() if each in parts and value != FALSE)
+        self.step(event.story, at, to, guard, updates, events=(replace(event, writes=writes) if writes else event,))
 
     def meet_bound(self, name: str, limit: int, at: Location | None, guard: Expr, blocks: bool = True) -> None:
         moves = [Move(at, at)] if at else []

@@ -27,6 +27,7 @@ def declare(ctx: Context, name: str, data: DataType | None, declaration: syntax.
     keys: list[str | None] = [*parts] if parts or known else [None]
     flags = {part: ctx.store.flag(f"initialized {name}.{part}" if part else f"initialized {name}") for part in keys}
     storage = Storage(name, data, ctx.survey.shape(data), ctx.store.tree(name), flags, known, declaration)
+    ctx.net.parts |= {flag: f"{name}.{part}" if part else name for part, flag in flags.items()}
     ctx.instance.storages.setdefault(name, storage)
     return storage
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from ..diagnostics import CompileError, Log, Position, fatal
 from ..names import QName, look_up
-from .files import files_in, find_file, is_folder
+from .files import files_in, find_file, identity, is_folder
 from .locations import SearchPath
 from .project import Project, read_project
 from .xml import Element, note_code_page, read_xml
@@ -55,7 +55,7 @@ def read_deployment(files: Sequence[str], import_path: Sequence[str], log: Log) 
         else:
             (deployment.nets if file.lower().endswith(".pnml") else deployment.processes).append(file)
     # A file that is named itself and by a descriptor is still one process.
-    deployment.processes = list({os.path.abspath(file): file for file in deployment.processes}.values())
+    deployment.processes = list({identity(file): file for file in deployment.processes}.values())
     if not deployment.processes and not deployment.nets:
         raise fatal(
             "no-process", "no BPEL process or PNML net was found here", Position(files[0] if files else "bpelc")

@@ -1,6 +1,5 @@
 """Reads sequence diagrams in PlantUML and Mermaid. A line that is not understood is an error."""
 
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,6 +7,7 @@ from dataclasses import dataclass, field
 from ..diagnostics import CompileError, Position, fatal
 from ..formulas import Property, scenario_property
 from ..scenarios import DIAGRAMS, Arrow, Diagram, Gap, Kind, Line, Scenario
+from .files import is_file
 from .xml import read_text
 
 _MOST_VARIANTS = 64
@@ -72,7 +72,7 @@ def read_scenario(name: str, kind: Kind, files: Sequence[str], position: Positio
             position,
         )
     for file in files:
-        if not os.path.isfile(file):
+        if not is_file(file):
             raise fatal("not-found", f"the diagram '{file}' was not found", position)
     return scenario_property(name, Scenario(kind, tuple(map(read_diagram, files))), position)
 

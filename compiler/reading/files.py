@@ -12,6 +12,7 @@ from typing import IO
 
 from .. import limits
 from ..diagnostics import Position, fatal
+from .luggage import carried
 
 ARCHIVES = (".zip", ".jar")
 _BROKEN = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError)
@@ -55,6 +56,7 @@ def _limited(file: IO[bytes], path: str) -> bytes:
     return data
 
 
+@carried
 def read_bytes(path: str) -> bytes:
     try:
         if (inside := _in_archive(path)) is None:
@@ -70,6 +72,7 @@ def read_bytes(path: str) -> bytes:
         ) from error
 
 
+@carried
 def find_file(folder: str, path: str) -> str | None:
     """In any letter case, as on Windows. From a folder in an archive, no path leads out of that."""
     whole, archive = os.path.normpath(os.path.join(folder, path)), _in_archive(folder or ".")
@@ -94,16 +97,19 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
+@carried
 def is_file(path: str) -> bool:
     inside = _in_archive(path)
     return inside[1] in _members(inside[0]) if inside else os.path.isfile(path)
 
 
+@carried
 def is_folder(path: str) -> bool:
     inside = _in_archive(path)
     return not inside[1] if inside else os.path.isdir(path)
 
 
+@carried
 def files_in(folder: str, deep: bool) -> list[str]:
     """The files in a folder or archive. Hidden folders are left out."""
     if inside := _in_archive(folder):
@@ -116,3 +122,14 @@ def files_in(folder: str, deep: bool) -> list[str]:
         name for name in names if (deep or "/" not in name) and not any(part[:1] == "." for part in name.split("/"))
     )
     return [os.path.normpath(os.path.join(folder, name)) for name in sorted(shown)]
+
+
+@carried
+def exists(path: str) -> bool:
+    return os.path.exists(path)
+
+
+@carried
+def identity(path: str, through_links: bool = False) -> str:
+    """The same for all the paths of one file."""
+    return os.path.realpath(path) if through_links else os.path.abspath(path)

@@ -7,7 +7,7 @@ from .. import limits
 from ..diagnostics import CompileError, Log, fatal
 from ..interfaces import Alias, Interfaces, Message, Operation, Part
 from ..names import WSDL, XSD, QName
-from .files import files_in
+from .files import files_in, identity
 from .locations import SearchPath
 from .schema import Schemas
 from .xml import Element, read_xml
@@ -65,7 +65,7 @@ class _Reader:
         if file is None:
             self._miss(statement, f"'{location}' was not found (see --import-path), so what it defines is not known")
             return
-        known = self._roots.get(os.path.realpath(file))
+        known = self._roots.get(identity(file, through_links=True))
         try:
             root = self.imports.found[statement] = known or read_xml(file)
         except CompileError as error:
@@ -84,7 +84,7 @@ class _Reader:
         self.looked_for |= namespaces
         beside = files_in(os.path.dirname(process.file) or ".", deep=False)
         for file in (*beside, *(each for folder in self._search.folders for each in files_in(folder, deep=True))):
-            if file.lower().endswith((".wsdl", ".xsd")) and os.path.realpath(file) not in self._roots:
+            if file.lower().endswith((".wsdl", ".xsd")) and identity(file, through_links=True) not in self._roots:
                 try:
                     root = read_xml(file)
                 except CompileError:
@@ -93,7 +93,7 @@ class _Reader:
                     self._file(root, "")
 
     def _file(self, root: Element, including: str) -> None:
-        self._roots[os.path.realpath(root.file)] = root
+        self._roots[identity(root.file, through_links=True)] = root
         self._depth += 1
         self._document(root, including)
         self._depth -= 1

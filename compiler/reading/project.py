@@ -16,7 +16,7 @@ from ..options import Bounds, Messaging, Options
 from ..quantities import Quantities, Setting, fraction
 from ..scenarios import DIAGRAMS
 from .diagrams import read_scenario
-from .files import find_file, is_folder
+from .files import exists, find_file, is_folder
 from .formula_parser import parse_property
 from .interactions import parse_pattern
 from .locations import SearchPath
@@ -114,7 +114,7 @@ class _Reader:
             raise self._wrong('processes must be a list of files, such as processes = ["order.bpel"]', "processes")
         files = list(map(self._path, names))
         for name, file in zip(names, files, strict=True):
-            if not os.path.exists(file):
+            if not exists(file):
                 raise self._wrong(f"'{name}' was not found; paths are relative to the project file", "processes")
         messaging = document.get("messaging", "async")
         if messaging not in get_args(Messaging):
@@ -132,7 +132,7 @@ class _Reader:
         ):
             raise self._wrong('import-path must be a list of folders that exist, such as ["../mds"]', "import-path")
         for start, path in mapping.items():
-            if not (isinstance(path, str) and os.path.exists(self._path(path))):
+            if not (isinstance(path, str) and exists(self._path(path))):
                 raise self._wrong(f"'{start}' must stand for a file or folder that exists", "imports", start)
         return SearchPath(tuple(map(self._path, folders)), tuple((k, self._path(v)) for k, v in mapping.items()))
 

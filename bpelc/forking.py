@@ -1,0 +1,106 @@
+"""Runs pieces of work side by side, each in a process of its own that gives its memory back and can die alone."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from bpelc.compiler.diagnostics import CompileError
+
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
+    from multiprocessing.process import BaseProcess
+
+T = TypeVar("T")
+CAN_FORK = hasattr(os, "fork")
+_MOST_AHEAD = 500  # Results that wait for a slow one before them.
+
+
+@dataclass(frozen=True)
+class Lost:
+    """What became of work that gave no result."""
+
+    reason: str
+
+    @classmethod
+    def by(cls, status: int) -> "Lost":
+        if status == -getattr(signal, "SIGKILL", 9):
+            return cls("its process was killed, perhaps for lack of memory; lower --jobs or --memory")
+        return cls(f"its process ended with {f'the signal {-status}' if status < 0 else f'the status {status}'}")
+
+
+def room_for(memory: int) -> int:
+    """How many searches of this size the machine can run at a time."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else memory
+    return max(1, min(cores, total // max(memory, 1)))
+
+
+def stop_once(_signal: int, _frame: object) -> None:
+    """A second signal is not to cut short the removal of folders and containers."""
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def _child(work: Callable[[], object], answer: "Connection") -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent passes it on.
+    signal.signal(signal.SIGTERM, stop_once)
+    try:
+        answer.send((work(), None))
+    except (CompileError, OSError, ValueError) as error:
+        answer.send((None, error))
+    except KeyboardInterrupt:
+        return
+
+
+def _outcome(pipe: "Connection", process: "BaseProcess") -> Any:
+    with pipe:
+        try:
+            outcome = pipe.recv()
+        except (EOFError, OSError):
+            outcome = None
+    process.join()
+    return outcome or (Lost.by(process.exitcode or 0), None)
+
+
+def side_by_side(works: Iterable[Callable[[], T]], width: int) -> Iterator[T | Lost]:
+    """The results, in order. An error about the input or the machine is raised here, in its turn."""
+    if not CAN_FORK:
+        yield from (work() for work in works)
+        return
+    from multiprocessing import connection, get_context
+
+    context, waiting = get_context("fork"), enumerate(works)
+    running: dict[Connection, tuple[int, BaseProcess]] = {}
+    done: dict[int, tuple[T | Lost, Exception | None]] = {}
+    turn = 0
+    try:
+        while True:
+            while len(running) < width and len(done) < _MOST_AHEAD and (found := next(waiting, None)):
+                ours, theirs = context.Pipe(duplex=False)
+                child = context.Process(target=_child, args=(found[1], theirs))
+                child.start()
+                running[ours] = (found[0], child)
+                theirs.close()
+            if turn in done:
+                result, error = done.pop(turn)
+                if error:
+                    raise error
+                turn += 1
+                yield result
+            elif not running:
+                return
+            else:
+                ready = connection.wait(running)
+                for pipe in [each for each in running if each in ready]:
+                    number, process = running[pipe]
+                    done[number] = _outcome(pipe, process)
+                    del running[pipe]
+    finally:
+        for _, process in running.values():
+            process.terminate()
+        for pipe, (_, process) in running.items():
+            pipe.close()
+            process.join()

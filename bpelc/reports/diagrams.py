@@ -1,0 +1,88 @@
+"""A run as a sequence diagram in PlantUML or Mermaid, in the form that scenarios read."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from bpelc.backends.rendering import render
+
+from ..results import Result, Step
+
+Notation = Literal["plantuml", "mermaid"]
+_UNTOLD = ("ran(", "chooses(", "draws(")
+
+
+@dataclass(frozen=True)
+class _Line:
+    """A step. Where it has a `receipt`, that later step is part of the same arrow."""
+
+    step: Step
+    receipt: Step | None = None
+
+    def involves(self, process: str) -> bool:
+        return any(each and each.message and each.process == process for each in (self.step, self.receipt))
+
+
+def _answers_to(receipt: Step, sent: Step) -> bool:
+    mine, theirs = receipt.message, sent.message
+    if mine is None or theirs is None or theirs.inbound or sent.process == receipt.process:
+        return False
+    alike = (mine.operation, mine.is_answer) == (theirs.operation, theirs.is_answer)
+    return alike and sent.process in mine.peers and receipt.process in theirs.peers
+
+
+def _lines(trace: Sequence[Step]) -> list[_Line]:
+    """Down a lifeline, a diagram has its arrows in one order. So a message that crosses others stays in two halves."""
+    lines: list[_Line] = []
+    open_: list[_Line] = []
+    for step in trace:
+        inbound = step.message is not None and step.message.inbound
+        sent = next((each for each in open_ if _answers_to(step, each.step)), None) if inbound else None
+        lines.append(_Line(step))
+        if sent is None:
+            open_ += lines[-1:] if step.message and step.message.peers and not inbound else []
+            continue
+        open_ = [each for each in open_ if each is not sent]
+        at = next(index for index in reversed(range(len(lines))) if lines[index] is sent)
+        if not any(each.involves(step.process) for each in lines[at + 1 : -1]):
+            lines[at], lines[-1:] = replace(sent, receipt=step), []
+        elif not any(each.involves(sent.step.process) for each in lines[at + 1 : -1]):
+            lines[-1] = replace(sent, receipt=step)
+            del lines[at]
+    return lines
+
+
+def link_of(step: Step, processes: Sequence[str]) -> str:
+    """The lifeline of whoever is at the other end of the step's partner link."""
+    link = step.message.link if step.message else ""
+    return "environment" if not link else f"{step.process}.{link}" if processes[1:] or link in processes else link
+
+
+def _plain(text: str) -> str:
+    """Both notations have markup and macros."""
+    return re.sub(r"[^\w ,.:'-]|__+|--+", " ", text).strip()
+
+
+def diagram(result: Result, notation: Notation = "plantuml") -> str:
+    """The result's counterexample. As a `forbidden` scenario, it is violated by that same run."""
+    if notation not in ("plantuml", "mermaid"):
+        raise ValueError(f"there is no notation '{notation}'")
+    processes = list(dict.fromkeys(step.process for step in result.trace))
+    again = result.trace[result.loop :][:1] if result.loop is not None else ()
+    lifelines = {name: f"p{number}" for number, name in enumerate(processes, 1)}
+    rows: list[dict[str, object]] = []
+    for line in _lines(result.trace):
+        step, message, own = line.step, line.step.message, lifelines[line.step.process]
+        if any(each is step or each is line.receipt for each in again):
+            rows.append({"over": own, "text": "From here, again and again"})
+        if message:
+            other = line.receipt.process if line.receipt else link_of(step, processes)
+            ends = (own, lifelines.setdefault(other, f"p{len(lifelines) + 1}"))[:: -1 if message.inbound else 1]
+            rows.append({"ends": ends, "is_answer": message.is_answer, "text": _plain(message.label)})
+        elif not step.event.startswith(_UNTOLD):
+            rows.append({"over": own, "text": _plain(step.text)})
+    names = {key: _plain(name) or key for name, key in lifelines.items()}
+    return render(
+        f"diagram/{notation}.jinja", title=_plain(f"{result.name} is {result.verdict}"), lifelines=names, rows=rows
+    )
