@@ -20,12 +20,13 @@ Trace = tuple[Transition, ...]
 class Limits:
     """`deadline` is on the clock of `time.monotonic`, and `memory` in bytes.
 
-    `keep` is a folder for the tool's files.
+    `keep` is a folder for the tool's files. A `lossy` search may overlook states, so that it gets further.
     """
 
     deadline: float
     memory: int
     keep: Path | None = None
+    lossy: bool = False
 
     @classmethod
     def of(cls, seconds: float, memory: int) -> "Limits":

@@ -1,7 +1,7 @@
 """The target `ir`: the network itself, as text."""
 
 from collections import Counter
-from pathlib import PurePath
+from os.path import basename
 
 from bpelc.compiler.ir.expressions import TRUE, Const, Fresh, Location, Named, Thread, Variable, subexpressions
 from bpelc.compiler.ir.network import Network, Transition
@@ -11,7 +11,7 @@ from .rendering import one_line, render
 
 
 def where(transition: Transition) -> str:
-    return f"{PurePath(transition.position.file).name}:{transition.position.line}"
+    return f"{basename(transition.position.file)}:{transition.position.line}"
 
 
 def caption(transition: Transition) -> str:

@@ -7,6 +7,8 @@ from collections.abc import Container, Hashable, Mapping
 from functools import cache
 from typing import TYPE_CHECKING
 
+import bpelc.templates as templates
+from bpelc.compiler.caching import cache_folder
 from bpelc.compiler.ir.expressions import Const, Location, Named, Thread, Variable
 from bpelc.compiler.ir.network import Network
 
@@ -14,16 +16,23 @@ if TYPE_CHECKING:
     from jinja2 import Environment, Template
 
 _LONGEST = 48
+_NO_LETTERS = re.compile(r"[^A-Za-z0-9]+")
 _SPELT = {"<=": " le ", ">=": " ge ", "==": " eq ", "!=": " ne ", "<": " lt ", ">": " gt ", "+": " plus "}
 
 
 @cache
 def _environment() -> "Environment":
-    from jinja2 import Environment, PackageLoader, StrictUndefined
+    from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
 
-    loader = PackageLoader("bpelc.templates", "")
+    folder = cache_folder()
     return Environment(
-        loader=loader, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
+        loader=FileSystemLoader(templates.__path__),
+        bytecode_cache=FileSystemBytecodeCache(folder) if folder else None,
+        auto_reload=False,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
     )
 
 
@@ -36,7 +45,8 @@ def render(template: str, **values: object) -> str:
 
 
 def one_line(text: str) -> str:
-    return " ".join("".join(character if character.isprintable() else " " for character in text).split())
+    shown = text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)
+    return " ".join(shown.split())
 
 
 def ascii_line(text: str) -> str:
@@ -62,10 +72,10 @@ class Identifiers:
         if thing not in self._of:
             for sign, word in _SPELT.items():
                 wish = wish.replace(sign, word)
-            letters = unicodedata.normalize("NFKD", wish).encode("ascii", "ignore").decode()
+            letters = wish if wish.isascii() else unicodedata.normalize("NFKD", wish).encode("ascii", "ignore").decode()
             for word, spelling in self._spelt.items():
                 letters = letters.replace(word, spelling)
-            stem = re.sub(r"[^A-Za-z0-9]+", "_", letters).strip("_")
+            stem = _NO_LETTERS.sub("_", letters).strip("_")
             stem = stem if len(stem) <= _LONGEST else re.sub(r"_[^_]{,12}$", "", stem[: _LONGEST + 1])
             name = stem = stem if stem[:1].isalpha() else f"n{stem}"
             while name in self._taken or ("_" not in name if self._reserved is None else name in self._reserved):
@@ -82,6 +92,7 @@ class ModelNames:
     def __init__(self, network: Network, identifiers: Identifiers) -> None:
         self._identifiers = identifiers
         self._qualified = len({thread.component for thread in network.threads}) > 1
+        self._given: dict[object, str] = {}
         self.constants: dict[str, object] = {}
 
     def __call__(self, thing: Thread | Location | Variable | Named | Const) -> str:
@@ -91,8 +102,11 @@ class ModelNames:
             name = self._identifiers((thing.label, thing.value), f"K {thing.label}")
             self.constants[name] = thing.value
             return name
+        if thing in self._given:
+            return self._given[thing]
         prefix = {Thread: "pc", Location: "AT", Variable: "v", Named: "IS"}[type(thing)]
         owner = thing.component if self._qualified and isinstance(thing, Thread | Variable) else ""
         if isinstance(thing, Location) and thing.name == "idle":
             owner = thing.thread.name
-        return self._identifiers(thing, f"{prefix} {'' if owner in thing.name else owner} {thing.name}")
+        self._given[thing] = self._identifiers(thing, f"{prefix} {'' if owner in thing.name else owner} {thing.name}")
+        return self._given[thing]

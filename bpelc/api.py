@@ -1,4 +1,7 @@
-"""The functions that programs call. The command line is a thin layer on them."""
+"""The functions that programs call. The command line is a thin layer on them.
+
+Here and in the modules below, what only some runs need is imported where it is used, so that the others start sooner.
+"""
 
 import os
 import shutil
@@ -8,33 +11,28 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.compiler.diagnostics import Diagnostic, Position, fatal
-from bpelc.compiler.formulas import Logic
+from bpelc.compiler.formulas import Logic, Property
 from bpelc.compiler.ir.network import STANDARD_CHECKS, Check, Network
-from bpelc.compiler.lint.linting import lint_file
-from bpelc.compiler.lint.rules import RULES
-from bpelc.compiler.lowering.client import request
 from bpelc.compiler.lowering.nets import interface_places
 from bpelc.compiler.names import suggestion
 from bpelc.compiler.options import Options
 from bpelc.compiler.pipeline import Compilation
-from bpelc.compiler.reading.diagrams import read_scenario
-from bpelc.compiler.reading.formula_parser import parse_property
-from bpelc.compiler.reading.interactions import parse_pattern
 from bpelc.compiler.scenarios import DIAGRAMS
 from bpelc.compiler.sources import Sources, read_sources
 
+from .collection import seldom_collected
 from .deadline import OutOfTimeError, enforced
 from .engines import EngineName, RunnerName, check_names
 from .jobs import CHECK_NAMES, Goals, Method, decide, goals, swept
 from .results import Job
-from .running import Outcomes, explore
-from .saved_report import SavedReport
-from .sweeps import plot
 from .targets import Emitted, Target, for_reading, print_target, sizes_of
+
+if TYPE_CHECKING:
+    from .saved_report import SavedReport
 
 File = str | os.PathLike[str]
 
@@ -78,6 +76,7 @@ def paths_of(files: Iterable[File]) -> tuple[str, ...]:
     return tuple(os.fspath(each) for each in files)
 
 
+@seldom_collected()
 def load(*files: File, import_path: Iterable[File] = ()) -> Model:
     """Raises `CompileError` if the files leave no model to build. `import_path` has folders to look for imports in."""
     names = paths_of(files)
@@ -89,11 +88,29 @@ def lint(file: File, *, ignore: Iterable[str] = (), import_path: Iterable[File] 
 
     Raises `ValueError` if a code to `ignore` looks like one of the standard's, and is none.
     """
+    from bpelc.compiler.lint.linting import lint_file
+    from bpelc.compiler.lint.rules import RULES
+
     ignored = {each.upper() if each.upper().startswith("SA") else each for each in ignore}
     for code in (each for each in ignored if each.startswith("SA") and each not in RULES):
         raise ValueError(f"there is no rule {code}; they run from SA00001 to SA00095, without SA00049")
     found = lint_file(os.fspath(file), paths_of(import_path))
     return Job((os.fspath(file),), tuple(each for each in found if each.code not in ignored), linted=True)
+
+
+def _given(formulas: Mapping[str, list[str]], scenarios: Iterable[Sequence[File]]) -> list[Property]:
+    from bpelc.compiler.reading.diagrams import read_scenario
+    from bpelc.compiler.reading.formula_parser import parse_property
+    from bpelc.compiler.reading.interactions import parse_pattern
+
+    logics: tuple[Logic, ...] = ("ltl", "ctl", "pctl")
+    given = [parse_property(text, each, text, Position(f"--{each}")) for each in logics for text in formulas[each]]
+    given += (parse_pattern(text, text, Position("--pattern")) for text in formulas["patterns"])
+    for kind, *files in map(paths_of, scenarios):
+        if kind not in DIAGRAMS:
+            raise ValueError(f"a scenario starts with one of {', '.join(DIAGRAMS)}")
+        given.append(read_scenario(" ".join((kind, *files)), kind, files, Position(f"--{kind}")))
+    return given
 
 
 def _goals(
@@ -104,17 +121,8 @@ def _goals(
     **formulas: Iterable[str],
 ) -> Goals:
     """`only_for` is an option that needs PCTL, and leaves the rest out unless that is asked for."""
-    logics: tuple[Logic, ...] = ("ltl", "ctl", "pctl")
-    given = [
-        parse_property(text, logic, text, Position(f"--{logic}"))
-        for logic in logics
-        for text in formulas.get(logic, ())
-    ]
-    given += (parse_pattern(text, text, Position("--pattern")) for text in formulas.get("patterns", ()))
-    for kind, *files in ([os.fspath(part) for part in each] for each in scenarios):
-        if kind not in DIAGRAMS:
-            raise ValueError(f"a scenario starts with one of {', '.join(DIAGRAMS)}")
-        given.append(read_scenario(" ".join((kind, *files)), kind, files, Position(f"--{kind}")))
+    texts, listed = {kind: list(each) for kind, each in formulas.items()}, list(scenarios)
+    given = _given(texts, listed) if listed or any(texts.values()) else []
     names, own = [str(name) for name in checks], {each.name: each for each in model.sources.project.properties}
     if only_for and not names and not given:
         given = [each for each in own.values() if each.logic == "pctl"]
@@ -141,8 +149,10 @@ def _compilation(model: Model, wanted: Goals, options: Options | None, predicate
     )
 
 
-def _saved_report(file: File, model: Model, wanted: Goals, compilation: Compilation) -> SavedReport:
+def _saved_report(file: File, model: Model, wanted: Goals, compilation: Compilation) -> "SavedReport":
     """The net was compiled either for the same checks and properties, or for the default ones."""
+
+    from .saved_report import SavedReport
 
     def compiled(goals: Goals) -> tuple[Network, Sequence[Check]]:
         own = replace(
@@ -158,6 +168,7 @@ def compile(model: Model, target: Target, **details: Any) -> str:
     return emit(model, target, **details).text
 
 
+@seldom_collected()
 def emit(
     model: Model,
     target: Target,
@@ -194,6 +205,7 @@ def _kept(keep: File | None, exhibits: bool) -> Iterator[Path | None]:
             shutil.copytree(folder, keep, dirs_exist_ok=True)
 
 
+@seldom_collected()
 def verify(
     model: Model,
     *,
@@ -213,6 +225,7 @@ def verify(
     sweep: str | None = None,
     from_report: File | None = None,
     stats: bool = False,
+    bitstate: bool = False,
     timeout: float = TIMEOUT,
     memory: int = MEMORY,
     refinements: int = REFINEMENTS,
@@ -227,6 +240,7 @@ def verify(
     `NAME=FROM:TO:STEP`. With either, the default is the project's PCTL properties alone. `from_report` is a state
     space report of CPN Tools. With `stats`, the job has the sizes of the model for the checks, and with `exhibits`
     what `html` needs to show the process. Up to `jobs` properties are decided side by side.
+    With `bitstate`, SPIN stores a few bits per state, and may miss some: it then finds violations and proves nothing.
     `timeout` is in seconds, and `memory` in bytes. Raises `CompileError` for a property that cannot be understood.
     """
     check_names(engine, runner)
@@ -239,13 +253,15 @@ def verify(
     report = None if from_report is None else _saved_report(from_report, model, wanted, compilation)
     method = Method(engine, runner, refinements, fairness, assumed if compositional or assumed else None, report, jobs)
     with _kept(keep, exhibits) as folder:
-        limits, table = Limits(deadline, memory, folder), None
+        limits, table = Limits(deadline, memory, folder, bitstate), None
         if sweep is None:
             results, warnings = decide(compilation, wanted, method, limits, progress)
         else:
             table, warnings = swept(compilation, sweep, wanted, method, limits, progress)
             results = tuple(each for column in table.results.values() for each in column)
         if table and folder:
+            from .sweeps import plot
+
             folder.mkdir(parents=True, exist_ok=True)
             (folder / "sweep.svg").write_text(plot(table), encoding="utf-8")
         sizes = sizes_of(compilation) if stats and not table else ()
@@ -257,6 +273,7 @@ def verify(
     return job
 
 
+@seldom_collected()
 def run(
     model: Model,
     requests: Iterable[tuple[str, Any]],
@@ -266,6 +283,10 @@ def run(
     memory: int = MEMORY,
 ) -> Job:
     """Every outcome of sending these requests, each an operation and its content as JSON data, in this order."""
+    from bpelc.compiler.lowering.client import request
+
+    from .running import Outcomes, explore
+
     sources, at = model.sources, Position(model.files[0])
     if sources.nets:
         raise fatal("not-bpel", "only a BPEL process can be sent requests", at)

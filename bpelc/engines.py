@@ -2,35 +2,33 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
-from typing import Literal, Self, get_args
+from importlib import import_module
+from typing import Any, Literal, Self, get_args
 
-from bpelc.backends.builtin.engine import Builtin
-from bpelc.backends.cpn.engine import Cpn
 from bpelc.backends.engine import Engine
-from bpelc.backends.mctk.command import Mctk
-from bpelc.backends.prism.command import Prism
-from bpelc.backends.prism.engine import MdpEngine
 from bpelc.backends.runners.daemon import Daemon, may_be_there
-from bpelc.backends.runners.docker import DockerRunner
 from bpelc.backends.runners.local import LocalRunner
 from bpelc.backends.runners.runner import Runner
-from bpelc.backends.smv.command import NuSmv
-from bpelc.backends.smv.engine import SmvEngine
-from bpelc.backends.spin.engine import Spin
-from bpelc.backends.storm.command import Storm
 
 EngineName = Literal["auto", "spin", "storm", "prism", "cpn", "mctk", "nusmv", "builtin"]
 RunnerName = Literal["auto", "local", "docker"]
 
+
+def _loaded(path: str) -> Any:
+    """A run waits only for the backends that it uses."""
+    module, _, name = path.rpartition(".")
+    return getattr(import_module(f"bpelc.backends.{module}"), name)
+
+
 # In the order in which `auto` tries them. It never gets to cpncheck, which is slower than the built-in engine.
 ENGINES: dict[str, Callable[[Runner], Engine]] = {
-    "spin": Spin,
-    "storm": lambda runner: MdpEngine(Storm(runner), runner),
-    "prism": lambda runner: MdpEngine(Prism(runner), runner),
-    "nusmv": lambda runner: SmvEngine(NuSmv(runner), runner),
-    "mctk": lambda runner: SmvEngine(Mctk(runner), runner),
-    "builtin": lambda _: Builtin(),
-    "cpn": Cpn,
+    "spin": lambda runner: _loaded("spin.engine.Spin")(runner),
+    "storm": lambda runner: _loaded("prism.engine.MdpEngine")(_loaded("storm.command.Storm")(runner), runner),
+    "prism": lambda runner: _loaded("prism.engine.MdpEngine")(_loaded("prism.command.Prism")(runner), runner),
+    "nusmv": lambda runner: _loaded("smv.engine.SmvEngine")(_loaded("smv.command.NuSmv")(runner), runner),
+    "mctk": lambda runner: _loaded("smv.engine.SmvEngine")(_loaded("mctk.command.Mctk")(runner), runner),
+    "builtin": lambda _: _loaded("builtin.engine.Builtin")(),
+    "cpn": lambda runner: _loaded("cpn.engine.Cpn")(runner),
 }
 
 
@@ -64,6 +62,8 @@ class Engines:
         local = ENGINES[name](LocalRunner())
         if self._runner == "local" or (self._runner == "auto" and not (local.missing() and may_be_there())):
             return local
+        from bpelc.backends.runners.docker import DockerRunner
+
         contained = ENGINES[name](self._open.enter_context(closing(DockerRunner(self._daemon, name))))
         return local if self._runner == "auto" and contained.missing() else contained
 
@@ -75,8 +75,8 @@ class Engines:
         if choice != "auto":
             yield self[choice]
             return
-        real = list(ENGINES)[: list(ENGINES).index(Builtin.name)]
+        real = list(ENGINES)[: list(ENGINES).index("builtin")]
         for name in (each for each in real if can(ENGINES[each](LocalRunner()))):
             if not self[name].missing() or (self._runner == "docker" and all(self[n].missing() for n in real)):
                 yield self[name]
-        yield self[Builtin.name]
+        yield self["builtin"]

@@ -3,116 +3,130 @@
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from fractions import Fraction
-from itertools import islice
+from functools import reduce
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal, TypeVar, get_args
 
-import typer
+import click
 
 from bpelc.compiler.options import Bounds, Messaging, PartnerFaults, Reduce
 from bpelc.compiler.scenarios import DIAGRAMS
 
+from .api import TIMEOUT
 from .jobs import CHECK_NAMES
 
-_JOINT = "\0"  # No path holds it.
-_BOUNDS = [each.name for each in fields(Bounds)]
+F = TypeVar("F", bound=Callable[..., Any])
 FormatName = Literal["text", "json", "sarif", "junit"]
-Format = Annotated[FormatName, typer.Option("--format", help="JSON is one object per job and line.")]
-Files = Annotated[
-    list[str],
-    typer.Argument(metavar="FILE...", help="BPEL, PNML, a project file or a deployment. Several are one composition."),
-]
-Checks = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--check", metavar="NAME", help=f"Repeatable: {', '.join(CHECK_NAMES)}, or a property of the project file."
-    ),
-]
-Ltl = Annotated[
-    list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'G (receives(buy) -> F replies(buy))'.")
-]
-Ctl = Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'AG EF done'.")]
-Pctl = Annotated[list[str] | None, typer.Option(metavar="FORMULA", help="Such as 'Pmin=? [ G !faulted(full) ]'.")]
-Patterns = Annotated[
-    list[str] | None,
-    typer.Option("--pattern", metavar="PATTERN", help="stuck(A), invocation-error(A, B), race(A, B) or loop(A, B)."),
-]
-Forbidden = Annotated[list[str] | None, typer.Option(metavar="D", help="The sequence diagram D never occurs.")]
-Forward = Annotated[list[str] | None, typer.Option(metavar="D1 D2", help="Whenever D1 occurs, D2 comes next.")]
-Backward = Annotated[list[str] | None, typer.Option(metavar="D1 D2", help="Whenever D1 occurs, D2 came just before.")]
-Between = Annotated[list[str] | None, typer.Option(metavar="D1 D2 D3", help="Between D1 and a later D2 there is a D3.")]
-Stats = Annotated[bool, typer.Option("--stats", help="Show the model's size before and after each reduction.")]
-Fairness = Annotated[bool, typer.Option(help="Whether a thread that can always move is taken to move.")]
-Predicates = Annotated[
-    list[str] | None,
-    typer.Option("--predicate", metavar="XPATH", help="A condition for the abstraction to keep track of."),
-]
-ReduceOption = Annotated[Reduce, typer.Option(help="Whether to shrink the model before a checker gets it.")]
-MessagingOption = Annotated[
-    Messaging | None, typer.Option(help="Wired processes talk through queues, or by rendezvous. [default: async]")
-]
-Faults = Annotated[
-    PartnerFaults | None,
-    typer.Option(help="What unwired partners raise. [default: what they declare, and what a handler would catch]"),
-]
-BoundOptions = Annotated[
-    list[str] | None, typer.Option("--bound", metavar="NAME=N", help=f"Repeatable: {', '.join(_BOUNDS)}.")
-]
-ImportPath = Annotated[
-    list[str] | None,
-    typer.Option(metavar="DIR", help="Repeatable: where to look for imports, such as those at oramds: or http:."),
-]
-Timeout = Annotated[float, typer.Option(min=0, metavar="SECONDS", help="Per job.")]
-Memory = Annotated[str, typer.Option(metavar="SIZE", help="Per search, such as 500M or 4G.")]
+OUTPUT = click.Path(path_type=Path)
+_INPUT = click.Path()  # For the shell to complete. Whoever reads it says if it is missing, with the other errors.
+_BOUNDS = [each.name for each in fields(Bounds)]
+_SCENARIOS = {
+    "forbidden": "The sequence diagram D1 never occurs.",
+    "forward": "Whenever D1 occurs, D2 comes next.",
+    "backward": "Whenever D1 occurs, D2 came just before.",
+    "between": "Between D1 and a later D2 there is a D3.",
+}
 
 
-def bounds_of(settings: list[str] | None) -> dict[str, int]:
+def _together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
+def choice(flag: str, kind: object, default: str | None, told: str, name: str | None = None) -> Callable[[F], F]:
+    names = (flag, name) if name else (flag,)
+    return click.option(*names, type=click.Choice(get_args(kind)), default=default, show_default=True, help=told)
+
+
+def many(flag: str, name: str, metavar: str, told: str, **more: Any) -> Callable[[F], F]:
+    return click.option(flag, name, metavar=metavar, multiple=True, help=f"{told} Repeatable.", **more)
+
+
+def _bounds(_context: object, _option: object, settings: Sequence[str]) -> dict[str, int]:
     values = {}
-    for setting in settings or ():
+    for setting in settings:
         name, _, number = setting.partition("=")
         if name not in _BOUNDS or not number.isdecimal() or int(number) < 1:
-            raise typer.BadParameter(
-                f"'{setting}' is not NAME=N, with N from 1 up and NAME one of {', '.join(_BOUNDS)}",
-                param_hint="--bound",
+            raise click.BadParameter(
+                f"'{setting}' is not NAME=N, with N from 1 up and NAME one of {', '.join(_BOUNDS)}"
             )
         values[name] = int(number)
     return values
 
 
-def scenarios_of(**kinds: list[str] | None) -> list[tuple[str, ...]]:
-    return [(kind, *each.split(_JOINT)) for kind, given in kinds.items() for each in given or ()]
-
-
-def with_diagrams_joined(arguments: list[str]) -> Iterator[str]:
-    """Typer has no option that is repeatable and takes several values."""
-    rest, counts = iter(arguments), {f"--{kind}": count for kind, count in DIAGRAMS.items()}
-    for argument in rest:
-        yield argument
-        if files := list(islice(rest, counts.get(argument, 0))):
-            yield _JOINT.join(files)
-
-
-def bytes_of(size: str) -> int:
+def _bytes(_context: object, _option: object, size: str) -> int:
     match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([KMGT]?)(?:I?B)?", size.strip().upper())
     if match is None:
-        raise typer.BadParameter(f"'{size}' is not a size such as 500M or 4G", param_hint="--memory")
+        raise click.BadParameter(f"'{size}' is not a size such as 500M or 4G")
     return int(float(match[1]) * 1024 ** " KMGT".index(match[2] or " "))
 
 
-def spare_inputs(output: Path | None, files: list[str], option: str) -> None:
-    if output and any(output.exists() and os.path.exists(file) and output.samefile(file) for file in files):
-        raise typer.BadParameter(f"{output} is one of the input files", param_hint=option)
-    if output and (output.is_dir() or not output.parent.is_dir()):  # Said now, and not after the search.
-        why = "is a folder" if output.is_dir() else "is not in a folder that exists"
-        raise typer.BadParameter(f"{output} {why}", param_hint=option)
+inputs = _together(
+    click.argument("files", nargs=-1, required=True, type=_INPUT, metavar="FILE..."),
+    many("--import-path", "import_path", "DIR", "Where to look for imports, such as those at oramds:.", type=_INPUT),
+)
+partners = choice(
+    "--partner-faults",
+    PartnerFaults,
+    None,
+    "What unwired partners raise.  [default: what they declare, and what a handler would catch]",
+)
+limits = _together(
+    click.option(
+        "--timeout", type=click.FloatRange(0), default=TIMEOUT, metavar="SECONDS", show_default=True, help="Per job."
+    ),
+    click.option("--memory", default="2G", metavar="SIZE", callback=_bytes, show_default=True, help="Per search."),
+)
+output_format = choice("--format", FormatName, "text", "JSON is one object per job and line.", "output_format")
+goals = _together(
+    many("--check", "checks", "NAME", f"One of {', '.join(CHECK_NAMES)}, or a property of the project file."),
+    many("--ltl", "ltl", "FORMULA", "Such as 'G (receives(buy) -> F replies(buy))'."),
+    many("--ctl", "ctl", "FORMULA", "Such as 'AG EF done'."),
+    many("--pctl", "pctl", "FORMULA", "Such as 'Pmin=? [ G !faulted(full) ]'."),
+    many("--pattern", "patterns", "PATTERN", "stuck(A), invocation-error(A, B), race(A, B) or loop(A, B)."),
+    *(
+        many(f"--{kind}", kind, " ".join(("D1", "D2", "D3")[:count]), _SCENARIOS[kind], nargs=count, type=_INPUT)
+        for kind, count in DIAGRAMS.items()
+    ),
+    click.option("--fairness/--no-fairness", default=True, help="Whether a thread that can always move does move."),
+    many("--predicate", "predicates", "XPATH", "A condition for the abstraction to keep track of."),
+    choice("--reduce", Reduce, "all", "Whether to shrink the model before a checker gets it."),
+    choice("--messaging", Messaging, None, "Wired processes talk through queues, or by rendezvous.  [default: async]"),
+    partners,
+    many("--bound", "bounds", "NAME=N", f"For {', '.join(_BOUNDS)}.", callback=_bounds),
+    click.option("--stats", is_flag=True, help="Show the model's size before and after each reduction."),
+)
+
+
+def parted(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Of the options with `goals` among them: the arguments of `Model.options_with`, and all others."""
+    rest = dict(given)
+    overrides = {name: rest.pop(name) for name in ("bounds", "partner_faults", "messaging", "reduce")}
+    scenarios = [(kind, *([each] if isinstance(each, str) else each)) for kind in DIAGRAMS for each in rest.pop(kind)]
+    return overrides, rest | {"scenarios": scenarios}
+
+
+def check_output(output: Path | None, files: Sequence[str], option: str) -> None:
+    """What is wrong with it is said now, and not after the search."""
+    if output is None:
+        return
+    for wrong, why in (
+        (
+            output.exists() and any(os.path.exists(each) and output.samefile(each) for each in files),
+            "one of the input files",
+        ),
+        (output.is_dir(), "a folder"),
+        (not output.parent.is_dir(), "not in a folder that exists"),
+    ):
+        if wrong:
+            raise click.BadParameter(f"{output} is {why}", param_hint=option)
 
 
 def notation_of(diagram: Path) -> Literal["plantuml", "mermaid"]:
     if diagram.suffix.lower() not in (".puml", ".plantuml", ".mmd", ".mermaid"):
-        raise typer.BadParameter("its name must end in .puml for PlantUML, or .mmd for Mermaid", param_hint="--diagram")
+        raise click.BadParameter("its name must end in .puml for PlantUML, or .mmd for Mermaid", param_hint="--diagram")
     return "plantuml" if diagram.suffix.lower().startswith(".p") else "mermaid"
 
 
@@ -122,6 +136,6 @@ def request_of(send: str) -> tuple[str, Any]:
         value = json.loads(text or "{}", parse_constant=str, parse_float=Fraction)
     except ValueError as error:
         if text.lstrip()[:1] in '{["':
-            raise typer.BadParameter(f"the value of {operation} is not JSON: {error}", param_hint="--send") from None
+            raise click.BadParameter(f"the value of {operation} is not JSON: {error}", param_hint="--send") from None
         value = text  # A bare word is a string.
     return operation, value

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits
 from bpelc.compiler.diagnostics import Diagnostic, Position
@@ -12,17 +13,14 @@ from bpelc.compiler.formulas import Property, atom, formula, premises, written
 from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.pipeline import Compilation
 
-from .compositional import CompositionalVerification, assumed_processes, beyond_the_rule
-from .consistency import ScenarioVerification
 from .deadline import OutOfTimeError, enforced
 from .engines import Engines, RunnerName
 from .forking import CAN_FORK, Lost, side_by_side
-from .probabilistic import ProbabilisticVerification
 from .results import Result, Sweep
-from .saved_report import SavedReport
-from .sweeps import settings_of
-from .temporal import TemporalVerification
 from .verification import Verification
+
+if TYPE_CHECKING:
+    from .saved_report import SavedReport
 
 _WEAKLY_SOUND = (Check.CAN_FINISH, Check.PROPER_COMPLETION)
 _COMBINED = {"weakly-sound": _WEAKLY_SOUND, "sound": (*_WEAKLY_SOUND, Check.NO_DEAD_ACTIVITY)}
@@ -58,7 +56,7 @@ class Method:
     rounds: int
     fair: bool
     assumed: tuple[str, ...] | None = None
-    report: SavedReport | None = None
+    report: "SavedReport | None" = None
     width: int = 1
 
 
@@ -133,16 +131,24 @@ class VerificationJob:
         if reason := engine.missing() or engine.cannot_check(goal):
             return self._unknown(goal.name, reason)
         if goal.logic != "pctl":
+            from .temporal import TemporalVerification
+
             return TemporalVerification(compilation, limits, method.rounds, method.fair, progress).decide(engine, goal)
         if method.assumed is None:
+            from .probabilistic import ProbabilisticVerification
+
             verification = ProbabilisticVerification(compilation, limits, method.rounds, method.fair, progress)
             return verification.decide(engine, goal, may_swap=method.engine == "auto")
+        from .compositional import CompositionalVerification, assumed_processes, beyond_the_rule
+
         assumed = assumed_processes(compilation.lowered, goal, method.assumed)
         if reason := beyond_the_rule(goal, compilation.lowered):
             return self._unknown(goal.name, reason)
         return CompositionalVerification(compilation, engine, goal, limits, method.rounds, progress).decide(assumed)
 
     def _scenario(self, compilation: Compilation, goal: Property, limits: Limits) -> Result:
+        from .consistency import ScenarioVerification
+
         engine = self._engine()
         if reason := engine.missing():
             return self._unknown(goal.name, reason)
@@ -202,6 +208,8 @@ def swept(
     compilation: Compilation, sweep: str, wanted: Goals, method: Method, limits: Limits, progress: Callable[[str], None]
 ) -> tuple[Sweep, tuple[Diagnostic, ...]]:
     """A job for each value of one probability."""
+    from .sweeps import settings_of
+
     rows, warnings = {}, dict[Diagnostic, None]()
     with Engines(method.runner) as engines:
         for number, setting in enumerate(settings_of(sweep), 1):

@@ -11,7 +11,6 @@ from typing import Any
 
 from bpelc.backends.rendering import load_template
 from bpelc.compiler.diagnostics import CompileError, Diagnostic, Position
-from bpelc.compiler.reading.diagrams import read_diagram
 from bpelc.compiler.reading.files import is_file
 from bpelc.compiler.reading.luggage import Luggage, using
 from bpelc.compiler.reading.xpath_parser import parse_xpath
@@ -51,6 +50,8 @@ class Order:
 
     def packed(self) -> "Order":
         """With all the files that it reads."""
+        from bpelc.compiler.reading.diagrams import read_diagram
+
         luggage = Luggage()
         with using(luggage), suppress(CompileError):
             api.load(*self.files, import_path=self.import_path)

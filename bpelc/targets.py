@@ -5,23 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from bpelc.backends.builtin.engine import Builtin
-from bpelc.backends.builtin.trimming import trimmed
-from bpelc.backends.cpn.model import print_cpn
 from bpelc.backends.engine import Limits
-from bpelc.backends.listing import print_ir
-from bpelc.backends.nets.printing import print_dot, print_pnml
-from bpelc.backends.nets.reduction import reduced
-from bpelc.backends.nets.unfolding import unfold
-from bpelc.backends.prism.properties import print_files
-from bpelc.backends.smv.engine import print_with_goals
-from bpelc.backends.spin.promela import print_with_properties
-from bpelc.backends.states import print_states
-from bpelc.backends.tuples import print_tuples
 from bpelc.compiler.diagnostics import Position, fatal
 from bpelc.compiler.formulas import Property, atom
 from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.quantities import Quantities
 
 from .results import Size
 
@@ -45,12 +34,14 @@ def _size(stage: str, network: Network) -> Size:
 def sizes_of(compilation: Compilation) -> tuple[Size, ...]:
     stages = {"lowered": compilation.lowered, "pruned and sliced": compilation.sliced}
     if compilation.options.reduce == "all":
-        stages |= {"source reduced": compilation.seen, "net reduced": compilation.symbolic}
+        stages |= {"source reduced": compilation.seen, "net reduced": compilation.fused}
     return tuple(_size(*each) for each in stages.items())
 
 
 def for_reading(compilation: Compilation, checks: tuple[Check, ...]) -> Network:
-    network = compilation.finite(checks).network
+    from bpelc.backends.builtin.trimming import trimmed
+
+    network = replace(compilation, every_order=True).finite(checks).network
     return trimmed(network) if compilation.options.reduce == "all" else network
 
 
@@ -60,6 +51,9 @@ def print_target(
     if target in ("pnml", "dot"):
         return _place_transition_net(target, compilation, at)
     if target == "states":
+        from bpelc.backends.builtin.engine import Builtin
+        from bpelc.backends.states import print_states
+
         compilation = replace(compilation, options=replace(compilation.options, reduce="none"))
         abstraction = compilation.finite(())
         graph = Builtin().graph(abstraction.network, Limits(math.inf, _ROOM_FOR_STATES))
@@ -67,28 +61,46 @@ def print_target(
             raise fatal("too-large", "the model has too many states to draw", at)
         return Emitted(print_states(abstraction, graph), sizes=sizes_of(compilation))
     if target == "tuples":
+        from bpelc.backends.tuples import print_tuples
+
         return Emitted(print_tuples(compilation.lowered, compilation.sliced), sizes=sizes_of(compilation))
     compilation = replace(compilation, every_agent=True) if target == "mctk" else compilation
+    if target == "prism" and (compilation.sources.project.quantities != Quantities()):  # For queries of the user's own.
+        compilation = replace(compilation, every_order=True)
     network = for_reading(compilation, checks) if target == "cpn" else compilation.finite(checks).network
     sizes = (*sizes_of(compilation), _size("emitted", network))
     match target:
         case "promela":
+            from bpelc.backends.spin.promela import print_with_properties
+
             return Emitted(print_with_properties(network, compilation.properties, fair), sizes=sizes)
         case "prism":
+            from bpelc.backends.prism.properties import print_files
+
             text, properties = print_files(network, checks, compilation.properties)
             return Emitted(text, {".props": properties}, sizes)
         case "cpn":
+            from bpelc.backends.cpn.model import print_cpn
+
             return Emitted(print_cpn(network, timed).text, sizes=sizes)
         case "mctk" | "smv":
+            from bpelc.backends.smv.engine import print_with_goals
+
             text = print_with_goals(network, target, checks, compilation.properties, compilation.views, fair)
             return Emitted(text, sizes=sizes)
         case "ir":
+            from bpelc.backends.listing import print_ir
+
             return Emitted(print_ir(network), sizes=sizes)
     raise ValueError(f"there is no target '{target}'")
 
 
 def _place_transition_net(target: Target, compilation: Compilation, at: Position) -> Emitted:
     """It shows the messages and the end, whatever the checks and properties are."""
+    from bpelc.backends.nets.printing import print_dot, print_pnml
+    from bpelc.backends.nets.reduction import reduced
+    from bpelc.backends.nets.unfolding import unfold
+
     compilation = replace(compilation, properties=(Property("done", "ltl", atom("done"), at),), every_activity=False)
     reducing = compilation.options.reduce == "all"
     nets = {"unfolded": unfold(for_reading(compilation, ()), explore=reducing)}

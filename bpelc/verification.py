@@ -141,7 +141,7 @@ class Verification:
         self._alive = self._with_twins(self._alive)
         if reached - self._alive:
             return None
-        if self._alive.issuperset(self._network.activities):
+        if self._alive.issuperset(self._network.activities) and (search.complete or not self._limits.lossy):
             return Finding("holds", assumes=self._refiner.free_choices)
         return self._dead(search, abstraction, None)
 

@@ -1,12 +1,13 @@
 """Properties: one syntax tree for LTL, CTL and PCTL."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from operator import ge, gt, le, lt
 from typing import Literal, NamedTuple
 
 from .diagnostics import Position
+from .records import replace
 from .scenarios import Scenario
 
 Logic = Literal["ltl", "ctl", "pctl"]

@@ -10,6 +10,7 @@ from .lowering.survey import Survey
 from .names import QName, suggestion
 from .reading.deployment import Binding, Deployment
 from .reading.files import identity
+from .records import grouped
 from .wiring import End, Wire, Wiring
 
 _ENVIRONMENT = "environment"
@@ -89,11 +90,14 @@ def find_wiring(
     """Links that nothing has declared are matched by partner link type and role, or else by port type."""
     providers = [side for survey in surveys for side in sides(survey, inbound=True)]
     clients = [side for survey in surveys for side in sides(survey, inbound=False)]
-    sending, taking = ({side.end for side in each} for each in (clients, providers))
+    sending, taking = ({side.end: side for side in each} for each in (clients, providers))
+    by_role = grouped(providers, lambda each: (each.link.type, each.role))
     wires = [wire for wire in given if wire.client in sending]
     declared = {*outside, *(wire.client for wire in wires)}
     wires += [
-        Wire(w.provider, w.client, "callback") for w in wires if w.provider in sending - declared and w.client in taking
+        Wire(w.provider, w.client, "callback")
+        for w in wires
+        if w.provider in sending and w.provider not in declared and w.client in taking
     ]
     for client in clients:
         if (binding := outside.get(client.end)) and (candidates := _candidates(client, providers)[0]):
@@ -106,8 +110,11 @@ def find_wiring(
     doubtful, pairs = [], {(wire.client, wire.provider) for wire in wires}
     for client in (side for side in clients if side.end not in done):
         # A link that is declared to lead elsewhere has its partner already.
-        free = [each for each in providers if each.end not in declared or (each.end, client.end) in pairs]
-        candidates, basis = _candidates(client, free)
+        for group in (by_role[client.link.type, client.role] if client.link.type else [], providers):
+            free = [each for each in group if each.end not in declared or (each.end, client.end) in pairs]
+            candidates, basis = _candidates(client, free)
+            if candidates:
+                break
         if len(candidates) == 1:
             wires.append(Wire(client.end, candidates[0].end, basis))
         elif candidates:
@@ -117,21 +124,17 @@ def find_wiring(
         callers = {wire.client for wire in wires if wire.provider == client.end and answers}
         wires += [Wire(client.end, each.end, "callback") for each in candidates if each.end in callers]
         if callers.isdisjoint(each.end for each in candidates):
-            options = " or ".join(str(each.end) for each in candidates)
+            options = " or ".join(str(each.end) for each in candidates[:5]) + (" or others" if candidates[5:] else "")
             line = f'"{client.end}" = "{candidates[0].end}"'
             message = f"{client.end} could lead to {options}; say which under [wires] in a project file: {line}"
             log.error("doubtful-wire", message, client.link.position)
     for survey in surveys:
         wires = _with_assigned_endpoints(survey, wires, log)
     for wire in wires:
-        taken = {operation for side in providers if side.end == wire.provider for operation in side.operations}
-        for side in (side for side in clients if side.end == wire.client):
-            for operation in sorted(side.operations - taken):
-                log.warn(
-                    "never-received",
-                    f"{wire.client} sends {operation}, which {wire.provider} never receives",
-                    side.link.position,
-                )
+        taken = taking[wire.provider].operations if wire.provider in taking else frozenset()
+        for operation in sorted(sending[wire.client].operations - taken) if wire.client in sending else ():
+            message = f"{wire.client} sends {operation}, which {wire.provider} never receives"
+            log.warn("never-received", message, sending[wire.client].link.position)
     return Wiring(tuple(wires))
 
 
@@ -153,9 +156,12 @@ def _candidates(client: Side, providers: list[Side]) -> tuple[list[Side], str]:
 
 def _with_assigned_endpoints(survey: Survey, wires: list[Wire], log: Log) -> list[Wire]:
     """A link that is given an endpoint leads to the environment, unless the endpoint comes from a wired link."""
+    copies = [copy for node in survey.nodes for copy in syntax.copies(node)]
+    if not any(isinstance(copy.target, syntax.Endpoint) for copy in copies):
+        return wires
     wired = {end.link for wire in wires for end in (wire.client, wire.provider) if end.process == survey.name}
     received = {name for port in survey.inbound_ports if port.partner_link in wired for name in port.payload.variables}
-    for copy in (copy for node in survey.nodes for copy in syntax.copies(node)):
+    for copy in copies:
         if not isinstance(copy.target, syntax.Endpoint):
             continue
         end, source = End(survey.name, copy.target.partner_link), copy.source

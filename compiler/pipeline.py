@@ -1,8 +1,8 @@
 """The whole compilation after reading: lower, prune, slice, reduce, abstract."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from .diagnostics import Position
 from .formulas import Property
@@ -11,11 +11,8 @@ from .logic.precision import Precision, initial_precision
 from .logic.theory import Theory
 from .lookup import find_one
 from .lowering.atoms import with_atoms
-from .lowering.client import Request, with_client
 from .lowering.composition import Composition
 from .lowering.nets import NetComposition
-from .lowering.races import race_observers
-from .lowering.scenarios import with_scenario
 from .options import Options
 from .passes.abstraction import Abstraction, abstract
 from .passes.conditions import track_conditions
@@ -24,11 +21,19 @@ from .passes.fusion import fuse_silent_steps
 from .passes.monitors import Aim, add_monitors, aim_at
 from .passes.objectives import step_limit
 from .passes.observations import View, components_seen, keep_observed, with_views
-from .passes.pruning import prune
+from .passes.ordering import order_independent_steps
+from .passes.pruning import prune, prune_once
+from .passes.serialising import serialise_branches
 from .passes.slicing import slice_data
 from .passes.unseen import drop_unseen_choices
 from .quantities import Quantities, Setting, check_costs
+from .records import cached_property, replace
 from .sources import Sources
+
+if TYPE_CHECKING:
+    from .lowering.client import Request
+
+_LARGE = 1000  # Transitions.
 
 
 @dataclass(frozen=True)
@@ -38,16 +43,18 @@ class Compilation:
     With `requests`, a client that sends just those takes the place of the environment.
     Unless it is to know of `every_activity` whether that can run, it may drop those that make no difference.
     It keeps what the agents of its properties observe, or `every_agent`. `races` is needed for `no-data-race`.
+    Unless it is to show `every_order` of independent steps, it may keep to one.
     """
 
     sources: Sources
     options: Options
-    requests: tuple[Request, ...] = ()
+    requests: tuple["Request", ...] = ()
     predicates: tuple[str, ...] = ()
     properties: tuple[Property, ...] = ()
     swept: Setting | None = None
     every_activity: bool = True
     every_agent: bool = False
+    every_order: bool = False
     races: bool = False
     aim: Aim | None = None
 
@@ -59,15 +66,15 @@ class Compilation:
         if sources.nets:
             composition = NetComposition(sources.nets, options.bounds.tokens, quantities)
         elif self.requests:  # Given requests have given values, so their conditions count.
+            from .lowering.client import with_client
+
             scripted = Composition(sources.surveys, sources.wiring, options, sources.log, Quantities(), scripted=True)
             return with_client(scripted, self.requests)
         else:
-            composition = Composition(sources.surveys, sources.wiring, options, sources.log, quantities)
-        network, vocabulary = composition.network(), composition.vocabulary()
-        if self.races and isinstance(composition, Composition):
-            network = replace(
-                network, transitions=(*network.transitions, *race_observers(composition.lowering.net.accesses))
+            composition = Composition(
+                sources.surveys, sources.wiring, options, sources.log, quantities, races=self.races
             )
+        network, vocabulary = composition.network(), composition.vocabulary()
         asked = {
             f"predicate {text}": vocabulary.condition(text, Position("--predicate"))[0] for text in self.predicates
         }
@@ -75,6 +82,8 @@ class Compilation:
         for each in self.properties:
             check_costs(each, network.costs)
             if each.scenario:
+                from .lowering.scenarios import with_scenario
+
                 network = with_scenario(network, vocabulary.done, each)
             atoms = [name for name in each.formula.atoms if name not in network.watched]
             network = with_atoms(network, vocabulary, atoms, each.position)
@@ -93,7 +102,10 @@ class Compilation:
 
     @cached_property
     def _observed(self) -> tuple[Network, dict[str, View]]:
-        network = prune(slice_data(prune(keep_observed(self.lowered, set().union(*self._seen_by.values())))))
+        whole = prune_once(keep_observed(self.lowered, set().union(*self._seen_by.values())))
+        network = slice_data(whole)
+        if len(network.transitions) < max(len(whole.transitions), _LARGE):  # Another round seldom repays its time.
+            network = prune(network)
         network = track_conditions(network, [name for name in network.watched if name.startswith("{")])
         return with_views(network, self._seen_by) if self._seen_by else (network, {})
 
@@ -119,11 +131,25 @@ class Compilation:
     def seen(self) -> Network:
         return drop_unseen_choices(self.sliced) if self._may_skip_steps and not self.every_activity else self.sliced
 
+    @property
+    def _may_order(self) -> bool:
+        """A thread that waits for its turn would not count as starved, so liveness in a loop needs every order."""
+
+        def is_blind(goal: Property) -> bool:
+            return goal.logic == "ltl" and (goal.formula.is_safety or not self.lowered.repeats)
+
+        return self._may_skip_steps and not (self.every_order or self.requests) and all(map(is_blind, self.properties))
+
+    @cached_property
+    def fused(self) -> Network:
+        return fuse_silent_steps(self.seen) if self._may_skip_steps and self.every_activity else self.seen
+
     @cached_property
     def symbolic(self) -> Network:
         """The network with data, as traces are replayed on it."""
-        network = fuse_silent_steps(self.seen) if self._may_skip_steps else self.seen
-        return reset_dead_variables(network) if self._may_forget else network
+        network = serialise_branches(self.fused) if self._may_order else self.fused
+        network = reset_dead_variables(network) if self._may_forget else network
+        return order_independent_steps(network) if self._may_order else network
 
     @cached_property
     def theory(self) -> Theory:

@@ -1,13 +1,14 @@
 """Probabilities and costs: from the names in a project file to the activities that they are about."""
 
 from collections.abc import Collection, Container, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from .diagnostics import CompileError, Position, fatal
 from .formulas import Property
 from .ir.network import Activity
 from .lookup import activity_spellings, find_activity
+from .records import replace
 
 _MOST_DIGITS = 60
 

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 
 from .checks.control import ControlGraph
@@ -16,6 +16,7 @@ from .reading.imports import read_imports
 from .reading.pnml import OpenNet, read_nets
 from .reading.process import read_process, read_root
 from .reading.project import Project
+from .records import replace
 from .wiring import Wiring
 
 # The stages recurse over the nesting of the source. Python-to-Python calls use no C stack.

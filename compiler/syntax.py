@@ -18,7 +18,8 @@ T = TypeVar("T")
 
 @dataclass_transform(frozen_default=True, eq_default=False, kw_only_default=True)
 def node(cls: type[T]) -> type[T]:
-    return dataclass(frozen=True, eq=False, kw_only=True)(cls)
+    cls.__doc__ = cls.__doc__ or cls.__name__  # Or else `dataclass` works one out, on every start.
+    return dataclass(frozen=True, eq=False, repr=False, kw_only=True)(cls)
 
 
 @node

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from .records import cached_property, grouped
+
 
 class End(NamedTuple):
     """A partner link of a process."""
@@ -31,12 +33,20 @@ class Wire:
 class Wiring:
     wires: tuple[Wire, ...] = ()
 
+    @cached_property
+    def _from(self) -> dict[End, list[Wire]]:
+        return grouped(self.wires, lambda each: each.client)
+
+    @cached_property
+    def _to(self) -> dict[End, list[Wire]]:
+        return grouped(self.wires, lambda each: each.provider)
+
     def providers(self, client: End) -> list[End]:
         """Several only for shared wires, and for the callbacks of a link that several partners call."""
-        return [wire.provider for wire in self.wires if wire.client == client]
+        return [wire.provider for wire in self._from[client]]
 
     def is_shared(self, client: End) -> bool:
-        return any(wire.shared for wire in self.wires if wire.client == client)
+        return any(wire.shared for wire in self._from[client])
 
     def clients(self, provider: End) -> list[End]:
-        return [wire.client for wire in self.wires if wire.provider == provider]
+        return [wire.client for wire in self._to[provider]]

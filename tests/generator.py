@@ -181,3 +181,53 @@ def formulas(atoms, temporal):
     return st.builds(
         str.format, st.sampled_from(temporal), *[st.recursive(st.sampled_from(atoms), extend, max_leaves=3)] * 2
     )
+
+
+class FlowWriter(Writer):
+    """Mostly short branches side by side, which are nearly independent, or quite."""
+
+    def basic(self, handler):
+        answer = '[>ask outputVariable="other"]'
+        options = ["[>ask]", "[>ask]", answer, "[>ping]", "[>ping]", "[i := 1]", "[j := 2]", "[j := $i]", "[s := 1]"]
+        rare = [f"<if>{when('$i = 1')}[!f]</if>", "[pair.a := $other.n]", "[pair.a := $s]", super().basic(handler)]
+        return sequence(self.pick([*options, *options, *rare, *self.messages]))
+
+    def branch(self):
+        self.left = self.pick([0, 0, 0, 0, 2, 2, 3])
+        return sequence(*(self.activity() for _ in range(self.pick([1, 1, 2]))))
+
+    def probe(self):
+        """Which of its activities run, and which of its faults are raised, tells what the flow has left behind."""
+        tests = (f"<if>{when(f'$i = {i} and $j = {j}')}[{self.name('Saw')}]</if>" for i in (0, 1) for j in (0, 1, 2))
+        return sequence(
+            self.pick(["", "".join(tests)]), self.pick(["", "", "[pair.a := $other.n]", "[pair.a := $s]"]), "<empty/>"
+        )
+
+    def watched_flow(self):
+        branches = [self.branch() for _ in range(self.pick([2, 3, 3, 4]))]
+        if self.pick([False, False, True]):
+            branches[0], branches[1] = (
+                linked(branches[0], to=[("k", self.pick([None, "$i = 1"]))]),
+                linked(branches[1], after=["k"]),
+            )
+        body = flow(*branches, links="k" * ('"k"' in branches[0]))
+        body = self.pick([body, body, flow(body, self.branch()), f"<while>{when('$j = 1')}{body}</while>"])
+        named = f'<catch faultName="t:f">{self.probe()}</catch>'
+        return scope(body + self.probe(), catch=self.pick([None, None, self.probe(), self.probe(), named]))
+
+
+@st.composite
+def flows(draw):
+    """One process, or two."""
+    ready = "[j := 1; num.n := 1]"
+    if draw(st.sampled_from([True, True, False])):
+        return [source(ready + FlowWriter(draw, 0, ["[?ping]", "[?hint]"]).watched_flow(), start=START)]
+    dead = f"<if>{when('false()')}<sequence>[>pong@peer][?pong@peer]</sequence></if>"
+    left, right = (FlowWriter(draw, 0, ["[>pong@peer]", "[?pong@peer]"] * 2, link="peer") for _ in range(2))
+    texts = pair_sources(
+        f"{ready}[>hint@peer]{left.watched_flow()}{dead}",
+        f"[?hint@peer*][i := 0]{ready}{right.branch()}{dead}",
+        start=START,
+    )
+    outside = '<partnerLink name="partner" partnerLinkType="t:Far" partnerRole="service"/></partnerLinks>'
+    return [each.replace("</partnerLinks>", outside) for each in texts]

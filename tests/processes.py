@@ -196,6 +196,11 @@ def flow(*activities, links="", more='suppressJoinFailure="yes"'):
     return f"<flow {more}>{f'<links>{declared}</links>' if links else ''}{''.join(activities)}</flow>"
 
 
+def entangled(width):
+    """A flow of 4 ** width states and more, whose branches all touch one variable, so that no order can be left out."""
+    return f"[i := 0]{flow(*[sequence('[i := 1 - $i]' * 3)] * width)}<if>{when('$i = 0')}[>ping]</if>"
+
+
 def sequence(*activities):
     return f"<sequence>{''.join(activities)}</sequence>"
 

@@ -9,8 +9,8 @@ import sys
 import tomllib
 
 import pytest
+from click.testing import CliRunner
 from processes import EXAMPLES, ROOT, command, source, write
-from typer.testing import CliRunner
 
 from bpelc.cli import app
 
@@ -227,8 +227,9 @@ def test_each_help_has_an_example(name):
 
 
 def test_the_shell_can_complete():
-    typed = {"_BPELC_COMPLETE": "complete_bash", "COMP_WORDS": "bpelc verify --engine s", "COMP_CWORD": "3"}
-    assert command(env={**os.environ, **typed}).stdout.split() == ["spin", "storm"]
+    typed = {"_BPELC_COMPLETE": "bash_complete", "COMP_WORDS": "bpelc verify --engine s", "COMP_CWORD": "3"}
+    assert command(env={**os.environ, **typed}).stdout.split() == ["plain,spin", "plain,storm"]
+    assert "_BPELC_COMPLETE=bash_complete" in command("completion", "bash").stdout
 
 
 def test_a_reader_that_goes_away_does_not_cost_the_report(tmp_path):

@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import pytest
-from processes import EXAMPLES, flow, load, scope, sequence, source, verify, violated, write
+from processes import EXAMPLES, entangled, flow, load, scope, source, verify, violated, write
 
 import bpelc
 from bpelc.backends.spin import verifiers
@@ -18,7 +18,7 @@ from bpelc.backends.spin.output import read_report
 
 pytestmark = pytest.mark.needs("spin")
 FORGETFUL = EXAMPLES / "bugs" / "forgotten-reply.bpel"
-HUGE = flow(*[sequence("[>ping][>pong][>ping]")] * 20)  # 4 ** 20 states.
+HUGE = entangled(20)
 
 
 def run(folder, line):
@@ -29,7 +29,7 @@ def run(folder, line):
 def pan(tmp_path_factory):
     """Runs a verifier for a model of 4 ** 4 states and more, in which nothing is wrong."""
     folder = tmp_path_factory.mktemp("pan")
-    (folder / "model.pml").write_text(bpelc.compile(load(flow(*[sequence("[>ping][>pong][>ping]")] * 4)), "promela"))
+    (folder / "model.pml").write_text(bpelc.compile(load(entangled(4)), "promela"))
     run(folder, "spin -a model.pml")
     return lambda defines, flags: run(folder, f"cc -w -DNOCLAIM {defines} -o pan pan.c && ./pan {flags}")
 
@@ -63,7 +63,7 @@ def test_a_search_that_is_too_shallow_is_retried(monkeypatch):
 
 def test_a_search_that_stays_too_shallow_is_unknown(monkeypatch):
     monkeypatch.setattr(verifiers, "_FIRST_DEPTH", 2)
-    monkeypatch.setattr(verifiers, "_MOST_RETRIES", 1)
+    monkeypatch.setattr(verifiers, "_MOST_TRIES", 1)
     (result,) = verify("[>ping][>pong][>ping]", engine="spin", checks=["no-dead-activity"]).results
     assert (result.verdict, result.reason) == ("unknown", "SPIN's search went deeper than it has room for")
 
@@ -78,18 +78,56 @@ def test_a_state_of_more_than_a_kilobyte_and_a_step_too_long_for_one_d_step_work
     assert verify(body, engine="spin", checks=["variables-initialized"]).exit_status == 1
 
 
-@pytest.mark.parametrize(("limit", "words"), [({"memory": 40 << 20}, "--memory"), ({"timeout": 2}, "--timeout")])
-def test_a_model_that_is_too_large_is_unknown(engine, limit, words):
+@pytest.mark.parametrize(("limit", "words"), [({"memory": 8 << 20}, "--memory"), ({"timeout": 2}, "--timeout")])
+def test_a_model_that_is_too_large_is_unknown(engine, limit, words, monkeypatch):
+    monkeypatch.setattr(verifiers, "_MOST_TRIES", 2)  # Compression would go on until the time is up.
     result = bpelc.verify(load(HUGE), engine=engine, checks=["deadlock-free"], **limit)["deadlock-free"]
     assert result.verdict == "unknown"
     assert words in result.reason
 
 
-def test_a_shallow_bug_is_found_in_a_model_that_is_too_large(engine):
+def test_a_shallow_bug_is_found_in_a_model_that_is_too_large(engine, monkeypatch):
+    monkeypatch.setattr(verifiers, "_MOST_TRIES", 2)
     job = bpelc.verify(
-        load(f"<if>COIN[!f]</if>{HUGE}"), engine=engine, memory=40 << 20, checks=["no-uncaught-fault", "deadlock-free"]
+        load(f"<if>COIN[!f]</if>{HUGE}"), engine=engine, memory=8 << 20, checks=["no-uncaught-fault", "deadlock-free"]
     )
     assert [each.verdict for each in job.results] == ["violated", "unknown"]
+
+
+def builds(kept):
+    return [line for line in (kept / "commands.sh").read_text().splitlines() if "pan.c" in line]
+
+
+@pytest.mark.needs("tcc")
+def test_one_quick_verifier_serves_all_the_checks(tmp_path):
+    assert len(violated(bpelc.verify(bpelc.load(FORGETFUL), engine="spin", keep=tmp_path))) == 2
+    assert [each.split()[0] for each in builds(tmp_path)] == ["tcc"]
+
+
+@pytest.mark.needs("tcc", "gcc")
+def test_a_long_search_is_optimised_and_one_that_lacks_memory_is_compressed(tmp_path, monkeypatch):
+    monkeypatch.setattr(verifiers, "_FIRST_MEMORY", 1 << 20)
+    monkeypatch.setattr(verifiers, "_FIRST_DEPTH", 1000)
+    model, asked = load(entangled(7)), {"checks": ["deadlock-free"]}
+    result = bpelc.verify(model, engine="spin", memory=4 << 20, keep=tmp_path, **asked)["deadlock-free"]
+    assert [(each.split()[0], "-DMA=" in each) for each in builds(tmp_path)] == [
+        ("tcc", False),
+        ("gcc", False),
+        ("gcc", True),
+    ]
+    assert (result.verdict, result.states) == (
+        "holds",
+        bpelc.verify(model, engine="builtin", **asked).results[0].states,
+    )
+
+
+def test_a_bitstate_search_finds_bugs_and_proves_nothing():
+    job = bpelc.verify(bpelc.load(FORGETFUL), engine="spin", bitstate=True, memory=16 << 20)
+    assert {each.name for each in job.results if each.verdict != "unknown"} == {
+        "requests-answered",
+        "no-uncaught-fault",
+    }
+    assert "overlooked" in job["deadlock-free"].reason
 
 
 def test_the_trace_is_a_shortest_one(engine):

@@ -1,6 +1,7 @@
 """Decides checks on the graph of all reachable states."""
 
 from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING
 
 from bpelc.compiler.formulas import Formula, Property
 from bpelc.compiler.ir.network import Check, Network
@@ -11,11 +12,10 @@ from bpelc.compiler.passes.objectives import objective_of
 from ..engine import LassoSearch, Limits, Measures, Search, Trace, Truths, beyond_pctl
 from ..listing import print_ir
 from .graph import StateGraph, components
-from .ltl import search_ltl
-from .mdp import choices_of
-from .pctl import Pctl
 from .program import Program
-from .trade_off import trade_off
+
+if TYPE_CHECKING:
+    from .pctl import Pctl
 
 
 class Builtin:
@@ -51,6 +51,9 @@ class Builtin:
         return Measures(len(graph.states), tuple(self.pctl(graph).optimum(each).value for each in questions))
 
     def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Measures:
+        from .mdp import choices_of
+        from .trade_off import trade_off
+
         graph = self.graph(network, limits)
         if graph.cut:
             return Measures(len(graph.states), cut=graph.cut)
@@ -58,12 +61,16 @@ class Builtin:
         bad, broken = (self.pctl(graph).states(objective_of(each, network).goal) for each in (question, condition))
         return Measures(len(graph.states), (trade_off(choices_of(graph), bad, broken, condition.query.bound)[0],))
 
-    def pctl(self, graph: StateGraph, fair: bool = False) -> Pctl:
+    def pctl(self, graph: StateGraph, fair: bool = False) -> "Pctl":
+        from .pctl import Pctl
+
         if self._solved is None or (self._solved.graph, self._solved.fair) != (graph, fair):
             self._solved = Pctl(graph, fair)
         return self._solved
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
+        from .ltl import search_ltl
+
         return search_ltl(self.graph(claim.network, limits), claim, limits)
 
     def graph(self, network: Network, limits: Limits) -> StateGraph:

@@ -2,16 +2,19 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from graphlib import TopologicalSorter
 from statistics import median
 from typing import Any, Generic, NamedTuple, TypeVar
+
+from bpelc.compiler.ir.cycles import back_edges
 
 N = TypeVar("N", bound=Hashable)
 Point = tuple[float, float]
 
 _ACROSS, _DOWN, _LANE = 24, 44, 14
-_MOST_ROUTED = 1500  # Edges. Beyond that, routing the long ones between the nodes takes minutes.
+_MOST_ROUTED = 4000  # Layers crossed, by all edges together. Beyond that, routing the long ones takes minutes.
 
 
 class Extent(NamedTuple):
@@ -28,29 +31,6 @@ class Drawing(Generic[N]):
 
     centres: dict[N, Point] = field(default_factory=dict)
     bends: dict[tuple[N, N], list[Point]] = field(default_factory=dict)
-
-
-def back_edges(nodes: Iterable[N], edges: Sequence[tuple[N, N]]) -> set[tuple[N, N]]:
-    """Those that close a cycle, in a search that starts from the nodes in their order."""
-    after: dict[N, list[N]] = defaultdict(list)
-    for source, target in edges:
-        after[source].append(target)
-    on_path: dict[N, bool] = {}
-    found = set()
-    for root in (each for each in nodes if each not in on_path):
-        on_path[root], path = True, [(root, iter(after[root]))]
-        while path:
-            node, rest = path[-1]
-            for other in rest:
-                if other not in on_path:
-                    on_path[other] = True
-                    path.append((other, iter(after[other])))
-                    break
-                if on_path[other]:
-                    found.add((node, other))
-            else:
-                on_path[path.pop()[0]] = False
-    return found
 
 
 def lay_out(sizes: Mapping[N, Extent], edges: Sequence[tuple[N, N]]) -> Drawing[N]:
@@ -85,7 +65,12 @@ def _layered(edges: list[tuple[int, int]]) -> list[tuple[dict[int, Point], list[
     """For each connected part, its points and edges. A long edge goes through further points, with higher numbers."""
     from fast_sugiyama import from_edges
 
-    routed = len(edges) <= _MOST_ROUTED
+    before, depth = defaultdict[int, list[int]](list), dict[int, int]()
+    for source, target in edges:
+        before[target].append(source)
+    for node in TopologicalSorter(before).static_order():
+        depth[node] = 1 + max((depth[each] for each in before.get(node, ())), default=0)
+    routed = sum(depth[target] - depth[source] for source, target in edges) <= _MOST_ROUTED
     parts: Any = from_edges(edges, vertex_spacing=100, dummy_vertices=routed, transpose=routed) if edges else []
     return [(dict(points), own or []) for points, _, _, own in parts]
 

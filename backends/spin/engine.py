@@ -2,7 +2,8 @@
 
 One breadth-first search without a claim counts the states, finds deadlocks, and counts how often each transition
 fires. (`pan`'s list of unreached statements cannot serve: it leaves out the options of a loop.) A check whose flag some
-fired transition sets, or that a cut search left open, then gets a search of its own, whose trail is a shortest run.
+fired transition sets, or that a cut search left open, then gets a search of its own, by the same verifier,
+whose trail is a shortest run.
 """
 
 from collections.abc import Collection
@@ -17,9 +18,9 @@ from ..builtin.program import Program
 from ..engine import FailedError, Lasso, LassoSearch, Limits, Search, Trace, WithoutCtl, WithoutProbabilities
 from ..runners.runner import Runner, ask
 from .promela import beyond_spin
-from .verifiers import REASONS, Verifiers
+from .verifiers import REASONS, Compilers, Verifier
 
-_COMPILERS = ("tcc", "gcc", "clang", "cc")  # Compiling costs more than searching, on almost every real process.
+_COMPILERS = ("tcc", "gcc", "clang", "cc")  # The quickest first. All others optimise.
 _SURVEY_SHARE = 0.7  # Of the time; the rest is for shallow violations in a model that is too large to finish.
 _NO_REPLAY = "SPIN's trail does not replay on the model; look at it with --keep"
 
@@ -33,6 +34,10 @@ class Spin(WithoutCtl, WithoutProbabilities):
     @property
     def compiler(self) -> str | None:
         return next((name for name in _COMPILERS if self._runner.find(name)), None)
+
+    @property
+    def _compilers(self) -> Compilers:
+        return Compilers(self.compiler or "cc", next(filter(self._runner.find, _COMPILERS[1:]), None))
 
     def missing(self) -> str | None:
         if self._runner.find("spin") is None:
@@ -57,7 +62,7 @@ class Spin(WithoutCtl, WithoutProbabilities):
     def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search:
         with self._runner.workspace(limits) as workspace:
             try:
-                return _Job(Verifiers(workspace, self.compiler or "cc", network, limits), network).search(checks)
+                return _Job(Verifier(workspace, self._compilers, network, limits), network).search(checks)
             except FailedError as failure:
                 return Search(cut=str(failure))
 
@@ -66,10 +71,10 @@ class Spin(WithoutCtl, WithoutProbabilities):
         formulas = {"": if_fair(claim.formula) if claim.fair else claim.formula}
         with self._runner.workspace(limits) as workspace:
             try:
-                verifiers = Verifiers(workspace, self.compiler or "cc", network, limits, formulas)
-                report = verifiers.verify("pan_ltl", "-a", "-N", verifiers.model.formulas[0])
+                verifier = Verifier(workspace, self._compilers, network, limits, formulas)
+                report = verifier.verify("-a", "-N", verifier.model.formulas[0])
                 if report.errors:
-                    return LassoSearch(report.states, lasso=_replayed(verifiers.lasso("property"), network))
+                    return LassoSearch(report.states, lasso=_replayed(verifier.lasso("property"), network))
                 return LassoSearch(report.states, None if report.exhaustive else REASONS[report.cut or "unclear"])
             except FailedError as failure:
                 return LassoSearch(cut=str(failure))
@@ -87,8 +92,8 @@ def _replayed(lasso: Lasso, network: Network) -> Lasso:
 
 
 class _Job:
-    def __init__(self, verifiers: Verifiers, network: Network) -> None:
-        self._verifiers, self._model, self._network = verifiers, verifiers.model, network
+    def __init__(self, verifier: Verifier, network: Network) -> None:
+        self._verifier, self._model, self._network = verifier, verifier.model, network
 
     def search(self, checks: Collection[Check]) -> Search:
         search = self._survey()
@@ -103,10 +108,10 @@ class _Job:
 
     def _survey(self) -> Search:
         try:
-            report = self._verifiers.verify("pan", "-c0", share=_SURVEY_SHARE)
+            report = self._verifier.verify("-c0", share=_SURVEY_SHARE)
         except FailedError as failure:
             return Search(cut=str(failure))
-        fired = self._verifiers.fired(report)
+        fired = self._verifier.fired(report)
         if not report.exhaustive or report.states is None or (report.states > 1 and not fired):
             return Search(report.states, cut=REASONS[report.cut or "unclear"], fired=fired)
         breached = {breach.check for transition in fired for breach in transition.breaches}
@@ -121,12 +126,12 @@ class _Job:
         With them, a deadlock still shows it.
         """
         claim = self._model.claims.get(check)
-        if claim and self._network.watched[check] == FALSE and not search.complete:
+        if claim is not None and self._network.watched[check] == FALSE and not search.complete:
             raise FailedError(search.cut)
         if claim is None and Check.DEADLOCK_FREE in search.cleared:
             return search
-        report = self._verifiers.verify("pan_claims", "-N", claim) if claim else self._verifiers.verify("pan")
-        settled = [check] if claim else [Check.DEADLOCK_FREE, Check.CAN_FINISH]
+        report = self._verifier.verify() if claim is None else self._verifier.verify("-E", watching=claim)
+        settled = [Check.DEADLOCK_FREE, Check.CAN_FINISH] if claim is None else [check]
         if report.errors:
             found = dict.fromkeys(settled, self._trace(settled[0]))
             return replace(search, traces={**search.traces, **found})
@@ -136,7 +141,7 @@ class _Job:
 
     def _trace(self, check: Check) -> Trace:
         """The trail as transitions. It counts only if it replays on the network and ends in the violation."""
-        trace = self._verifiers.lasso(check).stem
+        trace = self._verifier.lasso(check).stem
         program = Program(self._network)
         state = program.replay(trace)
         if state is None or not (

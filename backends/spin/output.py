@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-Cut = Literal["depth", "memory", "vector", "unclear"]
+Cut = Literal["depth", "memory", "vector", "lossy", "unclear"]
 
 CYCLE = -1
 _SIGNS: tuple[tuple[str, Cut], ...] = (
@@ -13,7 +13,9 @@ _SIGNS: tuple[tuple[str, Cut], ...] = (
     ("out of memory", "memory"),
     ("max search depth too small", "depth"),
 )
-_SUMMARY = re.compile(r"^State-vector \d+ byte, depth reached \d+, errors: (\d+)\n\s*(\d[\d.e+]*) states, stored", re.M)
+_SUMMARY = re.compile(
+    r"^State-vector (\d+) byte, depth reached \d+, errors: (\d+)\n\s*(\d[\d.e+]*) states, stored", re.M
+)
 _ERROR = re.compile(r"^pan:\d+: (.*)", re.M)
 _PEG = re.compile(r"^\s*\d+\ttrans\s+(\d+) ", re.M)
 _TABLE_ROW = re.compile(r"state\s+(\d+) -\(tr\s+(\d+)\)-> state\s+\d+\s+\[id\s+(\d+) ")
@@ -29,6 +31,7 @@ class Report:
     cut: Cut | None
     exhaustive: bool
     executed: frozenset[int]
+    vector: int | None = None
 
 
 def read_report(output: str) -> Report:
@@ -38,17 +41,18 @@ def read_report(output: str) -> Report:
     if cut is None and (summary is None or strange or "pan: elapsed time" not in output):
         cut = "unclear"
     exhaustive = cut is None and "Search not completed" not in output and "Full statespace search" in output
-    errors = int(summary.group(1)) if summary and cut not in ("vector", "unclear") else 0
+    errors = int(summary[2]) if summary and cut not in ("vector", "unclear") else 0
     executed = frozenset(map(int, _PEG.findall(output)))
-    return Report(int(float(summary.group(2))) if summary else None, errors, cut, exhaustive, executed)
+    states, vector = (int(float(summary[3])), int(summary[1])) if summary else (None, None)
+    return Report(states, errors, cut, exhaustive, executed, vector)
 
 
-def read_table(output: str) -> list[tuple[int, int]]:
+def read_table(output: str, process: str) -> list[tuple[int, int]]:
     """From `pan -d`: for each option of the process's loop, in order, its case number and its number in trails.
 
     The table has line numbers too, but they are often those of another option.
     """
-    rows = _TABLE_ROW.findall(output.partition("\nclaim ")[0])
+    rows = _TABLE_ROW.findall(re.split(r"\n(?:claim|proctype) ", output.partition(f"proctype {process}\n")[2])[0])
     return [(int(case), int(number)) for state, case, number in rows if state == rows[0][0]]
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 from bpelc.compiler.formulas import Formula, Property, written
 from bpelc.compiler.ir.expressions import (
@@ -27,6 +28,7 @@ from ..rendering import Identifiers, ModelNames, one_line, render
 MODEL = "model.pml"
 _LONGEST_D_STEP = 1000  # SPIN refuses one of more than 2,048 statements.
 _WIDTH = 100
+_BYTES = {"bool": 1, "byte": 1, "short": 4, "int": 8}  # With room for alignment.
 _LTL = {"G": "[]", "F": "<>", "R": "V", "and": "&&", "or": "||"}
 
 
@@ -34,13 +36,14 @@ _LTL = {"G": "[]", "F": "<>", "R": "V", "and": "&&", "or": "||"}
 class Promela:
     """The loop has the network's transitions in their order, and one option more.
 
-    `search` includes the model as `MODEL`, and adds the never claim that `claims` names for each check.
-    `formulas` are the names of the `ltl` blocks of the user's properties.
+    `search` includes the model as `MODEL`, and can be told to watch a check by its number in `claims`.
+    `formulas` are the names of the `ltl` blocks of the user's properties. `vector_size` is a state's bytes, at most.
     """
 
     text: str
     search: str
-    claims: dict[Check, str]
+    process: str
+    claims: dict[Check, int]
     vector_size: int
     formulas: list[str]
 
@@ -74,7 +77,7 @@ class _Printer:
                 if isinstance(leaf, Variable) and leaf in readers and leaf is not variable:
                     readers[leaf].append(variable)
         try:
-            order = list(TopologicalSorter(readers).static_order())
+            order = list(TopologicalSorter(readers).static_order() if any(readers.values()) else readers)
             assignments = [f"{self._name(variable)} = {self._show(updates[variable])}" for variable in order]
         except CycleError:
             held = {v: f"tmp_{n}" for n, v in enumerate(v for v in updates if not isinstance(updates[v], Const))}
@@ -96,7 +99,7 @@ class _Printer:
 
     def model(self, formulas: Mapping[str, Formula], remarks: Sequence[str], finds_deadlocks: bool) -> Promela:
         network = self._network
-        threads = [
+        threads: list[dict[str, Any]] = [
             {"name": self._name(thread), "type": _type(len(places)), "locations": [self._name(each) for each in places]}
             for thread, places in network.threads.items()
         ]
@@ -106,7 +109,7 @@ class _Printer:
         inside = list(subexpressions([*shown, *(variable.initial for variable in network.variables)]))
         largest = max((int(each.value) for each in inside if isinstance(each, Const)), default=0)
         highest = max([largest, *(variable.high or 0 for variable in network.variables)])
-        variables = [
+        variables: list[dict[str, Any]] = [
             {
                 "name": self._name(variable),
                 "type": "bool" if variable.sort == "bool" else _type(variable.high or highest),
@@ -140,16 +143,11 @@ class _Printer:
             constants=[{"name": name, "value": value} for name, value in sorted(self._name.constants.items())],
             scratch=list(self._scratch),
         )
-        size = 1024 + 4 * (len(threads) + len(variables))
-        shortest = {check: f"shortest_{name}" for check, name in claims.items()}
-        flags = [{"name": name, "flag": self._show(network.watched[check], 9)} for check, name in shortest.items()]
-        return Promela(
-            text,
-            render("promela/search.jinja", model=MODEL, claims=flags),
-            shortest,
-            size,
-            [each["name"] for each in own],
-        )
+        size = 32 + sum(_BYTES[each["type"]] for each in (*threads, *variables)) + 4 * len(self._scratch)
+        numbers = {check: number for number, check in enumerate(claims)}
+        flags = {n: self._show(flag, 9) for check, n in numbers.items() if (flag := network.watched[check]) != FALSE}
+        search = render("promela/search.jinja", model=MODEL, flags=flags)
+        return Promela(text, search, self._identifiers(network, ""), numbers, size, [each["name"] for each in own])
 
     def _never(self, violated: Expr) -> str:
         return "[] true /* no step can violate it */" if violated == FALSE else f"[] !{self._show(violated, 9)}"

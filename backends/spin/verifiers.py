@@ -1,6 +1,12 @@
-"""Generates, compiles and runs SPIN's verifiers for one model."""
+"""Generates, compiles and runs SPIN's verifier for one model.
 
-from collections.abc import Mapping
+Compiling costs more than searching on almost every real process. So the first verifier is built by the fastest
+compiler and gets little memory. If the search outgrows that, the next is optimised; if it outgrows all the memory, the
+last keeps its states in a minimised automaton, which is slow, but loses none.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from bpelc.compiler.formulas import Formula
@@ -13,47 +19,82 @@ from .promela import MODEL, print_promela
 
 _SEARCH = "search.pml"
 _FIRST_DEPTH = 100_000
-_MOST_RETRIES = 3
-_DEFINES = {"pan": ["SAFETY", "BFS", "NOCLAIM", "PEG"], "pan_claims": ["SAFETY", "BFS"], "pan_ltl": []}
+_MOST_TRIES = 7
+_FIRST_MEMORY = 32 << 20  # Some 200,000 states.
+_OPTIMISATIONS = ((400, "-O2"), (1500, "-O1"))  # By transitions. With more, the optimiser takes longer than it saves.
 REASONS = {
-    "memory": OUT_OF_MEMORY,
+    "memory": f"{OUT_OF_MEMORY}, or look for violations with --bitstate",
     "depth": "SPIN's search went deeper than it has room for",
     "vector": "SPIN's state vector is larger than it has room for",
+    "lossy": "a bitstate search found no violation, but it may have overlooked states",
     "unclear": "SPIN's output was not understood; look at it with --keep",
 }
 
 
-class Verifiers:
+@dataclass(frozen=True)
+class Compilers:
+    quickest: str
+    optimising: str | None
+
+
+@dataclass(frozen=True)
+class _Build:
+    """`storage` is a definition that says how states are kept, and `table` the logarithm of the hash table's size."""
+
+    compiler: tuple[str, ...]
+    memory: int
+    table: int
+    vector: int
+    storage: str | None = None
+
+
+class Verifier:
     def __init__(
         self,
         workspace: Workspace,
-        compiler: str,
+        compilers: Compilers,
         network: Network,
         limits: Limits,
         formulas: Mapping[str, Formula] | None = None,
     ) -> None:
-        self._workspace, self._compiler, self._network, self._limits = workspace, compiler, network, limits
-        self.model = print_promela(network, formulas)
-        self._vector, self._depth = self.model.vector_size, _FIRST_DEPTH
-        self._built: dict[str, int] = {}
+        self._workspace, self._compilers, self._network, self._limits = workspace, compilers, network, limits
+        self.model, self._is_for_ltl, self._depth = print_promela(network, formulas), bool(formulas), _FIRST_DEPTH
+        room = _FIRST_MEMORY + 4 * len(network.transitions) * self.model.vector_size
+        self._wanted = _Build((compilers.quickest,), min(room, limits.memory), 16, 1024 + self.model.vector_size)
+        if limits.lossy:  # The table is of bits, and gets up to half of the memory.
+            self._wanted = replace(self._in_earnest, storage="BITSTATE", table=(4 * limits.memory).bit_length() - 1)
+        self._built: _Build | None = None
         workspace.write(MODEL, self.model.text)
         workspace.write(_SEARCH, self.model.search)
         # Without -o1 -o2 -o3 SPIN hides variables and merges statements, and its counts are no longer the model's.
-        self._must_run("spin", "-o1", "-o2", "-o3", f"-P{compiler} -E -xc", "-a", _SEARCH)
+        self._must_run("spin", "-o1", "-o2", "-o3", f"-P{compilers.quickest} -E -xc", "-a", _SEARCH)
 
-    def verify(self, program: str, *flags: str, share: float = 1) -> Report:
+    @property
+    def _in_earnest(self) -> _Build:
+        level = next((flag for most, flag in _OPTIMISATIONS if len(self._network.transitions) <= most), None)
+        optimising, memory = self._compilers.optimising, self._limits.memory
+        compiler = (optimising, level) if optimising and level else self._wanted.compiler
+        states = memory // (self.model.vector_size + 64)
+        return replace(self._wanted, compiler=compiler, memory=memory, table=max(states.bit_length() - 2, 10))
+
+    def verify(self, *flags: str, watching: int | None = None, share: float = 1) -> Report:
         """A search that lacked room is tried again with more. It gets this `share` of the time that is left."""
-        for _ in range(_MOST_RETRIES):
-            self._build(program)
-            command = (f"./{program}", "-n", "-w20", f"-m{self._depth}", *flags)
+        told = () if watching is None else ("/usr/bin/env", f"WATCH={watching}")
+        for _ in range(_MOST_TRIES):
+            build = self._build()
+            command = (*told, "./pan", "-n", f"-w{build.table}", f"-m{self._depth}", *flags)
             report = read_report(self._workspace.run(command, self._limits.seconds_left * share)[1])
             if report.cut == "vector":
-                self._vector *= 4
+                self._wanted = replace(build, vector=4 * build.vector)
             elif report.cut == "depth" and not report.errors:
                 self._depth *= 15
+            elif report.cut == "memory" and build.memory < self._limits.memory:
+                self._wanted = self._in_earnest
+            elif report.cut == "memory" and report.vector and not build.storage:
+                self._wanted = replace(self._in_earnest, storage=f"MA={report.vector + 8}", table=10)
             else:
                 break
-        return report
+        return replace(report, cut=report.cut or "lossy", exhaustive=False) if self._limits.lossy else report
 
     def fired(self, report: Report) -> set[Transition]:
         return {transition for (case, _), transition in self._options.items() if case in report.executed}
@@ -70,17 +111,20 @@ class Verifiers:
 
     @cached_property
     def _options(self) -> dict[tuple[int, int], Transition]:
-        table = read_table(self._must_run(f"./{next(iter(self._built))}", "-d"))
+        table = read_table(self._must_run("./pan", "-d"), self.model.process)
         if len({case for case, _ in table}) != len(self._network.transitions) + 1:
             raise FailedError(REASONS["unclear"])
         return dict(zip(table, self._network.transitions, strict=False))
 
-    def _build(self, program: str) -> None:
-        if self._built.get(program) != self._vector:
-            room = [f"VECTORSZ={self._vector}", f"MEMLIM={max(self._limits.memory >> 20, 1)}"]
-            defines = (f"-D{define}" for define in (*_DEFINES[program], "NOREDUCE", *room))
-            self._must_run(self._compiler, "-w", *defines, "-o", program, "pan.c")
-            self._built[program] = self._vector
+    def _build(self) -> _Build:
+        if (build := self._wanted) != self._built:
+            kind: Sequence[str] = () if self._is_for_ltl else ("SAFETY", "NOCLAIM", "PEG")
+            order = [build.storage] if build.storage else [] if self._is_for_ltl else ["BFS"]
+            room = [f"VECTORSZ={build.vector}", f"MEMLIM={max(build.memory >> 20, 1)}"]
+            defines = (f"-D{each}" for each in (*kind, *order, "NOREDUCE", *room))
+            self._must_run(*build.compiler, "-w", *defines, "-o", "pan", "pan.c")
+            self._built = build
+        return build
 
     def _must_run(self, *command: str) -> str:
         status, output = self._workspace.run(command, self._limits.seconds_left)

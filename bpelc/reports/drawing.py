@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
-from bpelc.backends.nets.layout import Extent, back_edges, lay_out
+from bpelc.backends.nets.layout import Extent, lay_out
 from bpelc.backends.rendering import one_line
 from bpelc.compiler import syntax
 from bpelc.compiler.diagnostics import Position
+from bpelc.compiler.ir.cycles import back_edges
 from bpelc.compiler.reading.pnml import NetTransition, OpenNet, Place
 
 from ..exhibits import Box, Picture, Point, Wire

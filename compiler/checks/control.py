@@ -46,7 +46,7 @@ class ControlGraph:
 
     def awaited_by(self, link: Link) -> list[Link]:
         """The nearest links on which this link's source depends, and which live at least as long as it does."""
-        flows = {self._flow[link], *self._ancestors(self._flow[link])}
+        flows = {self._flow[link], *self.ancestors(self._flow[link])}
         found, seen, stack = [], set[Point](), list(self._before[link])
         while stack:
             point = stack.pop()
@@ -84,7 +84,7 @@ class ControlGraph:
                 if point in seen or point == (owner, True):
                     continue
                 seen.add(point)
-                around = () if isinstance(point, Link) else (point[0], *self._ancestors(point[0]))
+                around = () if isinstance(point, Link) else (point[0], *self.ancestors(point[0]))
                 other = next((activity for activity in around if activity in inside), peer)
                 if other is peer:
                     stack += self._after[point]
@@ -104,7 +104,7 @@ class ControlGraph:
                     message = f"links make the scopes {names} depend on each other, so neither can be compensated first"
                     self._log.error("SA00082", message, scopes[0].position)
 
-    def _ancestors(self, activity: AnyActivity) -> Iterator[AnyActivity]:
+    def ancestors(self, activity: AnyActivity) -> Iterator[AnyActivity]:
         while activity in self._parent:
             activity = self._parent[activity]
             yield activity
@@ -155,7 +155,7 @@ class ControlGraph:
                 barrier = ("SA00070", "cross the boundary of a compensation or event handler")
             elif inward:
                 barrier = ("SA00071", "lead into a fault or termination handler")
-            elif parent in self._ancestors(self._after_link(link)):
+            elif parent in self.ancestors(self._after_link(link)):
                 barrier = ("SA00071", "lead from a handler back into the handler's own scope")
         if barrier:
             self._log.error(barrier[0], f"the link '{link.name}' must not {barrier[1]}", end.position)

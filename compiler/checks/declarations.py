@@ -1,11 +1,12 @@
 """Every name that a process uses is declared, and handler-only activities stand in handlers."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from .. import syntax, xpath
 from ..diagnostics import Log, Position
 from ..names import OPAQUE, suggestion
+from ..records import replace
 
 
 def with_declarations(process: syntax.Process, log: Log) -> syntax.Process:

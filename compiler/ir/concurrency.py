@@ -27,12 +27,17 @@ class Concurrency:
 
     def leader(self, transition: Transition) -> Location | None:
         """A location that is occupied whenever the transition fires."""
-        return self.anchor(transition.sources[0]) if transition.sources else None
+        for move in transition.moves:
+            if move.source:
+                return self.anchor(move.source)
+        return None
 
     def occupied(self, transition: Transition) -> list[Location]:
         """The leader, and the other sources at which a thread has been at work."""
         leader = self.leader(transition)
-        return [leader, *(each for each in transition.sources[1:] if not self.is_idle(each))] if leader else []
+        if leader is None or len(transition.moves) == 1:
+            return [leader] if leader else []
+        return [leader, *(each for each in transition.sources[1:] if not self.is_idle(each))]
 
     def elsewhere(
         self, of_thread: Mapping[Thread, int], of_parent: Mapping[Location, int], always: int

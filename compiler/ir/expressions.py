@@ -1,22 +1,29 @@
 """Guards and the right sides of updates. Build them with the functions here, which fold what is constant."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Literal
+from dataclasses import dataclass
+from operator import is_
+from typing import Any, Literal
 from weakref import WeakValueDictionary
 
 from ..interfaces import Shape, SimpleType
+from ..records import cached_property
 from .values import OPERATORS, Sort, Value, exact, format_number, is_numeral, parse_number
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Const:
     """A `label` names a member of an enumeration, for the reader."""
 
     value: Value
     sort: Sort
-    label: str | None = field(default=None, compare=False)
+    label: str | None = None
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (type(other) is Const and self.value == other.value and self.sort == other.sort)
+
+    def __hash__(self) -> int:
+        return hash(self.value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +130,7 @@ _made: WeakValueDictionary[object, Op] = WeakValueDictionary()
 
 def op(operator: str, operands: tuple[Expr, ...], sort: Sort) -> Op:
     """An operation as it stands, with nothing folded."""
-    key = (operator, operands, *(operand.label for operand in operands if isinstance(operand, Const)))
+    key = (operator, operands, *[operand.label for operand in operands if type(operand) is Const])
     made = _made.get(key)
     if made is None:
         made = _made[key] = Op(operator, operands, sort)
@@ -138,12 +145,13 @@ def const(value: Value, label: str | None = None) -> Const:
 
 ZERO = const(0)
 ONE = const(1)
+_NONE: frozenset[Leaf] = frozenset()
 
 
 def leaves(expr: Expr) -> frozenset[Leaf]:
-    if isinstance(expr, Op | Named):
+    if type(expr) is Op or type(expr) is Named:
         return expr.leaves
-    return frozenset() if isinstance(expr, Const) else frozenset([expr])
+    return _NONE if isinstance(expr, Const) else frozenset([expr])  # type: ignore[list-item]
 
 
 def subexpressions(roots: Iterable[Expr]) -> Iterator[Expr]:
@@ -193,13 +201,19 @@ def not_(expr: Expr) -> Expr:
 def _junction(operator: str, neutral: Const, operands: Iterable[Expr]) -> Expr:
     kept: dict[Expr, None] = {}
     for operand in operands:
-        if not isinstance(operand, Const):
-            kept.update(dict.fromkeys(operands_of(operand, operator) or (operand,)))
-        elif operand != neutral:
-            return operand
-    if any((negated := operands_of(operand, "not")) and negated[0] in kept for operand in kept):
-        return not_(neutral)
-    return op(operator, tuple(kept), "bool") if len(kept) > 1 else next(iter(kept), neutral)
+        if type(operand) is Const:
+            if operand.value != neutral.value:
+                return operand
+        elif type(operand) is Op and operand.operator == operator:
+            kept.update(dict.fromkeys(operand.operands))
+        else:
+            kept[operand] = None
+    if len(kept) < 2:
+        return next(iter(kept), neutral)
+    for operand in kept:
+        if type(operand) is Op and operand.operator == "not" and operand.operands[0] in kept:
+            return not_(neutral)
+    return op(operator, tuple(kept), "bool")
 
 
 def and_(*operands: Expr) -> Expr:
@@ -308,7 +322,7 @@ class Rewriter:
         if not isinstance(expr, Op):
             return expr
         operands = tuple(map(self, expr.operands))
-        if all(new is old for new, old in zip(operands, expr.operands, strict=True)):
+        if all(map(is_, operands, expr.operands)):
             return expr
         if expr.operator in OPERATORS or expr.operator in _CONNECTIVES:
             return apply(expr.operator, *operands)
@@ -316,6 +330,6 @@ class Rewriter:
 
 
 def substitution(
-    values: Mapping[Variable, Expr] | Mapping[Leaf, Expr] | Mapping[Expr, Expr],
+    values: Mapping[Any, Expr],
 ) -> Rewriter:
-    return Rewriter(values.get)  # type: ignore[arg-type]
+    return Rewriter(values.get)

@@ -8,6 +8,7 @@ from operator import or_
 from .concurrency import Concurrency
 from .expressions import Expr, Location, Variable, leaves
 from .network import Network, Transition
+from .worklist import Worklist
 
 
 class Liveness:
@@ -23,15 +24,14 @@ class Liveness:
                 always |= self._read(transition.expressions)
             for move in transition.moves:
                 arriving[move.target].append(transition)
-        pending = dict.fromkeys(network.transitions)
-        while pending:
-            transition, _ = pending.popitem()
+        pending = Worklist(reversed(network.transitions))
+        for transition in pending:
             if leader := concurrency.leader(transition):
                 after = reduce(or_, (self._live[move.target] for move in transition.moves))
                 needed = self._read(transition.expressions) | (after & ~self._mask(transition.updates))
                 if needed & ~self._live[leader]:
                     self._live[leader] |= needed
-                    pending.update(dict.fromkeys(arriving[leader]))
+                    pending.extend(arriving[leader])
         draws = [(each.sources[0], each.moves[0].target) for each in network.transitions if each.chance]
         while lacking := [(at, to) for at, to in draws if self._live[at] & ~self._live[to]]:
             for at, to in lacking:  # A draw writes nothing, so nothing can die in it.

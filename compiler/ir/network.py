@@ -13,13 +13,14 @@ them. So whether a state can move at all depends on its finite part alone, and a
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
-from functools import cached_property
+from operator import is_
 from typing import Literal
 
 from ..diagnostics import Position
+from ..records import cached_property, replace
 from .expressions import FALSE, TRUE, Expr, Location, Thread, Variable, and_, has_data
 
 EventKind = Literal[
@@ -185,6 +186,7 @@ class Transition:
 
     `starts` and `completes` list the activities that begin and end with it. `leans` says what must be so, of a thing
     that the model does not know, for it to happen. `origin` is the transition that a pass made this one from.
+    One that `stops` only takes its thread out of a region that is being stopped. Its guard stays true until then.
     """
 
     note: str
@@ -200,11 +202,12 @@ class Transition:
     completes: tuple[Activity, ...] = ()
     leans: str | None = None
     chance: Chance | None = None
+    stops: bool = False
     origin: "Transition | None" = None
 
     @cached_property
     def sources(self) -> tuple[Location, ...]:
-        return tuple(move.source for move in self.moves if move.source)
+        return tuple([move.source for move in self.moves if move.source])
 
     @property
     def only_observes(self) -> bool:
@@ -220,8 +223,10 @@ class Transition:
         return (self.guard, *self.updates.values())
 
     def rewritten(self, rewrite: Callable[[Expr], Expr]) -> "Transition":
-        updates = {variable: rewrite(value) for variable, value in self.updates.items()}
-        return replace(self, guard=rewrite(self.guard), updates=updates)
+        guard, updates = rewrite(self.guard), {variable: rewrite(value) for variable, value in self.updates.items()}
+        if guard is self.guard and all(map(is_, updates.values(), self.updates.values())):
+            return self
+        return replace(self, guard=guard, updates=updates)
 
 
 @dataclass(frozen=True, eq=False)

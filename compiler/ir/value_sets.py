@@ -9,7 +9,6 @@ from .expressions import (
     TRUE,
     Const,
     Expr,
-    Fresh,
     Leaf,
     Location,
     Named,
@@ -17,12 +16,12 @@ from .expressions import (
     Variable,
     apply,
     const,
-    has_data,
     leaves,
 )
 from .network import Network, Transition
+from .worklist import Worklist
 
-_EITHER = frozenset([TRUE, FALSE])
+_TRUE, _FALSE, _EITHER = frozenset([TRUE]), frozenset([FALSE]), frozenset([TRUE, FALSE])
 Values = frozenset[Const]
 
 
@@ -36,15 +35,16 @@ class ValueSets:
             finite = (value for variable, value in transition.updates.items() if not variable.data)
             for leaf in leaves(transition.guard).union(transition.sources, *map(leaves, finite)):
                 readers[leaf].append(transition)
-        pending = dict.fromkeys(reversed(network.transitions))
-        while pending:
-            for changed in self._fire(pending.popitem()[0]):
-                pending.update(dict.fromkeys(readers[changed]))
+        pending = Worklist(network.transitions)
+        for transition in pending:
+            for changed in self._fire(transition):
+                pending.extend(readers[changed])
 
     def _fire(self, transition: Transition) -> list[Leaf]:
-        if not self.reached.issuperset(transition.sources) or TRUE not in self.evaluate(transition.guard):
-            return []
-        self.possible.add(transition)
+        if transition not in self.possible:
+            if not self.reached.issuperset(transition.sources) or TRUE not in self.evaluate(transition.guard):
+                return []
+            self.possible.add(transition)
         changed: list[Leaf] = [move.target for move in transition.moves if move.target not in self.reached]
         self.reached.update(move.target for move in transition.moves)
         for variable, value in transition.updates.items():
@@ -62,26 +62,34 @@ class ValueSets:
 
     def evaluate(self, expr: Expr, sets: Mapping[Variable, Values] | None = None) -> Values:
         """For an expression over finite variables, or any condition."""
-        match expr:
-            case Const():
-                return frozenset([expr])
-            case Location():
-                return _EITHER if expr in self.reached else frozenset([FALSE])
-            case Variable() | Fresh():
-                return (sets or self.of)[expr] if isinstance(expr, Variable) and not expr.data else _EITHER
-            case Named():
-                return self.evaluate(expr.body, sets)
-            case Op(operator="and" | "or"):
-                decisive = const(expr.operator == "or")
-                operands = [self.evaluate(operand, sets) for operand in expr.operands]
-                if any(values == {decisive} for values in operands):
-                    return frozenset([decisive])
-                return _EITHER if any(decisive in values for values in operands) else _EITHER - {decisive}
-            case Op(operator="ite"):
-                tests = self.evaluate(expr.operands[0], sets)
-                return frozenset().union(*(self.evaluate(expr.operands[1 if t.value else 2], sets) for t in tests))
-            case Op() if expr.operator != "not" and has_data(expr):
-                return _EITHER
-            case Op():
-                rows = product(*(self.evaluate(operand, sets) for operand in expr.operands))
-                return frozenset(result for row in rows if isinstance(result := apply(expr.operator, *row), Const))
+        if type(expr) is Op:
+            return self._of_operation(expr, sets)
+        if type(expr) is Variable and not expr.data:
+            return (sets or self.of)[expr]
+        if type(expr) is Const:
+            return frozenset([expr]) if expr.sort != "bool" else _TRUE if expr.value else _FALSE
+        if type(expr) is Named:
+            return self.evaluate(expr.body, sets)
+        return _FALSE if type(expr) is Location and expr not in self.reached else _EITHER
+
+    def _of_operation(self, expr: Op, sets: Mapping[Variable, Values] | None) -> Values:
+        operator, operands = expr.operator, expr.operands
+        if operator in ("and", "or"):
+            decisive, result = (_TRUE, _FALSE) if operator == "or" else (_FALSE, _TRUE)
+            for operand in operands:
+                if (values := self.evaluate(operand, sets)) == decisive:
+                    return decisive
+                result = _EITHER if len(values) > 1 else result
+            return result
+        if operator == "ite":
+            tests = self.evaluate(operands[0], sets)
+            return frozenset().union(*(self.evaluate(operands[1 if test.value else 2], sets) for test in tests))
+        if operator == "not":
+            values = self.evaluate(operands[0], sets)
+            return _FALSE if values == _TRUE else _TRUE if values == _FALSE else values
+        if expr.has_data:
+            return _EITHER
+        columns = [self.evaluate(operand, sets) for operand in operands]
+        if operator == "==" and all(columns):
+            return _FALSE if columns[0].isdisjoint(columns[1]) else _TRUE if sum(map(len, columns)) == 2 else _EITHER
+        return frozenset(value for row in product(*columns) if isinstance(value := apply(operator, *row), Const))

@@ -1,7 +1,6 @@
 """All the rules on one file, in one pass."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ..checks.control import ControlGraph
 from ..checks.declarations import with_declarations
@@ -12,6 +11,7 @@ from ..reading.imports import read_imports
 from ..reading.locations import SearchPath
 from ..reading.pnml import read_nets
 from ..reading.process import read_process, read_root
+from ..records import replace
 from ..sources import allow_deep_nesting
 from .copies import check_copies
 from .definitions import check_definitions

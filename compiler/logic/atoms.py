@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 
 from ..ir.expressions import (
     Const,
@@ -54,6 +54,7 @@ def atoms(condition: Expr) -> Iterator[Expr]:
                 yield (operands_of(normal, "not") or (normal,))[0]
 
 
+@lru_cache(maxsize=1024)
 def normalised(atom: Expr) -> Expr:
     """Collects the terms of a linear comparison, in the order of their names."""
     if not (isinstance(atom, Op) and atom.operator in ("<", "==")):

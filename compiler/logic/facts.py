@@ -75,6 +75,7 @@ class _Question(NamedTuple):
 class Facts:
     def __init__(self, precision: Precision, theory: Theory) -> None:
         self._theory = theory
+        self._inputs: dict[object, Fresh] = {}
         self.exact = {
             cell: self._fact(cell, TRUTH if cell.sort == "bool" else v) for cell, v in precision.values.items()
         }
@@ -146,9 +147,15 @@ class Facts:
 
     def _asked(self, question: _Question) -> Expr:
         term, _, given = question
-        own = {*atoms(given), *(atoms(term) if term.sort == "bool" else ())}
-        asked = cells(term) | cells(given)
-        support = sorted(_without_loose_ends(self.related(asked), asked), key=lambda fact: fact.subject not in own)
+        support = _without_loose_ends(self.related(asked), asked) if (asked := cells(term) | cells(given)) else []
+        if support[1:]:
+            own = {*atoms(given), *(atoms(term) if term.sort == "bool" else ())}
+            support.sort(key=lambda fact: fact.subject not in own)
+        if given == TRUE and len(leaves(term)) == 1 and isinstance(fresh := next(iter(leaves(term))), Fresh):
+            alike = self._inputs.setdefault(
+                (fresh.sort, fresh.kind, fresh.domain), fresh
+            )  # One answer serves them all.
+            question = question._replace(term=substitution({fresh: alike})(term))
         key = (question, tuple(fact.variable for fact in support))
         if key not in self._theory.answers:
             self._theory.answers[key] = self._directly(question, support) or self._by_cases(question, support)

@@ -5,7 +5,7 @@ Any choice is sound: a value that is not listed, like a predicate that cannot be
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import islice, product
 from typing import cast
 
@@ -13,6 +13,7 @@ from ..ir.concurrency import Concurrency
 from ..ir.expressions import FALSE, Const, Expr, Leaf, Location, Variable, has_data, leaves, operands_of, substitution
 from ..ir.network import Network, Transition
 from ..ir.values import size_of
+from ..records import replace
 from .atoms import atoms, cells, only_cells
 
 MOST_VALUES = 256

@@ -1,7 +1,7 @@
 """Whether a run that ends in a loop can go round it for ever."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 
 from ..ir.expressions import (
@@ -21,6 +21,7 @@ from ..ir.expressions import (
     substitution,
 )
 from ..ir.network import Network, Transition
+from ..records import replace
 from .atoms import atoms, cells, only_cells
 from .replay import Real, Replay, judge
 from .theory import Theory

@@ -1,10 +1,10 @@
 """From a spurious trace to an abstraction that no longer has it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from ..ir.expressions import FALSE, Const, Expr, Fresh, Variable, and_, eq, leaves, lt, operands_of, substitution
 from ..ir.network import Network
+from ..records import replace
 from .atoms import atoms, cells, normalised, only_cells, split_conjunction
 from .precision import MOST_VALUES, Precision, copied_constants, in_order, is_blank
 from .replay import Replay, Spurious

@@ -1,8 +1,7 @@
 """Replays a trace of the abstraction on the network with data, and asks whether any inputs drive it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 from ..ir.expressions import (
     FALSE,
@@ -20,7 +19,9 @@ from ..ir.expressions import (
 )
 from ..ir.network import Network, Transition
 from ..ir.values import Value
+from ..records import cached_property, replace
 from .precision import is_blank
+from .samples import sampled_solution
 from .theory import Theory
 
 
@@ -109,7 +110,8 @@ def judge(replay: Replay, theory: Theory, also: Sequence[Expr] = ()) -> Real | S
     if FALSE in conditions:
         return Spurious([conditions.index(FALSE)])
     asked = [index for index, condition in enumerate(conditions) if condition != TRUE]
-    answer = theory.solver.solve([conditions[index] for index in asked]) if asked else {}
+    open_ = [conditions[index] for index in asked]
+    answer = theory.solver.solve(open_) if (sampled := sampled_solution(open_)) is None else sampled
     if isinstance(answer, list):
         return Spurious([asked[index] for index in answer])
     inputs = [

@@ -7,7 +7,6 @@ so "unsatisfiable" can be trusted, and a solution is checked by evaluating it.
 import re
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import z3  # type: ignore[import-untyped]
@@ -34,6 +33,7 @@ from ..ir.expressions import (
     substitution,
 )  # fmt: skip
 from ..ir.values import format_number, is_numeral
+from ..records import cached_property
 from .theory import UndecidedError
 
 # Z3's own measure of work, which unlike time gives the same answers on every machine. The time limit is a backstop.

@@ -1,10 +1,10 @@
 """What is known of a network's data, and the way to the solver."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ..ir.expressions import Const, Expr, Fresh, Op, Variable
 from ..ir.network import Network
+from ..records import cached_property
 
 if TYPE_CHECKING:
     from .solver import Solver

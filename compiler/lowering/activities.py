@@ -1,11 +1,11 @@
 """One case for each kind of activity."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
 
 from .. import syntax
 from ..ir.expressions import TRUE, Expr, Location, Variable, and_, has_data, not_
+from ..records import replace
 from ..wiring import End
 from . import assignment, links
 from .builder import reset

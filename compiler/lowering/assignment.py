@@ -1,6 +1,6 @@
 """Copies (section 8.4) and validation."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from .. import syntax, xpath
 from ..interfaces import SimpleType
@@ -8,6 +8,7 @@ from ..ir import trees
 from ..ir.domains import fits
 from ..ir.expressions import FALSE, TRUE, Expr, and_, apply, const, eq, ite, not_, or_
 from ..names import QName
+from ..records import replace
 from . import paths
 from .declarations import Storage
 from .evaluation import Evaluation

@@ -1,13 +1,14 @@
 """The atoms of properties. Each becomes a watched predicate, with a monitor variable where it needs a memory."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from ..diagnostics import Position
 from ..ir.expressions import FALSE, TRUE, Expr, Variable, and_, const, eq, named, or_
 from ..ir.network import Activity, Event, Network, Transition
 from ..lookup import activity_spellings, find_activity, find_one, spellings_of
+from ..records import replace
 from .faults import STANDARD
 
 T = TypeVar("T")

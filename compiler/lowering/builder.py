@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 
 from ..ir.expressions import FALSE, ZERO, Const, Expr, Location, Thread, Variable, const, ite
 from ..ir.network import Activity, Carrier, Move, Network, Transition
 from ..ir.trees import BLANK
+from ..records import replace
 
 NONE = const(0, "none")
 Updates = Mapping[Variable, Expr]
@@ -38,7 +39,7 @@ class Builder:
         self.costs: Mapping[str, Mapping[Activity, Fraction]] = {}
         self.carriers: dict[Expr, Carrier] = {}
         self.parts: dict[Variable, str] = {}  # The flags that say whether one is initialised.
-        self.accesses: list[Access] = []
+        self.accesses: list[Access] | None = None  # Noted only for `no-data-race`.
         self.repeats = False
         self._transitions: list[Transition] = []
         self._merged: dict[Location, tuple[Location, Activity | None]] = {}
@@ -107,6 +108,8 @@ class Builder:
         )
 
     def _resolved(self, transition: Transition) -> Transition:
+        if not any(move.target in self._merged for move in transition.moves):
+            return transition
         moves, completes = [], list(transition.completes)
         for move in transition.moves:
             target = move.target

@@ -1,5 +1,6 @@
 """What lies between wired processes: a queue for each operation, and a place for the answer to each call."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 from ..ir.expressions import TRUE, ZERO, Const, Expr, Variable, and_, const, eq, lt, or_, plus
@@ -77,6 +78,7 @@ class Channels:
     def __init__(self, net: Builder, wiring: Wiring, capacity: int, scripted: bool) -> None:
         self._net, self.wiring, self._capacity, self._scripted = net, wiring, capacity, scripted
         self.mailboxes: dict[tuple[End, str], Mailbox] = {}
+        self._of_process: dict[str, list[Mailbox]] = defaultdict(list)
         self.signals: dict[tuple[str, str, bool], Variable] = {}
         self._codes: dict[object, Const] = {}
 
@@ -105,6 +107,7 @@ class Channels:
             ]
             length = store.counter(f"queued {name}", self._capacity)
             self.mailboxes[provider, operation] = Mailbox(provider, operation, length, slots)
+            self._of_process[provider.process].append(self.mailboxes[provider, operation])
         return self.mailboxes[provider, operation]
 
     def call(self, name: str, mailboxes: list[Mailbox]) -> Call:
@@ -116,8 +119,7 @@ class Channels:
         return call
 
     def calls_to(self, process: str) -> list[Call]:
-        boxes = [box for box in self.mailboxes.values() if box.provider.process == process]
-        return list(dict.fromkeys(call for box in boxes for call in box.calls))
+        return list(dict.fromkeys(call for box in self._of_process[process] for call in box.calls))
 
     def all_empty(self, keys: list[tuple[End, str]]) -> Expr:
         return and_(*(eq(self.mailboxes[key].length, ZERO) for key in keys if key in self.mailboxes))

@@ -5,7 +5,7 @@ For request n the network watches `answered n`, `fault n` and, for a reply's con
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -17,6 +17,7 @@ from ..ir.expressions import TRUE, Expr, and_, conjuncts, eq, has_data, named, n
 from ..ir.network import Activity, Move, Network, Transition
 from ..ir.values import format_number
 from ..names import suggestion
+from ..records import replace
 from ..wiring import End, Wiring
 from .builder import NONE
 from .channels import CALL_ANSWERED, CALL_QUEUED

@@ -4,7 +4,7 @@ idle --the process as a scope--> ending --> ended, or back to idle if it can be 
                             `--> failed --^
 """
 
-from functools import cached_property, partial
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 
 from ..diagnostics import Log
@@ -12,6 +12,7 @@ from ..ir.expressions import FALSE, ZERO, Expr, Location, Variable, and_, const,
 from ..ir.network import Breach, Check, Network
 from ..options import Options
 from ..quantities import Quantities, costs_of, odds_of
+from ..records import cached_property, replace
 from ..wiring import End, Wiring
 from . import activities
 from .atoms import Vocabulary
@@ -21,6 +22,7 @@ from .conditions import lower_condition
 from .context import AT_REST, ENDED, RUNNING, Context, Instance, Lowering
 from .declarations import Home, MessageExchange, Names
 from .faults import FaultCodes, Region
+from .races import race_observers
 from .scopes import ScopeLowering
 from .survey import Survey
 
@@ -38,8 +40,10 @@ class Composition:
         log: Log,
         quantities: Quantities,
         scripted: bool = False,
+        races: bool = False,
     ) -> None:
         net = Builder()
+        net.accesses = [] if races else None
         channels = Channels(net, wiring, options.bounds.queue, scripted)
         by_name = {survey.name: survey for survey in surveys}
         net.activities += (activity for survey in surveys for activity in survey.reported)
@@ -50,6 +54,7 @@ class Composition:
         waiting = {activity for survey in surveys for activity in survey.around_starts}
         net.costs = costs_of(quantities, net.activities, waiting)
         self.lowering = Lowering(net, options, log, FaultCodes(), channels, activities.lower, by_name, scripted, odds)
+        self._once: dict[str, bool] = {}
         self.contexts: dict[str, list[Context]] = {}
         for survey in surveys:
             self._lower_process(survey)
@@ -92,6 +97,8 @@ class Composition:
     def network(self) -> Network:
         lowering, done = self.lowering, self.vocabulary().done
         for key, mailbox in lowering.channels.mailboxes.items():
+            if key in self._start_keys(lowering.surveys[key[0].process]):
+                continue  # While that waits, not everything has ended.
             cause = f"everything has ended, and {key[1]} for {key[0]} was never received"
             ctx = self.contexts[key[0].process][0]
             ctx.force(
@@ -100,7 +107,8 @@ class Composition:
                 and_(done, mailbox.holds(0)),
                 breaches=(Breach(Check.PROPER_COMPLETION, cause, key[1]),),
             )
-        return lowering.net.network(" ".join(self.contexts), self._finished)
+        network = lowering.net.network(" ".join(self.contexts), self._finished)
+        return replace(network, transitions=(*network.transitions, *race_observers(lowering.net.accesses or ())))
 
     def _ended(self, contexts: list[Context]) -> Expr:
         instances = [ctx.instance for ctx in contexts]
@@ -130,8 +138,26 @@ class Composition:
             component = survey.name if count == 1 else f"{survey.name} {number + 1}"
             may_start = and_(*(ctx.instance.running for ctx in contexts))
             contexts.append(self._lower_instance(survey, component, may_start, starts_left, restarts))
-        for key in called:
+        for key in called if lowering.explore_doubts or not self._is_started_once(survey) else ():
             lowering.net.later(partial(self._meet_instance_bound, contexts, key))
+
+    def _is_started_once(self, survey: Survey) -> bool:
+        """Whether at most one message that could start it is ever sent."""
+        if survey.name not in self._once:
+            self._once[survey.name] = False  # If it comes to be asked again, then through a cycle.
+            lowering, wiring = self.lowering, self.lowering.channels.wiring
+            callers = [
+                (caller, invoke)
+                for end, operation in self._start_keys(survey)
+                for client in wiring.clients(end)
+                for caller in [lowering.surveys[client.process]]
+                for invoke in caller.invokes(client.link, operation)
+            ]
+            from_outside = lowering.options.bounds.starts if self._open_starts(survey) or not survey.start_ports else 0
+            self._once[survey.name] = len(callers) + from_outside <= 1 and all(
+                not caller.can_repeat(invoke) and self._is_started_once(caller) for caller, invoke in callers
+            )
+        return self._once[survey.name]
 
     def _meet_instance_bound(self, contexts: list[Context], key: tuple[End, str]) -> None:
         unclaimed = (or_(not_(each.enabled), each.passes) for each in self.lowering.listeners[key])

@@ -1,12 +1,11 @@
 """XPath conditions that a user writes about a process's variables, as predicates and in properties."""
 
-from dataclasses import replace
-
 from .. import syntax, xpath
 from ..diagnostics import Position, fatal
 from ..ir.expressions import Expr
 from ..names import suggestion
 from ..reading.xpath_parser import parse_xpath
+from ..records import replace
 from .context import Context
 from .declarations import Names, Storage
 from .evaluation import Evaluation

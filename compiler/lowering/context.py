@@ -7,7 +7,7 @@ thread of the region sees `stop` and does the same from wherever it is.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from .. import syntax
@@ -16,6 +16,7 @@ from ..ir.expressions import FALSE, TRUE, Const, Expr, Location, Thread, Variabl
 from ..ir.network import Activity, Bound, Breach, Check, Envelope, Event, EventKind, Move, Transition
 from ..options import Options
 from ..quantities import Odds
+from ..records import replace
 from ..wiring import End
 from .builder import NONE, Builder, Store, Updates
 from .declarations import Exchange, Home, Names, Storage
@@ -148,7 +149,8 @@ class Context:
 
     def place(self, name: str) -> Location:
         location = self.sheltered(name)
-        self.force("is terminated", [Move(location, self.unwind)], self.stop)
+        if self.stop is not FALSE:
+            self.force("is terminated", [Move(location, self.unwind)], self.stop, stops=True)
         return location
 
     def spawn(self, name: str, parent: Location | None) -> Location:
@@ -190,6 +192,8 @@ class Context:
         self, note: str, moves: Iterable[Move], guard: Expr = TRUE, updates: Updates | None = None, **details: Any
     ) -> None:
         """A transition that does not ask about `stop`. `details` are further fields of `Transition`."""
+        if guard is FALSE:
+            return
         events: tuple[Event, ...] = details.get("events", ())
         position = events[0].position if events else self.activity.position
         self.net.add(Transition(note, self.activity, position, tuple(moves), guard, updates or {}, **details))

@@ -132,10 +132,12 @@ class Evaluation:
         self, at: Location, guard: Expr = TRUE, updates: Updates | None = None, before: tuple[Event, ...] = ()
     ) -> Expr:
         """Adds the transitions for all that can go wrong, and returns the guard for nothing going wrong."""
-        ready = and_(not_(self.ctx.stop), *(each for each in conjuncts(guard) if not has_data(each)))
-        self.ctx.net.accesses += (
-            Access(s, s.name, writes, at, ready, self.ctx.activity) for s, writes in self._touched.items()
-        )
+        if self.ctx.net.accesses is not None:
+            ready = and_(not_(self.ctx.stop), *(each for each in conjuncts(guard) if not has_data(each)))
+            touched = self._touched.items()
+            self.ctx.net.accesses += (Access(s, s.name, writes, at, ready, self.ctx.activity) for s, writes in touched)
+        if not (self._hazards or self._doubts):
+            return guard
         earlier: dict[str, Expr] = {}
         seen = set()
         for hazard in self._hazards:

@@ -1,13 +1,13 @@
 """Translates XPath expressions. What it cannot model becomes an unknown value, and may fault."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from .. import syntax, xpath
 from ..ir import trees
 from ..ir.expressions import FALSE, TRUE, ZERO, Expr, and_, apply, const, eq, ite, lt, not_, or_
 from ..names import QName, resolve
 from ..reading.xpath_parser import parse_xpath
+from ..records import replace
 from . import paths
 from .declarations import Storage
 from .evaluation import Evaluation

@@ -1,11 +1,12 @@
 """Taking a request, in a receive, a pick or an event handler, and replying to it (section 10.4)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from .. import syntax
 from ..ir.expressions import FALSE, TRUE, ZERO, Expr, Fresh, Location, Variable, and_, eq, ite, lt, ne, not_, or_, plus
 from ..ir.network import Breach, Carrier, Check, Move
 from ..names import OPAQUE
+from ..records import replace
 from ..wiring import End
 from . import payloads
 from .builder import NONE, when

@@ -5,11 +5,11 @@ at --join true--> begin --activity--> after --transition conditions--> to
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 from .. import syntax, xpath
 from ..ir.expressions import FALSE, TRUE, Expr, Fresh, Location, Variable, and_, eq, ite, not_, or_
 from ..ir.network import Move
+from ..records import replace
 from .context import Context
 from .declarations import LINK_DEAD, LINK_FALSE, LINK_HELD, LINK_TRUE, UNSET
 from .evaluation import Evaluation

@@ -4,7 +4,6 @@ at --send--> waiting --answer--> to
                     `--fault---> unwind
 """
 
-from dataclasses import replace
 from fractions import Fraction
 
 from .. import syntax
@@ -13,6 +12,7 @@ from ..ir.expressions import TRUE, Expr, Fresh, Location, Variable, and_, eq, ne
 from ..ir.network import Carrier, Move
 from ..names import BPEL, ORACLE, QName
 from ..options import PartnerFaults
+from ..records import replace
 from ..wiring import End
 from . import payloads
 from .builder import NONE, reset

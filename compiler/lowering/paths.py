@@ -1,6 +1,5 @@
 """Follows XPath steps, queries and property aliases into a value."""
 
-from dataclasses import replace
 from fractions import Fraction
 
 from .. import xpath
@@ -8,6 +7,7 @@ from ..interfaces import Alias, Shape
 from ..ir import trees
 from ..ir.expressions import Expr
 from ..names import QName, look_up
+from ..records import replace
 from ..syntax import DataType
 from .survey import Survey
 from .xpath_values import Nodes

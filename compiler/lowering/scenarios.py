@@ -1,7 +1,7 @@
 """A scenario as a monitor: finds the events that its arrows stand for, and adds the automaton that follows them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..diagnostics import CompileError, fatal
 from ..formulas import Property, scenario_atoms
@@ -9,6 +9,7 @@ from ..ir.expressions import ZERO, Expr, Variable, and_, const, eq, ite, named, 
 from ..ir.network import Envelope, Event, Network, Transition
 from ..logic.patterns import Letter, Node, Pattern, monitor
 from ..names import suggestion
+from ..records import replace
 from ..scenarios import Arrow, Diagram, Gap, Line
 
 _ENVIRONMENT = "environment"  # The other end of a net's open places, which lie on no partner link.

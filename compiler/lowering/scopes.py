@@ -8,12 +8,12 @@ A fault or termination handler runs sheltered: once it has begun, a fault outsid
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 from .. import syntax
 from ..ir import trees
 from ..ir.expressions import FALSE, TRUE, Expr, Location, Variable, and_, eq, ite, ne, not_, or_
 from ..ir.network import Move
+from ..records import replace
 from . import links
 from .assignment import run_copy
 from .builder import NONE, reset

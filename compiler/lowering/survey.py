@@ -1,7 +1,7 @@
 """Facts about a whole process that the lowering of its parts needs."""
 
 from collections import defaultdict
-from functools import cached_property
+from itertools import pairwise
 
 from .. import syntax, xpath
 from ..checks.control import ControlGraph
@@ -9,6 +9,7 @@ from ..interfaces import Child, Operation, Shape
 from ..ir.network import Activity
 from ..names import XSD, QName, look_up
 from ..reading.schema import builtin_shape
+from ..records import cached_property
 from ..syntax import DataType
 
 
@@ -96,6 +97,19 @@ class Survey:
             if (port.partner_link, port.operation) == (link, operation):
                 return port, next(each for each in self.partner_links if each.name == link)
         return None
+
+    def invokes(self, link: str, operation: str) -> list[syntax.Invoke]:
+        invokes = (each for each in self.nodes if isinstance(each, syntax.Invoke))
+        return [each for each in invokes if (each.port.partner_link, each.port.operation) == (link, operation)]
+
+    def can_repeat(self, node: syntax.AnyActivity) -> bool:
+        """Whether it lies in a loop or an event handler."""
+        inside = [node, *self.graph.ancestors(node)]
+        return any(
+            isinstance(outer, syntax.While | syntax.RepeatUntil | syntax.ForEach)
+            or (isinstance(outer, syntax.Scope) and any(inner is event.body for event in outer.events))
+            for inner, outer in pairwise(inside)
+        )
 
     def thrown_in(self, scope: syntax.Scope) -> set[QName]:
         if scope not in self._thrown:

@@ -1,13 +1,13 @@
 """Waits and alarms. Time is abstract: an armed timer may fire at any moment."""
 
 import re
-from dataclasses import replace
 from fractions import Fraction
 
 from .. import syntax, xpath
 from ..diagnostics import Position
 from ..ir.expressions import TRUE, Const, Expr, Location
 from ..ir.network import Event
+from ..records import replace
 from .context import Context
 from .evaluation import Evaluation
 from .expressions import evaluate

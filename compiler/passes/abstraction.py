@@ -8,7 +8,7 @@ it, so that an input with many fields does not multiply the states.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..ir.expressions import FALSE, TRUE, Expr, Leaf, Variable, and_, has_data, is_data, leaves, ne, not_, substitution
 from ..ir.liveness import Liveness
@@ -17,6 +17,7 @@ from ..logic.atoms import atoms, cells, split_conjunction
 from ..logic.facts import NO, TRUTH, UNKNOWN, Fact, Facts
 from ..logic.precision import Precision, is_blank, reached_by_inputs
 from ..logic.theory import Theory
+from ..records import replace
 
 _MOST_SETTLED = 7
 
@@ -110,6 +111,8 @@ def _independent(conditions: list[Expr]) -> list[Expr]:
 
 
 def _abstracted(transition: Transition, facts: Facts, liveness: Liveness | None) -> Transition:
+    if not (has_data(transition.guard) or facts.all or any(each.data for each in transition.updates)):
+        return replace(transition, origin=transition)
     conditions = split_conjunction(transition.guard) if has_data(transition.guard) else [transition.guard]
     tests = _independent([each for each in conditions if has_data(each)])
     guard = and_(

@@ -1,11 +1,12 @@
 """An assumption about the letters that cross a cut, and the networks on which the rule's premises are checked."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..formulas import atom
 from ..ir.expressions import TRUE, ZERO, Expr, Variable, and_, const, eq, ite, not_, or_
 from ..ir.network import Transition
+from ..records import replace
 from .cut import FAILED, Half, Letter
 
 BROKEN = atom("assumption broken")

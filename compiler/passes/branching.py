@@ -1,11 +1,12 @@
 """A question in CTL for a checker that knows only true and false, and when its answer counts for the real model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..formulas import Formula, formula, normal_form
 from ..ir.expressions import FALSE, Thread, Variable
 from ..ir.network import Network
+from ..records import replace
 from .objectives import HELD_UP, watch_bounds
 from .observations import View
 

@@ -7,11 +7,11 @@ When a scope ends and its variables are cleared, the flag keeps its value: a con
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 from ..ir.expressions import FALSE, TRUE, Const, Expr, Variable, and_, has_data, leaves, not_, substitution
 from ..ir.network import Network, Transition
 from ..logic.precision import is_blank
+from ..records import replace
 
 
 def track_conditions(network: Network, names: Iterable[str]) -> Network:

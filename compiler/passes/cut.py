@@ -8,7 +8,7 @@ each half, and the two fire together. The queues between the halves, and the mon
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..formulas import Formula, atom
 from ..ir.expressions import (
@@ -36,6 +36,7 @@ from ..ir.expressions import (
 from ..ir.network import Network, Transition
 from ..ir.text import show
 from ..ir.value_sets import ValueSets
+from ..records import replace
 from .objectives import Objective
 
 FAILED = atom("failed")

@@ -5,11 +5,11 @@
 The result is bisimilar, so it preserves LTL, CTL and PCTL. It does not preserve knowledge: a process forgets.
 """
 
-from dataclasses import replace
 from itertools import islice
 
 from ..ir.liveness import Liveness
 from ..ir.network import Network, Transition
+from ..records import replace
 
 # A fault can kill every variable of a scope, which clears them anyway. To repeat that per fault would be quadratic.
 _MOST_RESETS = 24

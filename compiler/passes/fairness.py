@@ -5,7 +5,7 @@ loop more often than its data allows.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..formulas import Formula, atom, formula
 from ..ir.concurrency import Concurrency
@@ -28,6 +28,7 @@ from ..ir.expressions import (
 )
 from ..ir.network import Activity, Network, Transition
 from ..logic.ranking import Ranking
+from ..records import replace
 
 FAIRNESS = "a thread that can always move does move (weak fairness; --no-fairness turns this off)"
 _MONITOR = "monitor"

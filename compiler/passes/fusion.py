@@ -9,10 +9,11 @@ PCTL as long as they do not count steps. It does not preserve knowledge.
 """
 
 from collections import defaultdict
-from dataclasses import replace
 
 from ..ir.expressions import Location, conjuncts, has_data, leaves, not_
 from ..ir.network import Move, Network, Transition
+from ..ir.worklist import Worklist
+from ..records import replace
 
 _LONGEST = 32  # Steps in one. Without a limit, each branch of a deep nest would repeat all that follows it.
 
@@ -56,13 +57,13 @@ def fuse_silent_steps(network: Network) -> Network:
 
     reached = {places[0] for places in network.threads.values()}
     kept: dict[Transition, Transition] = {}
-    pending = [*(each for each in network.transitions if not each.sources), *(t for p in reached for t in leaving[p])]
-    while pending:
-        if (step := pending.pop()) not in kept and reached.issuperset(step.sources):
+    pending = Worklist(each for each in network.transitions if reached.issuperset(each.sources))
+    for step in pending:
+        if step not in kept and reached.issuperset(step.sources):
             kept[step] = fused(step)
             for target in {move.target for move in kept[step].moves} - reached:
                 reached.add(target)
-                pending += leaving[target]
+                pending.extend(leaving[target])
     return replace(
         network,
         threads={t: tuple(p for p in own if p in reached or p in special) for t, own in network.threads.items()},

@@ -4,10 +4,11 @@ at A, breaches requests-answered     ->     at A: violates requests-answered := 
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..ir.expressions import FALSE, TRUE, Expr, Variable, and_, not_
 from ..ir.network import Check, Network
+from ..records import replace
 
 # The checks that a single step violates.
 BREACHABLE = (

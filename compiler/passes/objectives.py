@@ -6,11 +6,12 @@ A step that only marks a bound would let a scheduler stand still for ever, so it
 """
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..formulas import Direction, Formula, Query, asking, atom, formula
 from ..ir.expressions import ZERO, Expr, Variable, const, ite, lt, or_, plus
 from ..ir.network import Bound, Network
+from ..records import replace
 
 STILL = atom("deadlock")
 """True where no step is enabled. It is not watched: a checker knows it by itself."""

@@ -8,7 +8,6 @@ from the locations, so the number of states stays the same.
 """
 
 from collections.abc import Collection
-from dataclasses import replace
 
 from ..ir.expressions import (
     ZERO,
@@ -24,6 +23,7 @@ from ..ir.expressions import (
     subexpressions,
 )
 from ..ir.network import Move, Network, Transition
+from ..records import replace
 
 
 def _with_read_arcs(step: Transition) -> Transition:

@@ -6,7 +6,6 @@ order := input; copy := order; guard number(copy/amount) < 10
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from fractions import Fraction
 from typing import cast
 
@@ -35,6 +34,7 @@ from ..ir.expressions import (
 )
 from ..ir.network import Network, Transition
 from ..ir.trees import ASPECT_SORTS, Aspect, TreePath, decode, split_index
+from ..records import replace
 from .contents import contents_of
 from .pruning import drop_unread
 
@@ -244,4 +244,4 @@ def _fold_unchanging(network: Network) -> Network:
         if variable in unchanging and substitution(unchanging)(value) != FALSE:
             del unchanging[variable]
             writes += readers[variable]
-    return network.rewritten(substitution(unchanging))
+    return network.rewritten(substitution(unchanging)) if unchanging else network

@@ -7,10 +7,10 @@ It works on the lowered source, from the inside out, so links and handlers keep 
 """
 
 from collections import defaultdict
-from dataclasses import replace
 
 from ..ir.expressions import and_, conjuncts, not_
 from ..ir.network import Network, Transition
+from ..records import replace
 from .fusion import fuse_silent_steps, is_quiet
 from .pruning import drop_unread
 

@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from ..diagnostics import CompileError, Log, Position, fatal
 from ..names import QName, look_up
+from ..records import replace
 from .files import files_in, find_file, identity, is_folder
 from .locations import SearchPath
 from .project import Project, read_project

@@ -1,14 +1,14 @@
 """From the text of a property to its syntax tree."""
 
-from dataclasses import replace
 from fractions import Fraction
 from functools import cache
-from importlib.resources import files
 
 from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 
 from ..diagnostics import Position, fatal
 from ..formulas import PATH_OPERATORS, Direction, Formula, Logic, Property, Query, asking, atom, formula
+from ..records import replace
+from .grammars import parser_of
 
 _ATOMS = "done, done(P), at(A), ran(A), sends(OP), receives(OP), replies(OP), faulted(F) and { XPath }"
 
@@ -75,8 +75,7 @@ class _Builder(Transformer[Token, Formula]):
 
 @cache
 def _parser() -> Lark:
-    grammar = files(__package__).joinpath("formula.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", transformer=_Builder())
+    return parser_of("formula", _Builder())
 
 
 def parse_property(name: str, logic: Logic, text: str, position: Position) -> Property:

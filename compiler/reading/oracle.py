@@ -2,12 +2,12 @@
 
 import os
 import re
-from dataclasses import replace
 from typing import Any
 
 from .. import syntax
 from ..diagnostics import CompileError, fatal
 from ..names import ORACLE, QName
+from ..records import replace
 from ..syntax import AnyActivity, Expression
 from . import data
 from .files import files_in

@@ -1,7 +1,7 @@
 """Reads a process in any dialect into the syntax tree."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import count
 from typing import Literal, TypedDict
 
@@ -9,6 +9,7 @@ from .. import limits, syntax
 from ..diagnostics import Log, Position, fatal
 from ..interfaces import Interfaces
 from ..names import BPEL, BPEL_11, BPEL_2004, BPEL_ABSTRACT, BPEL_DIALECTS, OPAQUE, ORACLE, QName, suggestion
+from ..records import replace
 from ..syntax import AnyActivity, Expression, Link, Scope, Source
 from . import data, oracle
 from .vocabulary import ACTIVITIES, hides_a_link, is_remark, note_irregularities

@@ -15,10 +15,7 @@ from ..names import suggestion
 from ..options import Bounds, Messaging, Options
 from ..quantities import Quantities, Setting, fraction
 from ..scenarios import DIAGRAMS
-from .diagrams import read_scenario
 from .files import exists, find_file, is_folder
-from .formula_parser import parse_property
-from .interactions import parse_pattern
 from .locations import SearchPath
 from .xml import read_text
 
@@ -169,6 +166,10 @@ class _Reader:
         return Quantities(chances, costs)
 
     def _property(self, name: str, entry: Any) -> Property:
+        from .diagrams import read_scenario
+        from .formula_parser import parse_property
+        from .interactions import parse_pattern
+
         if name in {*Check, "terminates", "weakly-sound", "sound"}:
             raise self._wrong(f"'{name}' is the name of a standard check; choose another", "properties", name)
         if isinstance(entry, dict):

@@ -1,11 +1,11 @@
 """From XML Schema declarations to shapes. What is not understood leaves a shape open, never narrower than the truth."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from fractions import Fraction
 
 from ..interfaces import Child, Shape, SimpleType
 from ..names import XSD, QName, look_up
+from ..records import replace
 from .xml import Element
 
 _INTEGER_RANGES: dict[str, tuple[int | None, int | None]] = {

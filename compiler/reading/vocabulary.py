@@ -68,7 +68,11 @@ def note_irregularities(root: Element, log: Log) -> None:
             log.tolerate(code, f"<{element.tag}> needs {what}", "it is taken as hidden", element.position)
         for name in _UNHEEDED.intersection(str(each).rpartition("}")[2] for each in element.node.attrib):
             log.warn("unknown-extension", f"the attribute '{name}' is not heeded", element.position)
-        if element.tag in ACTIVITIES | _HOLDERS and element.tag != "extensionActivity":
+        if (
+            len(element.node)
+            and (element.tag in ACTIVITIES or element.tag in _HOLDERS)
+            and element.tag != "extensionActivity"
+        ):
             _note_children(element, log)
 
 

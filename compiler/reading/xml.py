@@ -2,9 +2,10 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from xml.parsers import expat
 
 from lxml import etree
@@ -31,6 +32,15 @@ _LAST_STORABLE_LINE = 65534
 _WESTERN = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 160)}
 
 
+def _split_anew(tag: object) -> tuple[str, str]:
+    """A comment's tag is no text, and gives no name."""
+    namespace, _, local = tag.rpartition("}") if isinstance(tag, str) else ("", "", "")
+    return namespace[1:].strip(), local
+
+
+_split: Callable[[object], tuple[str, str]] = lru_cache(maxsize=4096)(_split_anew)
+
+
 @dataclass(frozen=True)
 class Element:
     """An XML element that knows its file. A vendor's element that holds BPEL `speaks` BPEL's namespace."""
@@ -41,11 +51,11 @@ class Element:
 
     @property
     def tag(self) -> str:
-        return str(self.node.tag).rpartition("}")[2]
+        return _split(self.node.tag)[1]
 
     @property
     def namespace(self) -> str:
-        return str(self.node.tag).rpartition("}")[0][1:].strip()
+        return _split(self.node.tag)[0]
 
     @property
     def position(self) -> Position:
@@ -69,8 +79,11 @@ class Element:
 
     def all(self, *tags: str) -> list["Element"]:
         """The children with these tags, in this element's own namespace, or the one that it `speaks`."""
+        if not len(self.node):
+            return []
         namespace = self.speaks or self.namespace
-        return [child for child in self if child.tag in tags and child.namespace == namespace]
+        names = ((child, _split(child.tag)) for child in self.node)
+        return [Element(child, self.file) for child, name in names if name[1] in tags and name[0] == namespace]
 
     def first(self, *tags: str) -> "Element | None":
         return next(iter(self.all(*tags)), None)

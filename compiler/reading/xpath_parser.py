@@ -1,83 +1,22 @@
 """From XPath text to its syntax tree."""
 
 import re
-from fractions import Fraction
-from functools import cache, lru_cache
-from importlib.resources import files
-
-from lark import Lark, LarkError, Token, Transformer, v_args
+from functools import lru_cache
 
 from .. import limits
-from ..xpath import Call, Literal, Operation, Path, Reference, Step, Term, Unreadable, parts_of
+from ..xpath import Path, Term, Unreadable, parts_of
 
-_ALIASES = {"eq": "=", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 _DOLLAR_NAME = re.compile(r"\$([^\W\d][\w.\-]*)")
-
-
-@v_args(inline=True)
-class _Builder(Transformer[Token, Term]):
-    def conditional(self, *operands: Term) -> Term:
-        return Operation("if", operands)
-
-    def binary(self, left: Term, operator: str, right: Term) -> Term:
-        return Operation(_ALIASES.get(operator, str(operator)), (left, right))
-
-    def negation(self, _minus: str, operand: Term) -> Term:
-        return Operation("neg", (operand,))
-
-    def variable(self, token: str) -> Term:
-        return Reference(token[1:])
-
-    def string(self, token: str) -> Term:
-        return Literal(token[1:-1])
-
-    def number(self, token: str) -> Term:
-        return Literal(Fraction(token))
-
-    def call(self, token: str, *arguments: Term | None) -> Term:
-        prefix, _, name = token[:-1].strip().rpartition(":")
-        return Call(prefix, name, tuple(argument for argument in arguments if argument is not None))
-
-    def filter(self, start: Term, *predicates: Term) -> Term:
-        return Path(start, (Step("self", "node()", predicates),))
-
-    def step(self, axis: str | None, test: str, *predicates: Term) -> Step:
-        if test in (".", ".."):
-            return Step("self" if test == "." else "parent", "node()", predicates)
-        named = "child" if axis is None else "attribute" if axis == "@" else axis[:-2].strip()
-        return Step(named, "".join(test.split()).rpartition(":")[2], predicates)
-
-    def onward(self, slash: str, step: Step) -> tuple[Step, ...]:
-        return (step,) if slash == "/" else (Step("descendant-or-self", "node()"), step)
-
-    def path_from(self, start: Term, *onward: tuple[Step, ...]) -> Term:
-        return Path(start, sum(onward, ()))
-
-    def relative_path(self, first: Step, *onward: tuple[Step, ...]) -> Term:
-        return Path(None, sum(onward, (first,)))
-
-    def absolute_path(self, *onward: tuple[Step, ...]) -> Term:
-        return Path(None, sum(onward, ()), absolute=True)
-
-
-@cache
-def _parser() -> Lark:
-    grammar = files(__package__).joinpath("xpath.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", transformer=_Builder())
 
 
 @lru_cache(maxsize=4096)
 def parse_xpath(text: str) -> Term:
-    if text.strip() == "/":
-        return Path(None, (), absolute=True)
-    try:
-        term: object = _parser().parse(text)
-    except (LarkError, ValueError):
-        return unreadable(text)
-    assert isinstance(term, Term)
-    level = [term]
+    from .xpath_grammar import parsed  # A process without expressions need not wait for Lark.
+
+    term = Path(None, (), absolute=True) if text.strip() == "/" else parsed(text)
+    level = [term] if term else []
     for _ in range(limits.EXPRESSION_NESTING):
-        if not (level := [inner for each in level for inner in parts_of(each)]):
+        if term and not (level := [inner for each in level for inner in parts_of(each)]):
             return term
     return unreadable(text)
 
