@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: demo test fuzz lint tools images installs corpus bench clean
+.PHONY: demo test fuzz lint tools images installs corpus bench picture clean
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -19,7 +19,7 @@ test: $(INSTALLED) tools
 	$(BIN)/pytest --numprocesses auto --dist loadgroup --quiet
 
 fuzz: $(INSTALLED) tools
-	BPELC_EXAMPLES=200 $(BIN)/pytest --numprocesses auto --quiet tests/test_differential*.py
+	BPELC_EXAMPLES=200 $(BIN)/pytest --numprocesses auto --quiet tests/test_differential*.py tests/test_ordering.py tests/test_robustness.py
 
 tools:
 	@sh .ci/system-packages || echo "The tests that need these programs will be skipped."
@@ -46,7 +46,13 @@ corpus: $(INSTALLED)
 	BPELC=$(abspath $(BIN))/bpelc $(BPELC_SHARED)/tools/score wild --engine spin
 
 bench: $(INSTALLED)
+	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/compositional.py
+
+picture: $(INSTALLED)
+	mkdir -p build
+	$(BIN)/bpelc verify examples/bugs/forgotten-reply.bpel --report build/report.html >/dev/null; test $$? -eq 1
+	$(BIN)/python docs/picture.py build/report.html docs/report.png
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

@@ -1,6 +1,6 @@
 """The sizes of the models in a compositional proof, beside that of the whole composition.
 
-A shop orders from a supplier, at 0.9. Then each works through N parallel steps, and the supplier fails at 0.05.
+A shop orders from a supplier, at 0.9. Then each works through N parallel branches, and the supplier fails at 0.05.
 """
 
 import sys
@@ -16,11 +16,13 @@ SETTINGS = 'processes = ["Shop.bpel", "Supplier.bpel"]\n[probability]\nOrders = 
 def process(name: str, links: str, body: str) -> str:
     return f"""<process name="{name}" targetNamespace="urn:{name}" xmlns:t="urn:benchmark"
   xmlns="http://docs.oasis-open.org/wsbpel/2.0/process/executable">
-<partnerLinks>{links}</partnerLinks><sequence>{body}</sequence></process>"""
+<partnerLinks>{links}<partnerLink name="log" partnerLinkType="t:Logging" partnerRole="log"/></partnerLinks>
+<sequence>{body}</sequence></process>"""
 
 
 def write_family(folder: Path, width: int) -> Path:
-    work = f"<flow>{'<sequence><empty/><empty/></sequence>' * width}</flow>"
+    note = '<invoke partnerLink="log" operation="note"/>'  # A reduction would fuse steps that send nothing.
+    work = f"<flow>{f'<sequence>{note}{note}</sequence>' * width}</flow>"
     shop = process(
         "Shop",
         '<partnerLink name="client" partnerLinkType="t:Buying" myRole="shop"/>'

@@ -231,3 +231,20 @@ def flows(draw):
     )
     outside = '<partnerLink name="partner" partnerLinkType="t:Far" partnerRole="service"/></partnerLinks>'
     return [each.replace("</partnerLinks>", outside) for each in texts]
+
+
+@st.composite
+def faulty_flows(draw):
+    """Straight branches that may fault, and handlers that look at what they have done."""
+    writer = FlowWriter(draw, 0, [])
+    throws = [
+        f"<if>{when(test)}[!{fault}]</if>" for test, fault in (("$i = 0", "f"), ("$j = 1", "g"), ("$small.n = 1", "g"))
+    ]
+    steps = st.sampled_from(
+        ["[>ask]", "[>ping]", "[i := 1]", "[j := 2]", "[s := 1]", '[>ask outputVariable="other"]', *throws]
+    )
+    branches = draw(st.lists(st.lists(steps, min_size=1, max_size=2), min_size=2, max_size=3))
+    handlers = "".join(f'<catch faultName="t:{fault}">{writer.probe()}</catch>' for fault in "fg")
+    handlers += writer.pick(["", f"<catchAll>{writer.probe()}</catchAll>"])
+    body = scope(flow(*(sequence(*each) for each in branches)) + writer.probe(), catch=handlers)
+    return [source(f"[j := 1; num.n := 1]{body}", start=START)]

@@ -160,7 +160,8 @@ def test_z3_is_loaded_only_when_it_is_needed():
         )
         return subprocess.check_output([sys.executable, "-c", script, write(source(body, start="[?ask*]"))], text=True)
 
-    assert (loads_z3(two_replies(">=")), loads_z3(two_replies(">"))) == ("False\n", "True\n")
+    computed = f"<if>{when('$num.n * $num.n = 49')}[!f]</if>[=ask]"
+    assert (loads_z3(two_replies(">")), loads_z3(computed)) == ("False\n", "True\n")
 
 
 def test_the_state_graph_shows_each_predicate_as_true_false_or_undefined():

@@ -4,7 +4,7 @@ import sys
 from dataclasses import replace
 
 import pytest
-from generator import compositions, flows, formulas, processes
+from generator import compositions, faulty_flows, flows, formulas, processes
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from processes import ROOT, flow, scope, sequence, source, verify, violated, when, write
@@ -63,9 +63,8 @@ def test_a_fault_can_come_before_or_after_what_a_handler_reads():
 
 def test_a_branch_that_must_fault_hides_no_fault_of_a_later_one():
     handlers = '<catch faultName="t:f">[F]</catch><catch faultName="t:g">[G]</catch>'
-    assert (
-        violated(verify(scope(flow(sequence("[>ping]", "[!f]"), sequence("[>ping]", "[!g]")), catch=handlers))) == set()
-    )
+    branches = (f"<if>{when('$i = 1')}[!{fault}]</if>" for fault in "fg")
+    assert violated(verify(f"[i := 1]{scope(flow(*branches), catch=handlers)}")) == set()
 
 
 def what_can_happen(compilation):
@@ -78,7 +77,9 @@ def what_can_happen(compilation):
     return set(search.traces), breaches, started, {step.bound for step in search.fired}
 
 
-SUBJECTS = st.one_of(flows(), flows(), flows(), compositions(), processes().map(lambda text: [text]))
+SUBJECTS = st.one_of(
+    flows(), flows(), faulty_flows(), faulty_flows(), compositions(), processes().map(lambda text: [text])
+)
 
 
 @given(SUBJECTS, ANY_OPTIONS, st.booleans())

@@ -9,7 +9,7 @@ from itertools import combinations
 
 import pytest
 from lxml import etree
-from processes import EXAMPLES, command, flow, load, scope, source, when, write
+from processes import EXAMPLES, command, entangled, flow, load, scope, source, when, write
 
 import bpelc
 from bpelc.backends.cpn.report import read_report
@@ -224,7 +224,7 @@ def test_the_engine_gives_the_results_of_the_builtin_one(file):
 @pytest.mark.needs("cpncheck")
 @pytest.mark.parametrize("limit", [{"timeout": 1}, {"memory": 200_000}])
 def test_a_state_space_that_is_cut_short_gives_unknown(limit):
-    model = load(flow(*(["<sequence>[>ping][>pong]</sequence>"] * 12)))
+    model = load(entangled(10))
     assert {
         each.verdict
         for each in bpelc.verify(model, engine="cpn", ctl=["AG true"], checks=["deadlock-free"], **limit).results

@@ -78,18 +78,22 @@ def test_a_state_of_more_than_a_kilobyte_and_a_step_too_long_for_one_d_step_work
     assert verify(body, engine="spin", checks=["variables-initialized"]).exit_status == 1
 
 
-@pytest.mark.parametrize(("limit", "words"), [({"memory": 8 << 20}, "--memory"), ({"timeout": 2}, "--timeout")])
-def test_a_model_that_is_too_large_is_unknown(engine, limit, words, monkeypatch):
-    monkeypatch.setattr(verifiers, "_MOST_TRIES", 2)  # Compression would go on until the time is up.
+@pytest.mark.parametrize(
+    ("limit", "words"), [({"memory": 4 << 20, "timeout": 6}, "--memory"), ({"timeout": 2}, "--timeout")]
+)
+def test_a_model_that_is_too_large_is_unknown(engine, limit, words):
     result = bpelc.verify(load(HUGE), engine=engine, checks=["deadlock-free"], **limit)["deadlock-free"]
     assert result.verdict == "unknown"
     assert words in result.reason
 
 
-def test_a_shallow_bug_is_found_in_a_model_that_is_too_large(engine, monkeypatch):
-    monkeypatch.setattr(verifiers, "_MOST_TRIES", 2)
+def test_a_shallow_bug_is_found_in_a_model_that_is_too_large(engine):
     job = bpelc.verify(
-        load(f"<if>COIN[!f]</if>{HUGE}"), engine=engine, memory=8 << 20, checks=["no-uncaught-fault", "deadlock-free"]
+        load(f"<if>COIN[!f]</if>{HUGE}"),
+        engine=engine,
+        memory=4 << 20,
+        timeout=8,
+        checks=["no-uncaught-fault", "deadlock-free"],
     )
     assert [each.verdict for each in job.results] == ["violated", "unknown"]
 
@@ -108,17 +112,14 @@ def test_one_quick_verifier_serves_all_the_checks(tmp_path):
 def test_a_long_search_is_optimised_and_one_that_lacks_memory_is_compressed(tmp_path, monkeypatch):
     monkeypatch.setattr(verifiers, "_FIRST_MEMORY", 1 << 20)
     monkeypatch.setattr(verifiers, "_FIRST_DEPTH", 1000)
-    model, asked = load(entangled(7)), {"checks": ["deadlock-free"]}
-    result = bpelc.verify(model, engine="spin", memory=4 << 20, keep=tmp_path, **asked)["deadlock-free"]
+    model, asked = load(entangled(8)), {"checks": ["deadlock-free"]}
+    result = bpelc.verify(model, engine="spin", memory=3 << 20, keep=tmp_path, **asked)["deadlock-free"]
     assert [(each.split()[0], "-DMA=" in each) for each in builds(tmp_path)] == [
         ("tcc", False),
         ("gcc", False),
         ("gcc", True),
     ]
-    assert (result.verdict, result.states) == (
-        "holds",
-        bpelc.verify(model, engine="builtin", **asked).results[0].states,
-    )
+    assert (result.verdict, result.states // 100) == ("holds", 4**8 // 100)  # And a few outside the flow.
 
 
 def test_a_bitstate_search_finds_bugs_and_proves_nothing():

@@ -73,6 +73,8 @@ class Spin(WithoutCtl, WithoutProbabilities):
             try:
                 verifier = Verifier(workspace, self._compilers, network, limits, formulas)
                 report = verifier.verify("-a", "-N", verifier.model.formulas[0])
+                if not report.errors and report.cut == "memory" and verifier.compress():
+                    report = verifier.verify("-a", "-N", verifier.model.formulas[0])
                 if report.errors:
                     return LassoSearch(report.states, lasso=_replayed(verifier.lasso("property"), network))
                 return LassoSearch(report.states, None if report.exhaustive else REASONS[report.cut or "unclear"])
@@ -96,6 +98,16 @@ class _Job:
         self._verifier, self._model, self._network = verifier, verifier.model, network
 
     def search(self, checks: Collection[Check]) -> Search:
+        """Shallow violations are looked for before compression takes the time that is left."""
+        first = self._round(checks)
+        open_ = [each for each in checks if each not in first.cleared and each not in first.traces]
+        if first.complete or not open_ or not self._verifier.compress():
+            return first
+        second = self._round(open_)
+        best = second if second.complete else first
+        return replace(best, traces={**second.traces, **first.traces}, cleared=[*first.cleared, *second.cleared])
+
+    def _round(self, checks: Collection[Check]) -> Search:
         search = self._survey()
         for check in checks:
             if check == Check.NO_DEAD_ACTIVITY or check in search.cleared or check in search.traces:

@@ -14,7 +14,7 @@ _SIGNS: tuple[tuple[str, Cut], ...] = (
     ("max search depth too small", "depth"),
 )
 _SUMMARY = re.compile(
-    r"^State-vector (\d+) byte, depth reached \d+, errors: (\d+)\n\s*(\d[\d.e+]*) states, stored", re.M
+    r"^State-vector (\d+) byte, depth reached \d+, errors: (\d+)\n(?:M.*\n)*\s*(\d[\d.e+]*) states, stored", re.M
 )
 _ERROR = re.compile(r"^pan:\d+: (.*)", re.M)
 _PEG = re.compile(r"^\s*\d+\ttrans\s+(\d+) ", re.M)

@@ -2,7 +2,7 @@
 
 Compiling costs more than searching on almost every real process. So the first verifier is built by the fastest
 compiler and gets little memory. If the search outgrows that, the next is optimised; if it outgrows all the memory, the
-last keeps its states in a minimised automaton, which is slow, but loses none.
+last can keep its states in a minimised automaton, which is slow, but loses none.
 """
 
 from collections.abc import Mapping, Sequence
@@ -64,6 +64,7 @@ class Verifier:
         if limits.lossy:  # The table is of bits, and gets up to half of the memory.
             self._wanted = replace(self._in_earnest, storage="BITSTATE", table=(4 * limits.memory).bit_length() - 1)
         self._built: _Build | None = None
+        self._lacking: int | None = None  # The size of a state, once a search has run out of memory.
         workspace.write(MODEL, self.model.text)
         workspace.write(_SEARCH, self.model.search)
         # Without -o1 -o2 -o3 SPIN hides variables and merges statements, and its counts are no longer the model's.
@@ -76,6 +77,13 @@ class Verifier:
         compiler = (optimising, level) if optimising and level else self._wanted.compiler
         states = memory // (self.model.vector_size + 64)
         return replace(self._wanted, compiler=compiler, memory=memory, table=max(states.bit_length() - 2, 10))
+
+    def compress(self) -> bool:
+        """For the searches from now on. False if none has lacked memory, or this has been tried."""
+        if self._lacking is None or self._wanted.storage:
+            return False
+        self._wanted = replace(self._in_earnest, storage=f"MA={self._lacking + 8}", table=10)
+        return True
 
     def verify(self, *flags: str, watching: int | None = None, share: float = 1) -> Report:
         """A search that lacked room is tried again with more. It gets this `share` of the time that is left."""
@@ -90,10 +98,9 @@ class Verifier:
                 self._depth *= 15
             elif report.cut == "memory" and build.memory < self._limits.memory:
                 self._wanted = self._in_earnest
-            elif report.cut == "memory" and report.vector and not build.storage:
-                self._wanted = replace(self._in_earnest, storage=f"MA={report.vector + 8}", table=10)
             else:
                 break
+        self._lacking = report.vector if report.cut == "memory" else self._lacking
         return replace(report, cut=report.cut or "lossy", exhaustive=False) if self._limits.lossy else report
 
     def fired(self, report: Report) -> set[Transition]:
