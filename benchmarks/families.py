@@ -20,7 +20,7 @@ _LINK_TYPE = (
 )
 
 
-def _process(body: str, number: int = 0, handlers: str = "") -> str:
+def _process(body: str, number: int = 0) -> str:
     return f"""<process name="P{number}" targetNamespace="urn:p{number}" xmlns:t="urn:benchmark"
   suppressJoinFailure="yes" xmlns="http://docs.oasis-open.org/wsbpel/2.0/process/executable">
 <import location="p{number}.wsdl" namespace="urn:benchmark" importType="http://schemas.xmlsoap.org/wsdl/"/>
@@ -29,7 +29,7 @@ def _process(body: str, number: int = 0, handlers: str = "") -> str:
 <partnerLink name="link{number + 1}" partnerLinkType="t:Link{number + 1}" partnerRole="service"/>
 </partnerLinks>
 <variables><variable name="request" messageType="t:Number"/><variable name="answer" messageType="t:Number"/></variables>
-{handlers}<sequence>
+<sequence>
 <receive partnerLink="link{number}" operation="start" variable="request" createInstance="yes"/>
 {body}</sequence>
 </process>
@@ -52,8 +52,7 @@ def flow(n: int) -> list[str]:
 def compensation(n: int) -> list[str]:
     undo = [f"<compensationHandler>{_invoke(f'Undo{i}')}</compensationHandler>" for i in range(n)]
     scopes = "".join(f'<scope name="S{i}">{undo[i]}{_invoke(f"Do{i}")}</scope>' for i in range(n))
-    handlers = "<faultHandlers><catchAll><compensate/></catchAll></faultHandlers>"
-    return [_process(f'{scopes}<throw faultName="t:stop"/>', handlers=handlers)]
+    return [_process(f'{scopes}<throw faultName="t:stop"/>')]
 
 
 def links(n: int) -> list[str]:

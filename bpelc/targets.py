@@ -15,7 +15,7 @@ from bpelc.compiler.quantities import Quantities
 from .results import Size
 
 Target = Literal["promela", "prism", "cpn", "mctk", "smv", "tuples", "pnml", "dot", "states", "ir"]
-_ROOM_FOR_STATES = 1 << 30
+_ROOM_FOR_STATES = 64 << 20  # Some 100,000, which is far beyond what Graphviz can draw.
 
 
 @dataclass(frozen=True)

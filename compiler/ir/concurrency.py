@@ -1,7 +1,7 @@
 """What other threads can be doing while one is at a location. Analyses carry their facts as bit masks."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
 from itertools import accumulate
 from operator import or_
@@ -41,7 +41,7 @@ class Concurrency:
 
     def elsewhere(
         self, of_thread: Mapping[Thread, int], of_parent: Mapping[Location, int], always: int
-    ) -> dict[Location, int]:
+    ) -> Callable[[Location], int]:
         """For each location, the union of the masks of all that can be active while its thread stays there.
 
         That is every thread but its own and its ancestors, and for the ancestors the locations at which they wait.
@@ -49,7 +49,8 @@ class Concurrency:
         subtree: dict[Thread, int] = {}
         below: dict[Location, int] = defaultdict(int)
         for thread in reversed(list(self._threads)):
-            subtree[thread] = reduce(or_, (below[each] for each in self._threads[thread]), of_thread.get(thread, 0))
+            under = (below[each] for each in self._threads[thread] if each in below)
+            subtree[thread] = reduce(or_, under, of_thread.get(thread, 0))
             if thread.parent:
                 below[thread.parent] |= subtree[thread]
         siblings: dict[Thread, int] = {}
@@ -61,4 +62,4 @@ class Concurrency:
         for thread in self._threads:
             outer = around[thread.parent.thread] | of_parent.get(thread.parent, 0) if thread.parent else always
             around[thread] = outer | siblings[thread]
-        return {each: around[thread] | below[each] for thread, places in self._threads.items() for each in places}
+        return lambda place: around[place.thread] | below[place] if place in below else around[place.thread]

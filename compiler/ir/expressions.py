@@ -47,11 +47,15 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Thread:
-    """A thread is at one location at a time. One with a `parent` leaves its first only while that one is occupied."""
+    """A thread is at one location at a time. One with a `parent` leaves its first only while that one is occupied.
+
+    One that `takes_turns` mostly runs while the rest of its process waits. That is a hint, and no promise.
+    """
 
     name: str
     component: str
     parent: "Location | None" = None
+    takes_turns: bool = False
 
 
 @dataclass(frozen=True, eq=False)

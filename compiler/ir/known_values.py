@@ -1,6 +1,7 @@
 """The equations `variable == constant` that hold whenever a thread is at a location."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterable
 
 from ..records import replace
 from .concurrency import Concurrency
@@ -9,45 +10,56 @@ from .network import Move, Network, Transition
 from .worklist import Worklist
 
 
+def _mask(bits: Iterable[int]) -> int:
+    mask = 0
+    for bit in bits:
+        mask |= 1 << bit
+    return mask
+
+
 class KnownValues:
+    """Each equation is a bit. A mask is as long as the model, so transitions keep just the numbers of their bits."""
+
     def __init__(self, network: Network) -> None:
         self._network, self._concurrency = network, Concurrency(network)
         self._bits: dict[Variable, dict[Const, int]] = {v: {} for v in network.variables if not v.data}
         self._count = 0
-        initial = sum(self._bit(variable, variable.initial) for variable in self._bits)
+        initial = _mask([self._bit(variable, variable.initial) for variable in self._bits])
         self._effects = {each: self._effect(each) for each in network.transitions}
-        self._spoilt = {each: self._spoils(each) for each in network.transitions}
         self._elsewhere = self._interference()
         firsts = [places[0] for thread, places in network.threads.items() if thread.parent is None]
-        self._known: dict[Location, int] = {first: initial & ~self._elsewhere[first] for first in firsts}
+        self._known: dict[Location, int] = {first: initial & ~self._elsewhere(first) for first in firsts}
         self._solve()
 
     def _bit(self, variable: Variable, value: Const) -> int:
-        if value not in self._bits[variable]:
-            self._bits[variable][value] = 1 << self._count
+        if (bit := self._bits[variable].setdefault(value, self._count)) == self._count:
             self._count += 1
-        return self._bits[variable][value]
+        return bit
 
-    def _effect(self, transition: Transition) -> tuple[int, int]:
+    def _effect(self, transition: Transition) -> tuple[list[int], list[int]]:
         """The equations that its guard asserts, and those that its updates establish."""
-        asserted = 0
+        asserted = []
         for conjunct in conjuncts(transition.guard):
             negated = operands_of(conjunct, "not")
             left, right = operands_of(conjunct, "==") or ((negated[0], FALSE) if negated else (conjunct, TRUE))
             if isinstance(left, Variable) and not left.data and isinstance(right, Const):
-                asserted |= self._bit(left, right)
-        constants = ((v, value) for v, value in transition.updates.items() if not v.data and isinstance(value, Const))
-        return asserted, sum(self._bit(variable, value) for variable, value in constants)
+                asserted.append(self._bit(left, right))
+        updates = transition.updates.items()
+        return asserted, [self._bit(v, value) for v, value in updates if not v.data and isinstance(value, Const)]
 
-    def _spoils(self, transition: Transition) -> int:
-        touched = sum(bit for variable in transition.updates for bit in self._bits.get(variable, {}).values())
-        return touched & ~self._effects[transition][1]
+    def _spoilt(self, transition: Transition) -> int:
+        if not transition.updates:
+            return 0
+        updates = ((self._bits[v], new) for v, new in transition.updates.items() if not v.data)
+        return _mask([bit for bits, new in updates for value, bit in bits.items() if value != new])
 
-    def _interference(self) -> dict[Location, int]:
+    def _interference(self) -> Callable[[Location], int]:
         of_thread: dict[Thread, int] = defaultdict(int)
         of_parent: dict[Location, int] = defaultdict(int)
         always = 0
-        for transition, spoilt in self._spoilt.items():
+        for transition in self._effects:
+            if not (spoilt := self._spoilt(transition)):
+                continue
             first: Move | None = next(iter(transition.moves), None)
             if first is None:
                 always |= spoilt
@@ -76,11 +88,13 @@ class KnownValues:
             if (before := self._before(transition)) is None:
                 continue
             asserted, established = self._effects[transition]
-            after = (before | asserted) & ~self._spoilt[transition] | established
+            after = before
+            if asserted or transition.updates:
+                after = (before | _mask(asserted)) & ~self._spoilt(transition) | _mask(established)
             for target in (move.target for move in transition.moves if not self._concurrency.is_idle(move.target)):
-                known = after & ~self._elsewhere[target] & self._known.get(target, -1)
+                known = after & ~self._elsewhere(target) & self._known.get(target, -1)
                 if self._known.get(target) != known:
-                    self._known[target] = known
+                    self._known[target] = before if known == before else known  # Equal masks are one object.
                     pending.extend(leaving[target])
 
     def propagate(self) -> Network:
@@ -94,11 +108,11 @@ class KnownValues:
 
     def before(self, transition: Transition) -> Rewriter:
         """Where the transition fires."""
-        return self._using((self._before(transition) or 0) | self._effects[transition][0])
+        return self._using((self._before(transition) or 0) | _mask(self._effects[transition][0]))
 
     def _value(self, variable: Variable, known: int) -> Const | None:
         for value, bit in self._bits.get(variable, {}).items():
-            if bit & known:
+            if known >> bit & 1:
                 return value
         return None
 

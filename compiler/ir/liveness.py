@@ -48,7 +48,7 @@ class Liveness:
     def _after(self, transition: Transition) -> int:
         if not transition.moves:
             return -1
-        return reduce(or_, (self._live[move.target] | self._elsewhere[move.target] for move in transition.moves))
+        return reduce(or_, (self._live[move.target] | self._elsewhere(move.target) for move in transition.moves))
 
     def survive(self, transition: Transition, variables: Iterable[Variable]) -> bool:
         return not self._mask(variables) & ~self._after(transition)

@@ -46,9 +46,9 @@ class Builder:
         self._later: list[Callable[[], None]] = []
         self._last: list[Callable[[], None]] = []
 
-    def thread(self, name: str, component: str, parent: Location | None = None) -> Location:
+    def thread(self, name: str, component: str, parent: Location | None = None, takes_turns: bool = False) -> Location:
         """A new thread, given as its first location."""
-        thread = Thread(name, component, parent)
+        thread = Thread(name, component, parent, takes_turns)
         self.threads[thread] = []
         return self.location("idle", thread)
 

@@ -8,7 +8,7 @@ handler where they are. One in a loop pushes a copy of them, which includes the 
 from dataclasses import dataclass, field
 
 from .. import syntax
-from ..ir.expressions import ONE, TRUE, ZERO, Expr, Location, Variable, and_, const, eq, lt, ne, not_, or_, plus
+from ..ir.expressions import ONE, TRUE, ZERO, Expr, Location, Thread, Variable, and_, const, eq, lt, ne, not_, or_, plus
 from ..ir.network import Move
 from .builder import NONE, reset, when
 from .context import Context
@@ -110,8 +110,8 @@ class Handler:
 class Installed:
     """The compensation handlers of the scopes that one scope immediately encloses."""
 
-    def __init__(self, owner: syntax.Scope, home: Home) -> None:
-        self._owner, self._home = owner, home
+    def __init__(self, owner: syntax.Scope, home: Home, thread: Thread) -> None:
+        self._owner, self._home, self._thread = owner, home, thread
         self._units: dict[object, _Unit] = {}
         self._groups: dict[str | None, _Group] = {}
         self._later: dict[_Unit, list[_Unit]] = {}
@@ -132,7 +132,7 @@ class Installed:
             stack.append([store.enumeration(f"installed {label} {number}", ZERO), *snapshot])
         names = [None, scope.name] if scope.name and scope.name in ctx.survey.compensation_targets else [None]
         groups = [self._group(name, ctx) for name in names]
-        idle = ctx.spawn(f"compensation of {label}", None)
+        idle = ctx.spawn(f"compensation of {label}", None, takes_turns=ctx.thread is self._thread)
         stack = stack or [[store.enumeration(f"installed {label}", ZERO)]]
         handler = Handler(scope.name, self._units[key], groups, idle, live, stack, repeated=ctx.loop is not None)
         handler.unit.handlers.append(handler)

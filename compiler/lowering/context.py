@@ -153,9 +153,9 @@ class Context:
             self.force("is terminated", [Move(location, self.unwind)], self.stop, stops=True)
         return location
 
-    def spawn(self, name: str, parent: Location | None) -> Location:
+    def spawn(self, name: str, parent: Location | None, takes_turns: bool = False) -> Location:
         """A new thread of this instance, given as its idle location."""
-        self.instance.idle.append(self.net.thread(name, self.store.component, parent))
+        self.instance.idle.append(self.net.thread(name, self.store.component, parent, takes_turns))
         return self.instance.idle[-1]
 
     def alongside(self, *more: Expr) -> "Context":

@@ -38,7 +38,7 @@ class ScopeLowering:
         self._outer = outer = replace(outer, activity=outer.survey.activities[scope])
         self._home = home = Home(outer.home.depth + 1, outer.store.flag(f"orphans in {scope.label}"))
         outer.instance.orphans.append(home.orphans)
-        self._installed = Installed(scope, home)
+        self._installed = Installed(scope, home, outer.thread)
         self._isolation = isolate(scope, outer) if scope.isolated and outer.isolation is None else None
         self._stopped = outer.sheltered(f"{scope.label} stopped")
         catchers = (scope, *outer.region.catchers) if scope.catches else outer.region.catchers

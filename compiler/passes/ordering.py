@@ -11,7 +11,7 @@ met, and LTL without X as long as no fairness is asked for. It preserves neither
 """
 
 from bisect import bisect_left
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 
@@ -32,17 +32,26 @@ Urgency = dict[Transition, Expr]  # The steps of a location that go first, each 
 
 
 def order_independent_steps(network: Network) -> Network:
-    if len(network.threads) < 2:
+    if not (threads := _in_company(network)):
         return network
     dependence = Dependence(network)
-    urgent = {
-        place: found for own in network.threads.values() for place in own if (found := _urgency(place, dependence))
-    }
+    places = (place for thread in threads for place in network.threads[thread])
+    urgent = {place: found for place in places if (found := _urgency(place, dependence))}
     edges = [(place, move.target) for place, steps in urgent.items() for step in steps for move in step.moves]
     for place, _ in back_edges(urgent, edges):
         urgent.pop(place, None)
-    conditions = {thread: own for thread, places in network.threads.items() if (own := _conditions(places, urgent))}
+    conditions = {thread: own for thread in threads if (own := _conditions(network.threads[thread], urgent))}
     return _Order(network, dependence, urgent, conditions).applied()
+
+
+def _in_company(network: Network) -> list[Thread]:
+    """The threads that others run beside. To order the rest would only lengthen the guards."""
+    siblings = Counter(each.parent for each in network.threads if not each.takes_turns)
+    found: dict[Thread, None] = {}
+    for each in network.threads:
+        if not each.takes_turns and (siblings[each.parent] > 1 or (each.parent and each.parent.thread in found)):
+            found[each] = None
+    return list(found)
 
 
 def _urgency(place: Location, dependence: Dependence) -> Urgency:
@@ -146,7 +155,7 @@ class _Order:
         return self._turns[thread]
 
     def _guarded(self, step: Transition) -> Transition:
-        if step.only_observes or not step.sources:
+        if step.only_observes or not step.sources or step.sources[0].thread.takes_turns:
             return step
         place = step.sources[0]
         turn = self._turn(place.thread)[step not in self._urgent.get(place, ())]

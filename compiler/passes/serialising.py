@@ -30,7 +30,7 @@ class _Branch:
 
 
 def serialise_branches(network: Network) -> Network:
-    if sum(each.stops for each in network.transitions) < 2:
+    if not any(each.stops and each.moves[0].target.thread.parent for each in network.transitions):
         return network
     dependence, flows = Dependence(network), defaultdict[Transition, list[_Branch]](list)
     parents = {thread.parent.thread for thread in network.threads if thread.parent}
