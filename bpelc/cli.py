@@ -209,6 +209,7 @@ def verify(
         from .reports.page import html
 
         write_whole(report, html(output.jobs, partial(_command_for, files)))
+        show([Line(), styled(f"The report is in {report}.", "dim")] if sys.stderr.isatty() else (), stderr=True)
     sys.exit(output.close())
 
 
@@ -294,7 +295,7 @@ def build(name: Any, base: str | None, given: Path | None) -> None:
 @app.command()
 @click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
 def completion(shell: str) -> None:
-    """Print the script with which a shell completes commands and options.
+    """Print the script for a shell's completion.
 
     \b
       bpelc completion bash >> ~/.bashrc
@@ -317,6 +318,8 @@ def main() -> None:
     arguments = sys.argv[1:]
     if arguments and arguments[0] not in app.commands and any(each.startswith("--target") for each in arguments):
         arguments = ["compile", *arguments]
+    if arguments and arguments[0] not in app.commands and Path(arguments[0]).suffix and Path(arguments[0]).is_file():
+        _fail(f"say what to do with the file, as in: bpelc verify {shlex.join(arguments)}", 2)
     if isinstance(sys.stdout, TextIOWrapper):  # A name in another script is not to end in an error.
         sys.stdout.reconfigure(errors="backslashreplace")
     for name in ("SIGTERM", "SIGHUP"):  # So that checkers are killed and their folders removed, as after Ctrl-C.

@@ -35,7 +35,7 @@ def _connected(address: str) -> Any:
         from distributed import Client
         from distributed.comm import resolve_address
     except ImportError:
-        raise ConnectionError("a cluster needs Dask; run pip install 'bpelc[cluster]'") from None
+        raise ConnectionError("a cluster needs Dask; install bpelc with its extra: pip install '.[cluster]'") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # It logs what it raises, with a traceback.
     try:
         client = Client(resolve_address(address), timeout=_PATIENCE, set_as_default=False)

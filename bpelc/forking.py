@@ -52,7 +52,8 @@ def _child(work: Callable[[], object], answer: "Connection") -> None:
     except (CompileError, OSError, ValueError) as error:
         answer.send((None, error))
     except KeyboardInterrupt:
-        return
+        pass
+    os._exit(0)  # A plain end would flush the streams, whose lock a thread of the parent may have held at the fork.
 
 
 def _outcome(pipe: "Connection", process: "BaseProcess") -> Any:

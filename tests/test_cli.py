@@ -178,6 +178,10 @@ def test_bad_usage_is_status_2(arguments):
     assert done.stderr
 
 
+def test_a_file_without_a_command_gets_the_likely_one():
+    assert f"bpelc verify {LOAN}" in command(LOAN).stderr
+
+
 def test_run_lists_every_outcome():
     status, (job,) = jobs("run", LOAN, "--send", 'request={"applicant": "A", "amount": 500}')
     expected = [

@@ -104,7 +104,8 @@ def test_a_mutated_example_gets_a_verdict_or_a_message(tmp_path, seed):
         folder = shutil.copytree(original.parent, tmp_path / str(number))
         tree = etree.parse(original)
         for _ in range(chance.randint(1, 3)):
-            mutate(tree.getroot(), chance)
+            if next(tree.getroot().iterchildren(etree.Element), None) is not None:
+                mutate(tree.getroot(), chance)
         tree.write(folder / original.name)
         alone = [folder / original.name] if original.suffix != ".wsdl" else sorted(folder.glob("*.bpel"))
         file = chance.choice([*alone, *alone, *sorted(folder.glob("*.toml"))])
