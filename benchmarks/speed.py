@@ -20,7 +20,7 @@ from timing import Run, measured, row, table
 
 HERE = Path(__file__).resolve().parent
 BPELC = [sys.executable, "-m", "bpelc"]
-PATIENCE = float(os.environ.get("BPELC_PATIENCE", 120))  # Seconds, for one tool chain on one input.
+PATIENCE = float(os.environ.get("BPELC_PATIENCE", 60))  # Seconds, for one tool chain on one input.
 STAGES = ("read", "lower", "slice", "reduce", "abstract", "print")
 
 
@@ -68,7 +68,7 @@ def compiling() -> None:
         activities_per_step = 3 if family in (compensation, pipeline) else 1
         for n in (20, 200) if family is nest else (1000 // activities_per_step, 10_000 // activities_per_step):
             with member(family, n) as (folder, files):
-                run = measured([sys.executable, HERE / "stages.py", *files], folder, 2 * PATIENCE)
+                run = measured([sys.executable, HERE / "stages.py", *files], folder, 3 * PATIENCE)
             if run.cut:
                 row(family.__name__, f"N = {n:,}", *[""] * len(STAGES), f"over {run.seconds:.0f}", run.megabytes)
                 continue

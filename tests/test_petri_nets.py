@@ -13,6 +13,7 @@ from processes import EXAMPLES, command, entangled, flow, load, scope, source, w
 
 import bpelc
 from bpelc.backends.cpn.report import read_report
+from bpelc.backends.nets import layout
 from bpelc.compiler.ir.network import STANDARD_CHECKS
 
 LOAN, TRAVEL = EXAMPLES / "loan" / "loan.bpel", EXAMPLES / "travel-agency" / "travel.toml"
@@ -96,7 +97,10 @@ def overlap(one, other):
 
 
 @pytest.mark.parametrize("file", MODELS[:2])
-def test_no_nodes_overlap_and_control_flows_down(file):
+@pytest.mark.parametrize("roughly", [False, True])
+def test_no_nodes_overlap_and_control_flows_down(file, roughly, monkeypatch):
+    monkeypatch.setattr(layout, "_MOST_ROUTED", 0 if roughly else layout._MOST_ROUTED)
+
     def numbers(element, *names):
         return [float(element.get(name)) for name in names]
 

@@ -9,12 +9,13 @@ from statistics import median
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from bpelc.compiler.ir.cycles import back_edges
+from bpelc.compiler.records import grouped
 
 N = TypeVar("N", bound=Hashable)
 Point = tuple[float, float]
 
 _ACROSS, _DOWN, _LANE = 24, 44, 14
-_MOST_ROUTED = 4000  # Layers crossed, by all edges together. Beyond that, routing the long ones takes minutes.
+_MOST_ROUTED = 4000  # Layers crossed, by all edges together. Beyond that, the library can take hours and gigabytes.
 
 
 class Extent(NamedTuple):
@@ -70,9 +71,19 @@ def _layered(edges: list[tuple[int, int]]) -> list[tuple[dict[int, Point], list[
         before[target].append(source)
     for node in TopologicalSorter(before).static_order():
         depth[node] = 1 + max((depth[each] for each in before.get(node, ())), default=0)
-    routed = sum(depth[target] - depth[source] for source, target in edges) <= _MOST_ROUTED
-    parts: Any = from_edges(edges, vertex_spacing=100, dummy_vertices=routed, transpose=routed) if edges else []
+    if sum(depth[target] - depth[source] for source, target in edges) > _MOST_ROUTED:
+        return [(_roughly(before, depth), [])]
+    parts: Any = from_edges(edges, vertex_spacing=100, dummy_vertices=True, transpose=True) if edges else []
     return [(dict(points), own or []) for points, _, _, own in parts]
+
+
+def _roughly(before: Mapping[int, list[int]], depth: Mapping[int, int]) -> dict[int, Point]:
+    """Each node near those that lead to it, with straight edges."""
+    points: dict[int, Point] = {}
+    for level, nodes in sorted(grouped(depth, depth.__getitem__).items()):
+        nodes.sort(key=lambda node: (median([points[each][0] for each in before.get(node, ())] or [0]), node))
+        points |= {node: (100 * (rank - len(nodes) / 2), -level) for rank, node in enumerate(nodes)}
+    return points
 
 
 def _straightened(points: list[Point]) -> list[Point]:
