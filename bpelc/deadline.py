@@ -1,6 +1,7 @@
 """A last resort for `--timeout`: engines watch the clock themselves, but the compiler's passes do not."""
 
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,6 +32,14 @@ def enforced(limits: Limits) -> Iterator[None]:
     if not usable or signal.getsignal(signal.SIGALRM) != signal.SIG_DFL:
         yield
         return
+    report = sys.unraisablehook
+
+    def unless_ours(lost: "sys.UnraisableHookArgs") -> None:
+        """An alarm inside a destructor cannot be raised. The next one will be."""
+        if OutOfTimeError.__name__ not in repr(lost.exc_value):
+            report(lost)
+
+    sys.unraisablehook = unless_ours
     signal.signal(signal.SIGALRM, _expire)
     signal.setitimer(signal.ITIMER_REAL, min(max(limits.seconds_left, 0) + _GRACE, 10**8), _GRACE)
     try:
@@ -40,3 +49,4 @@ def enforced(limits: Limits) -> Iterator[None]:
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        sys.unraisablehook = report

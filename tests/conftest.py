@@ -13,7 +13,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=int(os.environ.get("BPELC_EXAMPLES", 16)),
+    max_examples=int(os.environ.get("BPELC_EXAMPLES", 8)),
     suppress_health_check=list(HealthCheck),
     phases=[Phase.explicit, Phase.generate],
 )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 from generator import compositions, faulty_flows, flows, formulas, processes
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from processes import ROOT, flow, scope, sequence, source, verify, violated, when, write
 from test_differential import ANY_OPTIONS, LTL, PLAIN, concrete, limits, verdicts
@@ -82,6 +82,7 @@ SUBJECTS = st.one_of(
 )
 
 
+@settings(max_examples=8 * settings.default.max_examples)  # Its cases are quick.
 @given(SUBJECTS, ANY_OPTIONS, st.booleans())
 def test_one_order_shows_all_that_every_order_does(texts, options, races):
     ordered = Compilation(bpelc.load(*map(write, texts)).sources, replace(options, reduce="all"), races=races)
