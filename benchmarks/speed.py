@@ -31,7 +31,7 @@ def member(family: Family, n: int) -> Iterator[tuple[Path, list[str]]]:
 
 
 def peer_chain(folder: Path, files: list[str]) -> tuple[float | None, str]:
-    """Its seconds, and what there is to say. The time is None where it gives no right answer in time."""
+    """Its seconds, and what there is to say. The time is None where it does not come to our verdict."""
     mode = "choreography" if files[1:] else "petrinet"
     inputs = [word for file in files for word in ("-i", file)]
     command = ["bpel2owfn", *inputs, "-m", mode, "-p", "deadlocktest", "-f", "lola", "--output=net"]
@@ -43,7 +43,9 @@ def peer_chain(folder: Path, files: list[str]) -> tuple[float | None, str]:
     if runs[-1].cut:
         return PATIENCE, f"over {PATIENCE:.0f}"
     if "result: no" not in runs[-1].output:
-        return None, f"{seconds:.1f}, " + ("a false deadlock" if "result: yes" in runs[-1].output else "no answer")
+        return None, f"{seconds:.1f}, " + (
+            "and reports a deadlock" if "result: yes" in runs[-1].output else "no answer"
+        )
     return seconds, f"{seconds:.1f}, with {int(states[-1]):,} states"
 
 
