@@ -29,8 +29,10 @@ def verify_each(
     Up to `jobs` run at a time, unless they go to the `scheduler` of a Dask cluster; `ConnectionError` says that it
     does not answer. `overrides` are the arguments of `Model.options_with`, and `details` those of `verify`.
     """
-    if jobs < 1 or (scheduler and keep):
-        raise ValueError("jobs must be 1 or more" if jobs < 1 else "a cluster's files cannot be kept")
+    if jobs < 1:
+        raise ValueError("jobs must be 1 or more")
+    if scheduler and keep:
+        raise ValueError("a cluster's files cannot be kept")
     signature(verify).bind(None, **details)
     check_names(details.get("engine", "auto"), details.get("runner", "auto"))
     groups = ([each] if isinstance(each, str | os.PathLike) else each for each in files)
