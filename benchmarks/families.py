@@ -19,6 +19,14 @@ _LINK_TYPE = (
     '<plnk:partnerLinkType name="Link{}"><plnk:role name="service" portType="t:Service"/></plnk:partnerLinkType>'
 )
 
+# In a composition, BPEL2oWFN has no environment that would send the first request.
+FIRST_CALLER = """<process name="Caller" targetNamespace="urn:caller"
+  xmlns="http://docs.oasis-open.org/wsbpel/2.0/process/executable">
+<partnerLinks><partnerLink name="link0" partnerLinkType="Link0" partnerRole="service"/></partnerLinks>
+<invoke partnerLink="link0" operation="start"/>
+</process>
+"""
+
 
 def _process(body: str, number: int = 0) -> str:
     return f"""<process name="P{number}" targetNamespace="urn:p{number}" xmlns:t="urn:benchmark"

@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from families import FAMILIES, Family, compensation, nest, pipeline, written
+from families import FAMILIES, FIRST_CALLER, Family, compensation, nest, pipeline, written
 from timing import Run, measured, row, table
 
 HERE = Path(__file__).resolve().parent
@@ -30,18 +30,21 @@ def member(family: Family, n: int) -> Iterator[tuple[Path, list[str]]]:
         yield Path(folder), [each.name for each in written(family, n, Path(folder))]
 
 
-def peer_chain(folder: Path, files: list[str]) -> tuple[float | None, str]:
+def peer_chain(folder: Path, files: list[str], patience: float) -> tuple[float | None, str]:
     """Its seconds, and what there is to say. The time is None where it does not come to our verdict."""
     mode = "choreography" if files[1:] else "petrinet"
+    if files[1:]:
+        (folder / "caller.bpel").write_text(FIRST_CALLER, encoding="utf-8")
+        files = ["caller.bpel", *files]
     inputs = [word for file in files for word in ("-i", file)]
     command = ["bpel2owfn", *inputs, "-m", mode, "-p", "deadlocktest", "-f", "lola", "--output=net"]
-    runs = [measured(command, folder, PATIENCE)]
+    runs = [measured(command, folder, patience)]
     if not runs[0].cut:  # Without --nolog, LoLA reports its use to a server.
         search = ["lola", "--nolog", "--formula=EF DEADLOCK", "net.lola"]
-        runs.append(measured(search, folder, PATIENCE - runs[0].seconds))
+        runs.append(measured(search, folder, patience - runs[0].seconds))
     seconds, states = sum(each.seconds for each in runs), re.findall(r"(\d+) markings", runs[-1].output)
     if runs[-1].cut:
-        return PATIENCE, f"over {PATIENCE:.0f}"
+        return patience, f"over {patience:.0f}"
     if "result: no" not in runs[-1].output:
         return None, f"{seconds:.1f}, " + (
             "and reports a deadlock" if "result: yes" in runs[-1].output else "no answer"
@@ -57,10 +60,11 @@ def peers() -> None:
             with member(family, n) as (folder, files):
                 flags = ["--engine", "spin", "--check", "deadlock-free", "--format", "json"]
                 ours = measured([*BPELC, "verify", *files, *flags], folder, PATIENCE)
-                theirs, told = peer_chain(folder, files) if present else (None, "not found")
+                patience = max(PATIENCE, 11 * ours.seconds)  # Enough to show a factor of ten.
+                theirs, told = peer_chain(folder, files, patience) if present else (None, "not found")
             result = {"verdict": "cut"} if ours.cut else json.loads(ours.output)["results"][0]
             states = f"{result['states']:,}" if result["verdict"] == "holds" else result["verdict"]
-            ratio = f"{'over ' * (theirs == PATIENCE)}{theirs / ours.seconds:.1f}" if theirs else ""
+            ratio = f"{'over ' * (theirs == patience)}{theirs / ours.seconds:.1f}" if theirs else ""
             row(family.__name__, f"{n:,}", f"{ours.seconds:.1f}", states, ours.megabytes, told, ratio)
 
 
