@@ -118,8 +118,9 @@ def test_both_sending_first_works_through_queues_and_not_by_rendezvous(engine):
     assert (failing(left, right, engine), failing(left, right, engine, SYNC)) == (set(), STUCK)
 
 
-def test_a_sender_that_is_terminated_takes_its_offer_back():
-    left = "[>ping@peer]" + scope(flow("[>pong@peer]", "[!f]"), catch="[H]")
+@pytest.mark.parametrize("ending", ["[!f]", "<exit/>"])
+def test_a_sender_that_is_terminated_takes_its_offer_back(ending):
+    left = "[>ping@peer]" + scope(flow("[>pong@peer]", ending), catch="[H]")
     right = f"[?ping@peer*]<if>{when('false()')}[?pong@peer]</if>"
     assert (failing(left, right), failing(left, right, options=SYNC)) == ({"proper-completion"}, set())
 

@@ -1,8 +1,9 @@
 """Faults, compensation, termination, events and isolation (WS-BPEL 2.0, section 12)."""
 
 import pytest
-from processes import flow, for_each, linked, on_event, runs, scope, sequence, verify, violated, when
+from processes import flow, for_each, linked, load, on_event, runs, scope, sequence, verify, violated, when
 
+import bpelc
 from bpelc import Bounds, Options
 
 COMPENSATE = "<compensate/>"
@@ -89,6 +90,19 @@ def test_a_link_may_leave_a_fault_handler():
 
 def test_exit_runs_no_handler():
     assert runs(scope(undoable("A") + flow("<exit/>", scope("[B]", stop="[T]")) + "[C]", catch="[H]")) == {"A", "A B"}
+
+
+@pytest.mark.parametrize("ending", ["<exit/>", scope("[!bpel:selectionFailure]", more='exitOnStandardFault="yes"')])
+def test_exit_ends_a_compensation_that_is_under_way(ending):
+    body = undoable("A") + scope("[B]", undo=sequence("[b]", ending)) + undoable("C") + "[!f]"
+    assert runs(body) == {"A B C c b"}
+    assert "no-dead-activity" in violated(verify(body))
+
+
+def test_no_compensation_handler_runs_after_an_exit_beside_it():
+    body = flow(scope(undoable("A") + "[!f]", catch=COMPENSATE), '<exit name="Leave"/>')
+    formula = "G (ran(Leave) & !ran(a) -> G !ran(a))"
+    assert bpelc.verify(load(body), ltl=[formula], engine="builtin")[formula].verdict == "holds"
 
 
 @pytest.mark.parametrize(

@@ -146,6 +146,7 @@ class Installed:
             self._groups[name] = _Group(
                 store.enumeration(label), store.enumeration(f"fault {label}"), store.tree(label)
             )
+            ctx.instance.switches.append(self._groups[name].state)
         return self._groups[name]
 
     def close(self, ctx: Context) -> None:

@@ -195,9 +195,13 @@ class Composition:
             told |= when(held, call.answered(region.fault, region.data))
             lost |= when(held, {call.status: CALL_LOST})
         end = (ctx.event("ends", ctx.survey.name, "ends"),)
-        ctx.step("ends", instance.ending, ended, not_(instance.unanswerable), lost, events=end)
+        offers = instance.offers if instance.can_exit else []
+        for offered, withdrawn in offers:
+            ctx.step("takes back a message that nobody has taken", instance.ending, instance.ending, offered, withdrawn)
+        silent = and_(*(not_(offered) for offered, _ in offers))
+        ctx.step("ends", instance.ending, ended, and_(silent, not_(instance.unanswerable)), lost, events=end)
         breach = Breach(Check.REQUESTS_ANSWERED, "the process ends without an answer to a request that raised a fault")
-        ctx.step("ends", instance.ending, ended, instance.unanswerable, lost, events=end, breaches=(breach,))
+        ctx.step("ends", instance.ending, ended, and_(silent, instance.unanswerable), lost, events=end, breaches=(breach,))
         for fault, code in self.lowering.faults.codes.items():
             breach = Breach(Check.NO_UNCAUGHT_FAULT, f"no handler catches {fault.phrase}, so it ends the process")
             event = ctx.event("ends", str(fault), f"ends with {fault.phrase}")

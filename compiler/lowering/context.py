@@ -18,7 +18,7 @@ from ..options import Options
 from ..quantities import Odds
 from ..records import replace
 from ..wiring import End
-from .builder import NONE, Builder, Store, Updates
+from .builder import NONE, Builder, Store, Updates, reset
 from .declarations import Exchange, Home, Names, Storage
 from .faults import CHECK_OF_FAULT, Fault, FaultCodes, Region, standard
 from .survey import Survey
@@ -56,7 +56,8 @@ class Instance:
 
     `unanswerable` is set when it takes a request that no reply can reach. `may_start` holds when it is the next to
     be started, and `starts_left` counts how often the environment may still do that, if that needs counting.
-    `identity` is the engine's id for it, if the process reads that.
+    `identity` is the engine's id for it, if the process reads that. What would outlast an `exit` is listed: the
+    `switches` that let compensation handlers start, and the `offers` of a rendezvous, each with how it is withdrawn.
     """
 
     survey: Survey
@@ -73,6 +74,9 @@ class Instance:
     exchanges: list[Exchange] = field(default_factory=list)
     orphans: list[Variable] = field(default_factory=list)
     isolations: list["Isolation"] = field(default_factory=list)
+    switches: list[Variable] = field(default_factory=list)
+    offers: list[tuple[Expr, Updates]] = field(default_factory=list)
+    can_exit: bool = False
 
     @property
     def running(self) -> Expr:
@@ -296,8 +300,10 @@ class Context:
             callers = (ne((updates or {}).get(each.caller, each.caller), NONE) for each in instance.exchanges)
             waiting = named("caller waiting", or_(*callers, *instance.orphans, instance.unanswerable))
             lost = Breach(Check.REQUESTS_ANSWERED, "the process exits while a caller still waits for its reply")
+            changes = {**(updates or {}), **reset(instance.switches)}
             for condition, more in ((not_(waiting), ()), (waiting, (lost,))):
-                self.step(note, at, own, and_(guard, condition), updates, others, breaches=breaches + more, **details)
+                self.step(note, at, own, and_(guard, condition), changes, others, breaches=breaches + more, **details)
 
         if guard != FALSE:
+            instance.can_exit = True
             self.net.last(build)

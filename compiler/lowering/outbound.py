@@ -115,8 +115,9 @@ def _rendezvous(
     def withdraw() -> None:
         for mailbox in mailboxes:
             for index, slot in enumerate(mailbox.slots):
-                here = and_(ctx.stop, queued, eq(slot.caller, call.code))
-                ctx.force("is terminated", stopped, here, mailbox.take(index) | reset([call.status]))
+                here, taken_back = and_(queued, eq(slot.caller, call.code)), mailbox.take(index) | reset([call.status])
+                ctx.force("is terminated", stopped, and_(ctx.stop, here), taken_back)
+                ctx.instance.offers.append((here, taken_back))
 
     ctx.net.later(withdraw)
     return offering
