@@ -234,6 +234,34 @@ def flows(draw):
 
 
 @st.composite
+def compensating(draw):
+    """Scopes whose compensation handlers read and write what the rest does, and several places that run them."""
+    names = (f"A{number}" for number in range(99))
+    pick = lambda *options: draw(st.sampled_from(options))  # noqa: E731
+
+    def work():
+        test = f"<if>{when(pick('$i = 0', '$j = 1'))}[{next(names)}]<else>{pick('[!g]', '<exit/>', '<empty/>')}</else></if>"
+        return pick(f"[{next(names)}]", f"[{next(names)}]", "[j := 1]", "[i := 1]", "[i := $j]", test)
+
+    def undoable(depth):
+        body = undoable(depth - 1) + undoable(0) if depth else work()
+        undo = pick(None, sequence(work(), "<compensate/>")) if depth else sequence(work(), work())
+        return scope(body, undo=undo)
+
+    def handler():
+        return pick(None, sequence(work(), "<compensate/>", work()), flow("<compensate/>", work()))
+
+    first, second = undoable(pick(0, 0, 1)), undoable(0)
+    body = pick(first + second, first + f"<if>COIN[!f]</if>{second}", flow(first, second)) + work() + "[!f]"
+    catch = f'<catch faultName="t:g">{handler() or "<empty/>"}</catch>' * pick(0, 1)
+    catch += f"<catchAll>{chosen}</catchAll>" if (chosen := handler()) else ""
+    whole = scope(body, catch=catch, stop=handler())
+    return source(
+        pick(whole, whole, flow(whole, sequence(work(), "[!g]"))).replace("COIN", when("$small.n = 1")), start=START
+    )
+
+
+@st.composite
 def faulty_flows(draw):
     """Straight branches that may fault, and handlers that look at what they have done."""
     writer = FlowWriter(draw, 0, [])

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import product
 
 import pytest
-from generator import compositions, formulas, processes
+from generator import compensating, compositions, formulas, processes
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from processes import words_of, write
@@ -18,7 +18,7 @@ from bpelc.backends.builtin.program import Program
 from bpelc.backends.builtin.walks import Walker
 from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.compiler.diagnostics import Position
-from bpelc.compiler.ir.expressions import Fresh, and_, const, leaves, substitution
+from bpelc.compiler.ir.expressions import Fresh, and_, const, leaves, or_, substitution
 from bpelc.compiler.ir.network import STANDARD_CHECKS, Check
 from bpelc.compiler.ir.wellformed import defects
 from bpelc.compiler.passes.conditions import track_conditions
@@ -111,12 +111,24 @@ def assert_concrete_verdicts(model, compilation):
     return job
 
 
-@given(processes())
-def test_pruning_keeps_the_runs(text):
+@given(compensating())
+def test_a_compensation_handler_works_only_while_it_is_waited_for(text):
+    network = reference_of(composed([text], PLAIN)[1])
+    graph = StateGraph(program := Program(network), limits())
+    assume(graph.cut is None)
+    assert network.hosts
+    for thread, hosts in network.hosts.items():
+        assert all(map(program.function(or_(network.threads[thread][0], *hosts)), graph.states))
+
+
+@pytest.mark.parametrize("texts", [processes(), compensating()], ids=["any", "compensating"])
+@given(data=st.data())
+def test_pruning_keeps_the_runs(texts, data):
+    text = data.draw(texts)
     _, compilation = composed([text], PLAIN)
     unpruned = reference_of(compilation)
     assume(StateGraph(Program(unpruned), limits()).cut is None)
-    assert words_of(concrete(reset_dead_variables(compilation.symbolic)), 5) == words_of(unpruned, 5)
+    assert words_of(concrete(reset_dead_variables(compilation.symbolic)), 6) == words_of(unpruned, 6)
     compilation = replace(compilation, options=bpelc.Options(), every_activity=False)
     assert (
         defects(compilation.lowered)

@@ -123,6 +123,21 @@ def test_an_inner_scope_can_turn_exit_on_standard_fault_off():
     assert runs(body(sequence("[H]<rethrow/>")), attributes='exitOnStandardFault="yes"') == {"H"}
 
 
+def test_what_has_a_value_where_compensation_starts_is_not_asked_about_in_the_handlers():
+    model = bpelc.compile(load("[?tell]" + scope("[A]", undo="[>tell]") + "[!f]"), "promela")
+    assert "sends tell" in model
+    assert "uninitializedVariable" not in model
+
+
+def test_a_compensation_handler_can_still_read_a_variable_that_has_no_value():
+    body = scope("[A]", undo="[>tell]") + "<if>COIN[!f]</if>[?tell][!g]"
+    handlers = f'<catch faultName="t:f">{COMPENSATE}</catch><catch faultName="t:g">{COMPENSATE}</catch>'
+    assert runs(scope(body, catch=handlers), start="[?ping*]") == {
+        "?ping A !uninitializedVariable",
+        "?ping A ?tell >tell",
+    }
+
+
 def test_default_compensation_is_in_reverse_order():
     assert runs(undoable("A") + undoable("B") + undoable("C") + "[!f]") == {"A B C c b a !f"}
 

@@ -13,7 +13,7 @@ import pytest
 from processes import EXAMPLES, entangled, flow, load, scope, source, verify, violated, write
 
 import bpelc
-from bpelc.backends.spin import verifiers
+from bpelc.backends.spin import promela, verifiers
 from bpelc.backends.spin.output import read_report
 
 pytestmark = pytest.mark.needs("spin")
@@ -66,6 +66,18 @@ def test_a_search_that_stays_too_shallow_is_unknown(monkeypatch):
     monkeypatch.setattr(verifiers, "_MOST_TRIES", 1)
     (result,) = verify("[>ping][>pong][>ping]", engine="spin", checks=["no-dead-activity"]).results
     assert (result.verdict, result.reason) == ("unknown", "SPIN's search went deeper than it has room for")
+
+
+def test_a_loop_that_is_cut_into_several_gives_the_same_results(monkeypatch):
+    def results():
+        model, formula = bpelc.load(FORGETFUL), "G (receives(buy) -> F replies(buy))"
+        jobs = (bpelc.verify(model, engine="spin", ltl=asked) for asked in ([], [formula]))
+        return [(each.verdict, each.trace and each.trace[-1].line) for job in jobs for each in job.results]
+
+    whole = results()
+    monkeypatch.setattr(promela, "_LONGEST_LOOP", 3)
+    assert bpelc.compile(bpelc.load(FORGETFUL), "promela").count("active proctype") > 2
+    assert results() == whole
 
 
 def test_a_state_of_more_than_a_kilobyte_and_a_step_too_long_for_one_d_step_work():

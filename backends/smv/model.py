@@ -47,7 +47,7 @@ class _Printer:
         self._question, self._network, self._dialect = question, question.network, dialect
         self._identifiers = Identifiers(_SPELT)
         self._name = ModelNames(self._network, self._identifiers)
-        self._show = Notation(self._atom, ("!", "&", "|"), "(case {} : {}; TRUE : {}; esac)", "=")
+        self._show = Notation(self._atom, ("!", "&", "|"), "(case {} : {}; TRUE : {}; esac)", "=", shown={})
         self._things = in_order_of_use(self._network)
         self._rank = {each: number for number, each in enumerate(self._things)}
         self._frames: dict[tuple[int, int], list[str]] = {}

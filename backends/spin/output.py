@@ -52,7 +52,8 @@ def read_table(output: str, process: str) -> list[tuple[int, int]]:
 
     The table has line numbers too, but they are often those of another option.
     """
-    rows = _TABLE_ROW.findall(re.split(r"\n(?:claim|proctype) ", output.partition(f"proctype {process}\n")[2])[0])
+    own = re.split(r"\n(?:claim|proctype) ", output.partition(f"proctype {process}\n")[2], maxsplit=1)[0]
+    rows = _TABLE_ROW.findall(own)
     return [(int(case), int(number)) for state, case, number in rows if state == rows[0][0]]
 
 

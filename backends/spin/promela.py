@@ -1,4 +1,4 @@
-"""Prints a finite network as Promela: one process, whose loop has one indivisible option per transition."""
+"""Prints a finite network as Promela: a process, whose loop has one indivisible option per transition."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -28,13 +28,16 @@ from ..rendering import Identifiers, ModelNames, one_line, render
 MODEL = "model.pml"
 _LONGEST_D_STEP = 1000  # SPIN refuses one of more than 2,048 statements.
 _WIDTH = 100
+# SPIN's time to make a verifier grows with the square of a process's length, so a large model is cut into several.
+_LONGEST_LOOP = 400
+_MOST_LOOPS = 200  # It allows 255 processes.
 _BYTES = {"bool": 1, "byte": 1, "short": 4, "int": 8}  # With room for alignment.
 _LTL = {"G": "[]", "F": "<>", "R": "V", "and": "&&", "or": "||"}
 
 
 @dataclass(frozen=True)
 class Promela:
-    """The loop has the network's transitions in their order, and one option more.
+    """The loops of the `processes` have the network's transitions in their order, and one option more.
 
     `search` includes the model as `MODEL`, and can be told to watch a check by its number in `claims`.
     `formulas` are the names of the `ltl` blocks of the user's properties. `vector_size` is a state's bytes, at most.
@@ -42,7 +45,7 @@ class Promela:
 
     text: str
     search: str
-    process: str
+    processes: list[str]
     claims: dict[Check, int]
     vector_size: int
     formulas: list[str]
@@ -62,7 +65,7 @@ class _Printer:
         self._identifiers = Identifiers()
         self._name = ModelNames(network, self._identifiers)
         self._scratch: dict[str, None] = {}
-        self._show = Notation(self._atom, ("!", "&&", "||"), "({} -> {} : {})")
+        self._show = Notation(self._atom, ("!", "&&", "||"), "({} -> {} : {})", shown={})
 
     def _atom(self, atom: Const | Variable | Location | Fresh | Named) -> str:
         assert not isinstance(atom, Fresh), "a finite network has no inputs"
@@ -104,6 +107,11 @@ class _Printer:
             for thread, places in network.threads.items()
         ]
         steps = [self._step(transition) for transition in network.transitions]
+        length = max(_LONGEST_LOOP, len(steps) // _MOST_LOOPS + 1)
+        loops = {
+            self._identifiers((network, at), f"bpel {network.name}"): steps[at : at + length]
+            for at in range(0, len(steps) or 1, length)
+        }
         claims = {check: check.replace("-", "_") for check in BREACHABLE if check in network.watched}
         shown: list[Expr] = list(network.expressions)
         inside = list(subexpressions([*shown, *(variable.initial for variable in network.variables)]))
@@ -127,12 +135,11 @@ class _Printer:
         text = render(
             "promela/model.jinja",
             title=_comment(network.name),
-            proctype=self._identifiers(network, f"bpel {network.name}"),
             assumptions=[_comment(assumption) for assumption in network.assumptions],
             threads=threads,
             variables=variables,
             definitions=definitions,
-            steps=steps,
+            loops=loops,
             finished=self._show(network.finished, 3),
             claims=[
                 *({"name": name, "formula": self._never(network.watched[check])} for check, name in claims.items()),
@@ -143,11 +150,13 @@ class _Printer:
             constants=[{"name": name, "value": value} for name, value in sorted(self._name.constants.items())],
             scratch=list(self._scratch),
         )
-        size = 32 + sum(_BYTES[each["type"]] for each in (*threads, *variables)) + 4 * len(self._scratch)
+        size = (
+            24 + 8 * len(loops) + sum(_BYTES[each["type"]] for each in (*threads, *variables)) + 4 * len(self._scratch)
+        )
         numbers = {check: number for number, check in enumerate(claims)}
         flags = {n: self._show(flag, 9) for check, n in numbers.items() if (flag := network.watched[check]) != FALSE}
         search = render("promela/search.jinja", model=MODEL, flags=flags)
-        return Promela(text, search, self._identifiers(network, ""), numbers, size, [each["name"] for each in own])
+        return Promela(text, search, list(loops), numbers, size, [each["name"] for each in own])
 
     def _never(self, violated: Expr) -> str:
         return "[] true /* no step can violate it */" if violated == FALSE else f"[] !{self._show(violated, 9)}"

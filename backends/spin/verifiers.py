@@ -118,7 +118,8 @@ class Verifier:
 
     @cached_property
     def _options(self) -> dict[tuple[int, int], Transition]:
-        table = read_table(self._must_run("./pan", "-d"), self.model.process)
+        listing = self._must_run("./pan", "-d")
+        table = [row for process in self.model.processes for row in read_table(listing, process)]
         if len({case for case, _ in table}) != len(self._network.transitions) + 1:
             raise FailedError(REASONS["unclear"])
         return dict(zip(table, self._network.transitions, strict=False))

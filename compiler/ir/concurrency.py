@@ -2,34 +2,33 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from functools import reduce
-from itertools import accumulate
+from functools import lru_cache, reduce
 from operator import or_
 
 from .expressions import Location, Thread
 from .network import Network, Transition
 
+_LATEST = 256  # To keep a mask for each thread would take room that grows with the square of the model.
+
 
 class Concurrency:
     def __init__(self, network: Network) -> None:
         self._threads = network.threads
-        self._children: dict[Location | None, list[Thread]] = defaultdict(list)
-        for thread in network.threads:  # A parent is declared before its children.
-            self._children[thread.parent].append(thread)
+        self._anchors = {places[0]: thread.parent for thread, places in network.threads.items() if thread.parent}
 
     def is_idle(self, location: Location) -> bool:
         """Whether it is the first location of a thread that has a parent."""
-        return location.thread.parent is not None and self._threads[location.thread][0] is location
+        return location in self._anchors
 
     def anchor(self, location: Location) -> Location:
         """The location itself or, for an idle thread, where its parent waits."""
-        return location.thread.parent or location if self.is_idle(location) else location
+        return self._anchors.get(location, location)
 
     def leader(self, transition: Transition) -> Location | None:
         """A location that is occupied whenever the transition fires."""
         for move in transition.moves:
             if move.source:
-                return self.anchor(move.source)
+                return self._anchors.get(move.source, move.source)
         return None
 
     def occupied(self, transition: Transition) -> list[Location]:
@@ -53,13 +52,17 @@ class Concurrency:
             subtree[thread] = reduce(or_, under, of_thread.get(thread, 0))
             if thread.parent:
                 below[thread.parent] |= subtree[thread]
-        siblings: dict[Thread, int] = {}
-        for group in self._children.values():
-            masks = [subtree[thread] for thread in group]
-            before, after = [0, *accumulate(masks, or_)], [0, *accumulate(reversed(masks), or_)]
-            siblings |= {thread: before[i] | after[len(group) - 1 - i] for i, thread in enumerate(group)}
-        around: dict[Thread, int] = {}
-        for thread in self._threads:
-            outer = around[thread.parent.thread] | of_parent.get(thread.parent, 0) if thread.parent else always
-            around[thread] = outer | siblings[thread]
-        return lambda place: around[place.thread] | below[place] if place in below else around[place.thread]
+        once: dict[Location | None, int] = defaultdict(int)
+        twice: dict[Location | None, int] = defaultdict(int)
+        for thread, mask in subtree.items():
+            twice[thread.parent] |= once[thread.parent] & mask
+            once[thread.parent] |= mask
+        outside: dict[Location | None, int] = {None: always | twice[None]}
+
+        @lru_cache(maxsize=_LATEST)
+        def around(thread: Thread) -> int:
+            return outside[thread.parent] | once[thread.parent] ^ subtree[thread]
+
+        for parent in dict.fromkeys(self._anchors.values()):  # A parent is declared before its children.
+            outside[parent] = around(parent.thread) | of_parent.get(parent, 0) | twice[parent]
+        return lambda place: around(place.thread) | below[place] if place in below else around(place.thread)

@@ -55,6 +55,8 @@ class Dependence:
         return self._lineages[thread]
 
     def run_together(self, one: Thread, other: Thread) -> bool:
+        if one.parent is other.parent:
+            return one is not other
         mine, theirs = self.lineage(one), self.lineage(other)
         apart = one is other or one in theirs or other in mine
         return not apart and all(theirs.get(thread, place) is place for thread, place in mine.items())

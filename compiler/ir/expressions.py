@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from operator import is_
-from typing import Any, Literal
-from weakref import WeakValueDictionary
+from operator import attrgetter, is_
+from types import MethodType
+from typing import Any, ClassVar, Literal, cast
+from weakref import ref
 
 from ..interfaces import Shape, SimpleType
 from ..records import cached_property
@@ -18,6 +19,7 @@ class Const:
     value: Value
     sort: Sort
     label: str | None = None
+    leaves: ClassVar[frozenset["Leaf"]] = frozenset()
 
     def __eq__(self, other: object) -> bool:
         return self is other or (type(other) is Const and self.value == other.value and self.sort == other.sort)
@@ -26,8 +28,14 @@ class Const:
         return hash(self.value)
 
 
+class _OwnLeaf:
+    @cached_property
+    def leaves(self) -> frozenset["Leaf"]:
+        return frozenset([cast("Leaf", self)])
+
+
 @dataclass(frozen=True, eq=False)
-class Variable:
+class Variable(_OwnLeaf):
     """A finite variable is a flag, a counter from 0 to `high`, or (without `high`) holds members of an enumeration.
 
     A `data` variable has no bound. None is left in a finite network. `about` is for the reader.
@@ -59,7 +67,7 @@ class Thread:
 
 
 @dataclass(frozen=True, eq=False)
-class Location:
+class Location(_OwnLeaf):
     """A place of the net. As an expression: true while its thread is there."""
 
     name: str
@@ -68,7 +76,7 @@ class Location:
 
 
 @dataclass(frozen=True, eq=False)
-class Fresh:
+class Fresh(_OwnLeaf):
     """A value that is chosen anew each time that a transition fires.
 
     An `input` comes from a partner and fits `shape` or `domain`. An `unknown` is one that the model cannot compute.
@@ -111,7 +119,8 @@ class Op:
 
     @cached_property
     def leaves(self) -> frozenset["Leaf"]:
-        return frozenset().union(*map(leaves, self.operands))
+        first, *others = list(filter(None, map(leaves, self.operands))) or [Const.leaves]
+        return first.union(*others) if others else first
 
     @cached_property
     def depth(self) -> int:
@@ -129,15 +138,18 @@ TRUE = Const(True, "bool")
 FALSE = Const(False, "bool")
 
 
-_made: WeakValueDictionary[object, Op] = WeakValueDictionary()
+# Not a WeakValueDictionary, whose methods are written in Python and took a tenth of the lowering's time.
+_made: dict[object, ref[Op]] = {}
 
 
 def op(operator: str, operands: tuple[Expr, ...], sort: Sort) -> Op:
     """An operation as it stands, with nothing folded."""
-    key = (operator, operands, *[operand.label for operand in operands if type(operand) is Const])
-    made = _made.get(key)
-    if made is None:
-        made = _made[key] = Op(operator, operands, sort)
+    key: tuple[object, ...] = (operator, operands)
+    for operand in operands:
+        if type(operand) is Const:
+            key += (operand.label,)
+    if (known := _made.get(key)) is None or (made := known()) is None:
+        _made[key] = ref(made := Op(operator, operands, sort), MethodType(_made.pop, key))
     return made
 
 
@@ -149,13 +161,7 @@ def const(value: Value, label: str | None = None) -> Const:
 
 ZERO = const(0)
 ONE = const(1)
-_NONE: frozenset[Leaf] = frozenset()
-
-
-def leaves(expr: Expr) -> frozenset[Leaf]:
-    if type(expr) is Op or type(expr) is Named:
-        return expr.leaves
-    return _NONE if isinstance(expr, Const) else frozenset([expr])  # type: ignore[list-item]
+leaves: Callable[[Expr], frozenset[Leaf]] = attrgetter("leaves")
 
 
 def subexpressions(roots: Iterable[Expr]) -> Iterator[Expr]:
@@ -188,7 +194,9 @@ def operands_of(expr: Expr, operator: str) -> tuple[Expr, ...] | None:
 
 
 def conjuncts(expr: Expr) -> tuple[Expr, ...]:
-    return () if expr == TRUE else operands_of(expr, "and") or (expr,)
+    if type(expr) is Op:
+        return expr.operands if expr.operator == "and" else (expr,)
+    return () if expr == TRUE else (expr,)
 
 
 def named(name: str, body: Expr) -> Expr:
@@ -196,10 +204,9 @@ def named(name: str, body: Expr) -> Expr:
 
 
 def not_(expr: Expr) -> Expr:
-    if isinstance(expr, Const):
-        return const(not expr.value)
-    negated = operands_of(expr, "not")
-    return negated[0] if negated else op("not", (expr,), "bool")
+    if type(expr) is Const:
+        return FALSE if expr.value else TRUE
+    return expr.operands[0] if type(expr) is Op and expr.operator == "not" else op("not", (expr,), "bool")
 
 
 def _junction(operator: str, neutral: Const, operands: Iterable[Expr]) -> Expr:
@@ -312,7 +319,7 @@ class Rewriter:
         self._done: dict[Expr, Expr] = {}
 
     def __call__(self, expr: Expr) -> Expr:
-        if isinstance(expr, Const):
+        if type(expr) is Const:
             return expr
         result = self._done.get(expr)
         if result is None:
@@ -320,20 +327,17 @@ class Rewriter:
         return result
 
     def _inside(self, expr: Expr) -> Expr:
-        if isinstance(expr, Named):
-            body = self(expr.body)
-            return expr if body is expr.body else named(expr.name, body)
-        if not isinstance(expr, Op):
-            return expr
-        operands = tuple(map(self, expr.operands))
-        if all(map(is_, operands, expr.operands)):
-            return expr
-        if expr.operator in OPERATORS or expr.operator in _CONNECTIVES:
-            return apply(expr.operator, *operands)
-        return op(expr.operator, operands, expr.sort)
+        if type(expr) is Op:
+            operands = tuple([self(each) for each in expr.operands])
+            if all(map(is_, operands, expr.operands)):
+                return expr
+            if expr.operator in OPERATORS or expr.operator in _CONNECTIVES:
+                return apply(expr.operator, *operands)
+            return op(expr.operator, operands, expr.sort)
+        if type(expr) is Named and (body := self(expr.body)) is not expr.body:
+            return named(expr.name, body)
+        return expr
 
 
-def substitution(
-    values: Mapping[Any, Expr],
-) -> Rewriter:
+def substitution(values: Mapping[Any, Expr]) -> Rewriter:
     return Rewriter(values.get)

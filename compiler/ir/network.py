@@ -12,7 +12,7 @@ Data never blocks: where guards read data, the transitions that are alike in con
 them. So whether a state can move at all depends on its finite part alone, and an abstraction hides no deadlock.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
@@ -238,6 +238,7 @@ class Network:
     `places` tells in which activity a location lies, and `waits` what a thread there needs in order to go on.
     `owners` gives the process of a component that is not named after one. Each of the `costs` is paid when the
     activity starts. `carriers` are what a Petri net shows as tokens on a place of their own.
+    A thread that has `hosts` leaves its first location, and stays away from it, only while one of these is occupied.
     """
 
     name: str
@@ -254,6 +255,7 @@ class Network:
     owners: Mapping[str, str] = field(default_factory=dict)
     costs: Mapping[str, Mapping[Activity, Fraction]] = field(default_factory=dict)
     carriers: Mapping[Expr, Carrier] = field(default_factory=dict)
+    hosts: Mapping[Thread, Sequence[Location]] = field(default_factory=dict)
 
     def cost(self, name: str, transition: Transition) -> Fraction:
         return Fraction(sum(self.costs[name].get(activity, 0) for activity in transition.starts))

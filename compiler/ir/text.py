@@ -29,14 +29,25 @@ def plain(atom: Const | Variable | Location | Fresh | Named) -> str:
 
 @dataclass(frozen=True)
 class Notation:
-    """`atom` prints what has no operands; its text must need no parentheses, unless it is a location's test."""
+    """`atom` prints what has no operands; its text must need no parentheses, unless it is a location's test.
+
+    A printer gives a table of what it has `shown`, since a model repeats most of its conditions.
+    """
 
     atom: Callable[[Const | Variable | Location | Fresh | Named], str] = plain
     words: tuple[str, str, str] = ("not ", "and", "or")
     choice: str = "(if {} then {} else {})"
     equals: str = "=="
+    shown: dict[tuple[Expr, int], str] | None = None
 
     def __call__(self, expr: Expr, around: int = 0) -> str:
+        if self.shown is None or type(expr) is Const:
+            return self._text(expr, around)
+        if (text := self.shown.get((expr, around))) is None:
+            text = self.shown[expr, around] = self._text(expr, around)
+        return text
+
+    def _text(self, expr: Expr, around: int) -> str:
         if not isinstance(expr, Op):
             text = self.atom(expr)
             return (
@@ -60,7 +71,7 @@ class Notation:
         if operator in ("<", ">=") and isinstance(operands[0], Const):
             word, operands = ">" if operator == "<" else "<=", operands[::-1]
         # A conjunction inside a disjunction gets parentheses too, for the reader.
-        text = f" {word} ".join(self(operand, max(binding, 2) + 1) for operand in operands)
+        text = f" {word} ".join([self(operand, max(binding, 2) + 1) for operand in operands])
         return f"({text})" if binding < around else text
 
 

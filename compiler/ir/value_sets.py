@@ -32,10 +32,10 @@ class ValueSets:
         self.possible: set[Transition] = set()
         readers: dict[Leaf, list[Transition]] = defaultdict(list)
         for transition in network.transitions:
-            finite = (value for variable, value in transition.updates.items() if not variable.data)
-            for leaf in leaves(transition.guard).union(transition.sources, *map(leaves, finite)):
+            finite = [leaves(value) for variable, value in transition.updates.items() if not variable.data]
+            for leaf in leaves(transition.guard).union(transition.sources, *finite):
                 readers[leaf].append(transition)
-        pending = Worklist(network.transitions)
+        pending = Worklist(each for each in network.transitions if self.reached.issuperset(each.sources))
         for transition in pending:
             for changed in self._fire(transition):
                 pending.extend(readers[changed])
@@ -45,8 +45,9 @@ class ValueSets:
             if not self.reached.issuperset(transition.sources) or TRUE not in self.evaluate(transition.guard):
                 return []
             self.possible.add(transition)
-        changed: list[Leaf] = [move.target for move in transition.moves if move.target not in self.reached]
-        self.reached.update(move.target for move in transition.moves)
+        arrived = [move.target for move in transition.moves if move.target not in self.reached]
+        self.reached.update(arrived)
+        changed: list[Leaf] = [*arrived]
         for variable, value in transition.updates.items():
             if not variable.data and not (values := self._written(transition, variable, value)) <= self.of[variable]:
                 self.of[variable] |= values

@@ -20,7 +20,7 @@ class Worklist:
         for each in transitions:
             if each not in self._waiting:
                 self._waiting.add(each)
-                is_wide = len(each.moves) + len(each.updates) + len(getattr(each.guard, "operands", ())) > _WIDE
+                is_wide = len(each.moves) + len(each.updates) + len(each.guard.leaves) > _WIDE
                 (self._wide if is_wide else self._narrow).append(each)
 
     def __iter__(self) -> Iterator[Transition]:

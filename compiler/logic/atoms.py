@@ -7,6 +7,7 @@ from functools import lru_cache, reduce
 from ..ir.expressions import (
     Const,
     Expr,
+    Leaf,
     Named,
     Op,
     Rewriter,
@@ -28,7 +29,12 @@ _Linear = dict[Expr | None, Fraction]
 
 def cells(expr: Expr) -> frozenset[Variable]:
     """The data variables in an expression."""
-    return frozenset(leaf for leaf in leaves(expr) if isinstance(leaf, Variable) and leaf.data)
+    return _cells_among(leaves(expr))
+
+
+@lru_cache(maxsize=1024)
+def _cells_among(read: frozenset[Leaf]) -> frozenset[Variable]:
+    return frozenset(leaf for leaf in read if isinstance(leaf, Variable) and leaf.data)
 
 
 def only_cells(expr: Expr) -> bool:
@@ -37,12 +43,14 @@ def only_cells(expr: Expr) -> bool:
 
 def atoms(condition: Expr) -> Iterator[Expr]:
     """The conditions on data inside it that no connective splits further."""
+    if not has_data(condition):
+        return
     if isinstance(condition, Named):
         yield from atoms(condition.body)
     elif isinstance(condition, Op) and condition.operator in ("not", "and", "or", "ite"):
         for operand in condition.operands:
             yield from atoms(operand)
-    elif has_data(condition):
+    else:
         choice = next((each for each in subexpressions([condition]) if operands_of(each, "ite")), None)
         if isinstance(choice, Op):
             yield from atoms(choice.operands[0])

@@ -76,6 +76,8 @@ class Facts:
     def __init__(self, precision: Precision, theory: Theory) -> None:
         self._theory = theory
         self._inputs: dict[object, Fresh] = {}
+        self._related: dict[frozenset[Variable], list[Fact]] = {}
+        self._codes: dict[object, Expr] = {}
         self.exact = {
             cell: self._fact(cell, TRUTH if cell.sort == "bool" else v) for cell, v in precision.values.items()
         }
@@ -108,6 +110,11 @@ class Facts:
 
     def related(self, variables: frozenset[Variable]) -> list[Fact]:
         """The facts that can bear on these variables, through other facts too, the nearest first."""
+        if variables not in self._related:
+            self._related[variables] = self._find_related(variables)
+        return list(self._related[variables])
+
+    def _find_related(self, variables: frozenset[Variable]) -> list[Fact]:
         found = sorted(self.about(variables), key=lambda fact: len(cells(fact.subject) - variables))
         for fact in found:  # The list grows.
             if len(found) < 4 * _MOST_SUPPORT:
@@ -122,6 +129,12 @@ class Facts:
         """A finite expression that is n only if the term surely has the n-th value, in states where `given` holds."""
         if isinstance(term, Const):
             return code_of(values.index(term) + 1 if term in values else 0, values)
+        key = (term, id(values), given, depth)
+        if key not in self._codes:
+            self._codes[key] = self._find_code(term, values, given, depth)
+        return self._codes[key]
+
+    def _find_code(self, term: Expr, values: tuple[Const, ...], given: Expr, depth: int) -> Expr:
         control = next(_control_conditions(term), None)
         if control and depth >= _MOST_CASES:
             return UNKNOWN

@@ -38,6 +38,7 @@ class Builder:
         self.owners: dict[str, str] = {}
         self.costs: Mapping[str, Mapping[Activity, Fraction]] = {}
         self.carriers: dict[Expr, Carrier] = {}
+        self.hosts: dict[Thread, list[Location]] = {}
         self.parts: dict[Variable, str] = {}  # The flags that say whether one is initialised.
         self.accesses: list[Access] | None = None  # Noted only for `no-data-race`.
         self.repeats = False
@@ -105,6 +106,7 @@ class Builder:
             owners=self.owners,
             costs=self.costs,
             carriers=self.carriers,
+            hosts=self.hosts,
         )
 
     def _resolved(self, transition: Transition) -> Transition:

@@ -200,6 +200,8 @@ class Installed:
         handlers = [handler for handler in self.handlers if group in handler.groups]
         units = list(dict.fromkeys(handler.unit for handler in handlers))
         waiting = ctx.sheltered("compensating")
+        for handler in handlers:
+            ctx.net.hosts.setdefault(handler.idle.thread, []).append(waiting)
         ctx.step("starts to compensate", at, waiting, eq(group.state, NONE), {group.state: _ACTIVE})
         quiet = and_(*(handler.idle for handler in handlers))
         empty = and_(*(not_(handler.installed) for handler in handlers), *(not_(unit.overflow) for unit in units))

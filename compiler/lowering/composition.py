@@ -201,7 +201,9 @@ class Composition:
         silent = and_(*(not_(offered) for offered, _ in offers))
         ctx.step("ends", instance.ending, ended, and_(silent, not_(instance.unanswerable)), lost, events=end)
         breach = Breach(Check.REQUESTS_ANSWERED, "the process ends without an answer to a request that raised a fault")
-        ctx.step("ends", instance.ending, ended, and_(silent, instance.unanswerable), lost, events=end, breaches=(breach,))
+        ctx.step(
+            "ends", instance.ending, ended, and_(silent, instance.unanswerable), lost, events=end, breaches=(breach,)
+        )
         for fault, code in self.lowering.faults.codes.items():
             breach = Breach(Check.NO_UNCAUGHT_FAULT, f"no handler catches {fault.phrase}, so it ends the process")
             event = ctx.event("ends", str(fault), f"ends with {fault.phrase}")

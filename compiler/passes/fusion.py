@@ -32,6 +32,7 @@ def fuse_silent_steps(network: Network) -> Network:
             leaving[source].append(transition)
     special = {leaf for expr in network.expressions for leaf in leaves(expr) if isinstance(leaf, Location)}
     special |= {places[0] for places in network.threads.values()} | {t.parent for t in network.threads if t.parent}
+    special.update(*network.hosts.values())
     silent = {
         step.sources[0]: step
         for step in network.transitions

@@ -15,10 +15,13 @@ from ..diagnostics import Position, fatal
 from .luggage import carried
 
 ARCHIVES = (".zip", ".jar")
+_SMALL = 1 << 16
 _BROKEN = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError)
 
 
 def _in_archive(path: str) -> tuple[Path, str] | None:
+    if not any(suffix in path.lower() for suffix in ARCHIVES):
+        return None
     whole = Path(os.path.normpath(path))
     archive = next(
         (each for each in (whole, *whole.parents) if each.suffix.lower() in ARCHIVES and os.path.isfile(each)), None
@@ -50,7 +53,8 @@ def _listing(archive: Path, _version: object) -> dict[str, str]:
 
 
 def _limited(file: IO[bytes], path: str) -> bytes:
-    data = file.read(limits.FILE_SIZE + 1)
+    data = file.read(_SMALL)  # A read sets aside all the room that it may need.
+    data += file.read(limits.FILE_SIZE + 1 - len(data)) if len(data) == _SMALL else b""
     if len(data) > limits.FILE_SIZE:
         raise fatal("too-large", f"the file is larger than {limits.FILE_SIZE >> 20} MB", Position(path))
     return data

@@ -13,6 +13,7 @@ from lxml import etree
 from .. import limits
 from ..diagnostics import CompileError, Log, Position, fatal
 from ..names import QName, resolve
+from ..records import cached_property
 from .files import read_bytes
 
 _MARKS = (
@@ -81,12 +82,15 @@ class Element:
         """The children with these tags, in this element's own namespace, or the one that it `speaks`."""
         if not len(self.node):
             return []
+        return [Element(child, self.file) for tag, child in self._kin if tag in tags]
+
+    @cached_property
+    def _kin(self) -> list[tuple[str, etree._Element]]:
         namespace = self.speaks or self.namespace
-        names = ((child, _split(child.tag)) for child in self.node)
-        return [Element(child, self.file) for child, name in names if name[1] in tags and name[0] == namespace]
+        return [(name[1], child) for child in self.node if (name := _split(child.tag))[0] == namespace]
 
     def first(self, *tags: str) -> "Element | None":
-        return next(iter(self.all(*tags)), None)
+        return found[0] if (found := self.all(*tags)) else None
 
     def within(self, wrapper: str, *tags: str) -> list["Element"]:
         return [child for group in self.all(wrapper) for child in group.all(*tags)]
