@@ -3,11 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: demo test fuzz lint tools images installs corpus bench picture clean
+.PHONY: demo test fuzz lint tools base-image images installs corpus bench picture clean
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[all,dev]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		--constraint constraints.txt --editable '.[all,dev]'
 	touch $@
 
 # The example has a bug, so status 1 is the right outcome.
@@ -25,7 +26,11 @@ fuzz: $(INSTALLED) tools
 tools:
 	@sh .ci/system-packages || echo "The tests that need these programs will be skipped."
 
-images: $(INSTALLED)
+# After the tools, since only one apt-get can run at a time.
+base-image: tools
+	sh .ci/base-image
+
+images: base-image $(INSTALLED)
 	BPELC=$(BIN)/bpelc sh .ci/images
 
 # mypy does not follow the mapping of folders to packages, so it gets links in the installed shape.

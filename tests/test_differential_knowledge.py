@@ -55,8 +55,8 @@ def by_definition(graph, looks):
 
     def alike(agents):
         classes = defaultdict(set)
-        for state in range(len(graph.states)):
-            classes[tuple(looks(each)[state] for each in agents)].add(state)
+        for state, seen in enumerate(zip(*map(looks, agents), strict=True)):
+            classes[seen].add(state)
         return classes.values()
 
     def knows(goal, fact):

@@ -111,9 +111,8 @@ def flow_n(element: Element, standard: Any, body: syntax.Scope) -> syntax.ForEac
     )
 
 
-def subprocess_of(call: Element, process: Element) -> Element | None:
+def subprocess_named(name: str, process: Element) -> Element | None:
     """An inline one, or else a standalone one in a file near the process."""
-    name = data.required(call, "target").rpartition(":")[2]
     inline = process.node.iter(f"{{{ORACLE}}}inlineSubProcess", f"{{{ORACLE}}}subProcess")
     found = next((Element(each, process.file) for each in inline if each.get("name") == name), None)
     for file in () if found else files_in(os.path.dirname(process.file) or ".", deep=False):

@@ -61,6 +61,7 @@ class _Reader:
     namespace: str
     links: Mapping[str, Link]
     callers: tuple[str, ...] = ()
+    subprocesses: dict[str, Element | None] = field(default_factory=dict)
     calls: Iterator[int] = field(default_factory=lambda: count(1))
     suppress_join_failure: bool = False
     exit_on_standard_fault: bool = False
@@ -87,10 +88,13 @@ class _Reader:
             return oracle.signal(element, standard)
         if element.tag == "flowN":
             return oracle.flow_n(element, standard, self._scoped_body(replace(element, speaks=self.namespace)))
-        called = oracle.subprocess_of(element, self.root) if element.tag == "call" else None
-        if called is None:
+        if element.tag != "call":
             return None
-        name = called.get("name") or ""
+        name = data.required(element, "target").rpartition(":")[2]
+        if name not in self.subprocesses:
+            self.subprocesses[name] = oracle.subprocess_named(name, self.root)
+        if (called := self.subprocesses[name]) is None:
+            return None
         if name in self.callers:
             raise fatal("recursion", f"the subprocess {name} calls itself, so it has no finite model", element.position)
         if next(self.calls) > limits.SUBPROCESS_CALLS:
