@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 
+# The tests start bpelc many times, and each start would otherwise compile its modules again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test fuzz lint tools base-image images installs corpus bench picture clean
 
 $(INSTALLED): pyproject.toml constraints.txt
