@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing
 from dataclasses import replace
@@ -135,6 +136,23 @@ def test_an_interruption_leaves_no_container(api, stop):
         wait_until(lambda: containers(api, process.pid))
         process.send_signal(stop)
     assert (process.returncode != 0, containers(api, process.pid)) == (True, [])
+
+
+@pytest.mark.parametrize("delay", [0.004, 0.01])
+def test_an_interruption_while_the_daemon_creates_the_container_leaves_none(api, runner, monkeypatch, delay):
+    create, main = type(api).create_container, threading.get_ident()
+
+    def interrupted(*arguments, **details):
+        threading.Timer(delay, signal.pthread_kill, [main, signal.SIGUSR1]).start()
+        return create(*arguments, **details)
+
+    monkeypatch.setattr(type(api), "create_container", interrupted)
+    signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt), runner.workspace(Limits.of(60, 64 << 20)) as workspace:
+        workspace.run(["sleep", "5"], 30)
+    runner.close()
+    time.sleep(1)  # For a daemon that is still at it.
+    assert containers(api, os.getpid()) == []
 
 
 def test_a_container_goes_by_itself_if_bpelc_is_killed(api):

@@ -11,6 +11,7 @@ import tarfile
 import time
 import uuid
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from itertools import count
@@ -45,7 +46,10 @@ class _Container:
         with self._daemon.api() as api:
             if not self._created:
                 self._created = True
-                self._start(api)
+                # An interruption has to wait for this. If we hung up, the daemon would go on, and create a container
+                # after it was removed.
+                with ThreadPoolExecutor(1) as undisturbed:
+                    undisturbed.submit(self._start, api).result()
             yield api
 
     def _start(self, api: Any) -> None:
