@@ -88,7 +88,8 @@ def test_fused_steps_save_states_and_still_show_in_a_trace(any_engine):
         ).results[0]
         for each in ("all", "none")
     )
-    assert plain.states - reduced.states >= 4 * 4 - 2 * 2
+    if any_engine != "nusmv":  # It lists no states, so it gives no count.
+        assert plain.states - reduced.states >= 4 * 4 - 2 * 2
     assert Counter(step.event for step in reduced.trace) == Counter(step.event for step in plain.trace)
 
 
