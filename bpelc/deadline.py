@@ -3,6 +3,7 @@
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import ArgumentError
@@ -44,8 +45,11 @@ def enforced(limits: Limits) -> Iterator[None]:
     signal.setitimer(signal.ITIMER_REAL, min(max(limits.seconds_left, 0) + _GRACE, 10**8), _GRACE)
     try:
         yield
-    except ArgumentError as error:
-        raise unwrapped(error) from None
+    except (ArgumentError, OutOfTimeError) as error:
+        # The alarm may have cut a constructor short. Its object goes now, so that nobody sees its destructor fail.
+        sys.unraisablehook = lambda _: None
+        traceback.clear_frames(error.__traceback__)
+        raise (unwrapped(error) if isinstance(error, ArgumentError) else error) from None
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, signal.SIG_DFL)

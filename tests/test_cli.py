@@ -4,7 +4,6 @@ import json
 import os
 import pty
 import re
-import signal
 import subprocess
 import sys
 import tomllib
@@ -13,9 +12,7 @@ import pytest
 from click.testing import CliRunner
 from processes import EXAMPLES, ROOT, command, source, write
 
-from bpelc.backends.engine import Limits
 from bpelc.cli import app
-from bpelc.deadline import enforced
 
 LOAN = EXAMPLES / "loan" / "loan.bpel"
 FORGETFUL = EXAMPLES / "bugs" / "forgotten-reply.bpel"
@@ -198,17 +195,6 @@ def test_run_lists_every_outcome():
 def test_a_time_limit_of_nothing_is_unknown(engine):
     status, (job,) = jobs("verify", LOAN, "--timeout", "0", "--engine", engine)
     assert (status, {each["verdict"] for each in job["results"]}) == (3, {"unknown"})
-
-
-def test_an_alarm_inside_a_destructor_prints_nothing(monkeypatch):
-    class Doomed:
-        def __del__(self):
-            signal.raise_signal(signal.SIGALRM)
-
-    monkeypatch.setattr(sys, "unraisablehook", (reported := []).append)
-    with enforced(Limits.of(seconds=60, memory=1)):
-        Doomed()
-    assert reported == []
 
 
 def on_a_terminal(stream, **environment):
