@@ -73,8 +73,8 @@ class World(NamedTuple):
     def status(self, link, place):
         return next((value for key, value in self.links if key == (link, place.rounds)), None)
 
-    def setting(self, links, place, value):
-        return self._replace(links=self.links | {((link, place.rounds), value) for link in links})
+    def setting(self, link, place, value):
+        return self._replace(links=self.links | {((link, place.rounds), value)})
 
 
 class Step(NamedTuple):
@@ -166,7 +166,7 @@ class SetsLinks:
         worlds = [world]
         for link, conditional in self.node.sources.items():
             values = (True, False) if conditional else (True,)
-            worlds = [each.setting([link], self.place, value) for each in worlds for value in values]
+            worlds = [each.setting(link, self.place, value) for each in worlds for value in values]
         return [Step(None, each) for each in worlds]
 
 
@@ -209,7 +209,7 @@ class Beside:
         unset = {link for link in self.links if world.status(link, self.place) is None}
         for link in unset - self.sourced():  # Dead-path elimination (section 11.6.2).
             if all(self._is_settled(each, world) for each in self.place.outline.awaited[link]):
-                yield Step(self, world.setting([link], self.place, False))
+                yield Step(self, world.setting(link, self.place, False))
         for index, branch in enumerate(self.branches):
             for step in branch.steps(world) if branch else ():
                 branches = (*self.branches[:index], step.rest, *self.branches[index + 1 :])

@@ -28,7 +28,7 @@ class Concurrency:
         """A location that is occupied whenever the transition fires."""
         for move in transition.moves:
             if move.source:
-                return self._anchors.get(move.source, move.source)
+                return self.anchor(move.source)
         return None
 
     def occupied(self, transition: Transition) -> list[Location]:
@@ -52,6 +52,7 @@ class Concurrency:
             subtree[thread] = reduce(or_, under, of_thread.get(thread, 0))
             if thread.parent:
                 below[thread.parent] |= subtree[thread]
+        # What the siblings of a thread have: all that two of the group have, and what one has that is not itself.
         once: dict[Location | None, int] = defaultdict(int)
         twice: dict[Location | None, int] = defaultdict(int)
         for thread, mask in subtree.items():

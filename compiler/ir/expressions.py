@@ -138,7 +138,7 @@ TRUE = Const(True, "bool")
 FALSE = Const(False, "bool")
 
 
-# Not a WeakValueDictionary, whose methods are written in Python and took a tenth of the lowering's time.
+# Not a WeakValueDictionary, whose methods are written in Python and took up to a tenth of the lowering's time.
 _made: dict[object, ref[Op]] = {}
 
 
@@ -194,9 +194,7 @@ def operands_of(expr: Expr, operator: str) -> tuple[Expr, ...] | None:
 
 
 def conjuncts(expr: Expr) -> tuple[Expr, ...]:
-    if type(expr) is Op:
-        return expr.operands if expr.operator == "and" else (expr,)
-    return () if expr == TRUE else (expr,)
+    return operands_of(expr, "and") or (() if expr == TRUE else (expr,))
 
 
 def named(name: str, body: Expr) -> Expr:
@@ -204,9 +202,10 @@ def named(name: str, body: Expr) -> Expr:
 
 
 def not_(expr: Expr) -> Expr:
-    if type(expr) is Const:
-        return FALSE if expr.value else TRUE
-    return expr.operands[0] if type(expr) is Op and expr.operator == "not" else op("not", (expr,), "bool")
+    if isinstance(expr, Const):
+        return const(not expr.value)
+    negated = operands_of(expr, "not")
+    return negated[0] if negated else op("not", (expr,), "bool")
 
 
 def _junction(operator: str, neutral: Const, operands: Iterable[Expr]) -> Expr:

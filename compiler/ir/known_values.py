@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial, reduce
-from operator import and_, is_
+from operator import and_
 
 from ..records import replace
 from .concurrency import Concurrency
@@ -48,12 +48,9 @@ class KnownValues:
         self._bits: dict[Leaf, dict[Const, int]] = {v: {} for v in network.variables if not v.data}
         self._count = 0
         initial = _mask([self._bit(variable, variable.initial) for variable in network.variables if not variable.data])
-        self._asserted: dict[Expr, list[int]] = {}
-        for each in network.transitions:  # All the bits have to be there before any mask of spoilt ones is made.
-            if each.guard not in self._asserted:
-                self._asserted[each.guard] = self._assertions(each.guard)
-            if each.updates:
-                self._established(each)
+        guards = dict.fromkeys(each.guard for each in network.transitions)
+        self._asserted = {guard: self._assertions(guard) for guard in guards}
+        self._established = {each: self._assignments(each) for each in network.transitions if each.updates}
         self._occupied = {each: self._concurrency.occupied(each) for each in network.transitions}
         self._at_hosts: dict[tuple[Location, ...], int] = {(): 0}
         self._results: dict[object, Expr] = {}
@@ -76,7 +73,7 @@ class KnownValues:
                 asserted.append(self._bit(left, right))
         return asserted
 
-    def _established(self, transition: Transition) -> list[int]:
+    def _assignments(self, transition: Transition) -> list[int]:
         return [self._bit(v, value) for v, value in transition.updates.items() if type(value) is Const and not v.data]
 
     def _spoilt(self, transition: Transition) -> int:
@@ -119,7 +116,7 @@ class KnownValues:
                 continue
             after = before | _mask(asserted) if (asserted := self._asserted[transition.guard]) else before
             if transition.updates:
-                after = _without(after, self._spoilt(transition)) | _mask(self._established(transition))
+                after = _without(after, self._spoilt(transition)) | _mask(self._established[transition])
             for move in transition.moves:
                 if self._concurrency.is_idle(move.target):
                     continue
@@ -174,14 +171,11 @@ class KnownValues:
         return result
 
     def _rewritten(self, transition: Transition, known: int) -> Transition | None:
-        guard, old = self._simplified(known, transition.guard), transition.updates
-        if type(guard) is Const and not guard.value:
+        step = transition.rewritten(partial(self._simplified, known))
+        if step.guard == FALSE:
             return None
-        new = ((each, self._simplified(known, value)) for each, value in old.items())
-        updates = {each: value for each, value in new if type(value) is not Const or value != self._value(each, known)}
-        if len(updates) == len(old) and all(map(is_, updates.values(), old.values())):
-            return transition if guard is transition.guard else replace(transition, guard=guard)
-        return replace(transition, guard=guard, updates=updates)
+        changes = {each: value for each, value in step.updates.items() if value != self._value(each, known)}
+        return step if len(changes) == len(step.updates) else replace(step, updates=changes)
 
 
 def _given(values: Mapping[Leaf, Const], expr: Expr) -> Expr:
