@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import pytest
-from processes import EXAMPLES, entangled, flow, load, scope, source, verify, violated, write
+from processes import EXAMPLES, entangled, flow, load, pair, scope, source, verify, violated, write
 
 import bpelc
 from bpelc.backends.spin import promela, verifiers
@@ -74,10 +74,11 @@ def test_a_loop_that_is_cut_into_several_gives_the_same_results(monkeypatch):
         jobs = (bpelc.verify(model, engine="spin", ltl=asked) for asked in ([], [formula]))
         return [(each.verdict, each.trace and each.trace[-1].line) for job in jobs for each in job.results]
 
-    whole = results()
+    whole, stuck = results(), "[?ping@peer*][?ping@peer][>pong@peer]"
     monkeypatch.setattr(promela, "_LONGEST_LOOP", 3)
     assert bpelc.compile(bpelc.load(FORGETFUL), "promela").count("active proctype") > 2
     assert results() == whole
+    assert "deadlock-free" in violated(bpelc.verify(pair("[>ping@peer][?pong@peer]", stuck), engine="spin"))
 
 
 def test_a_state_of_more_than_a_kilobyte_and_a_step_too_long_for_one_d_step_work():

@@ -37,7 +37,9 @@ _LTL = {"G": "[]", "F": "<>", "R": "V", "and": "&&", "or": "||"}
 
 @dataclass(frozen=True)
 class Promela:
-    """The loops of the `processes` have the network's transitions in their order, and one option more.
+    """The loops of the `processes` have the network's transitions in their order. The first ends with one option more.
+
+    That has to be the option that `pan` tries last, since it appends that one to a breadth-first trail to a deadlock.
 
     `search` includes the model as `MODEL`, and can be told to watch a check by its number in `claims`.
     `formulas` are the names of the `ltl` blocks of the user's properties. `vector_size` is a state's bytes, at most.

@@ -8,6 +8,7 @@ last can keep its states in a minimised automaton, which is slow, but loses none
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 from bpelc.compiler.formulas import Formula
 from bpelc.compiler.ir.network import Network, Transition
@@ -119,7 +120,8 @@ class Verifier:
     @cached_property
     def _options(self) -> dict[tuple[int, int], Transition]:
         listing = self._must_run("./pan", "-d")
-        table = [row for process in self.model.processes for row in read_table(listing, process)]
+        first, *others = (read_table(listing, process) for process in self.model.processes)
+        table = [*first[:-1], *chain.from_iterable(others), *first[-1:]]
         if len({case for case, _ in table}) != len(self._network.transitions) + 1:
             raise FailedError(REASONS["unclear"])
         return dict(zip(table, self._network.transitions, strict=False))
