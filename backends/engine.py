@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
-from bpelc.compiler.formulas import Formula, Number, Property
 from bpelc.compiler.ir.network import Check, Network, Transition
-from bpelc.compiler.passes.branching import Branching
-from bpelc.compiler.passes.fairness import Claim
-from bpelc.compiler.passes.objectives import step_limit
+from bpelc.compiler.passes.encodings.ctl import Branching
+from bpelc.compiler.passes.encodings.ltl import Claim
+from bpelc.compiler.passes.encodings.pctl import step_limit
 from bpelc.compiler.passes.observations import View
+from bpelc.compiler.syntax.formulas import Formula, Number, Property
 
 Trace = tuple[Transition, ...]
 

@@ -5,7 +5,7 @@ from os.path import basename
 
 from bpelc.compiler.ir.expressions import TRUE, Const, Fresh, Location, Named, Thread, Variable, subexpressions
 from bpelc.compiler.ir.network import Network, Transition
-from bpelc.compiler.ir.text import Notation, plain
+from bpelc.compiler.ir.printer import Notation, plain
 
 from .rendering import one_line, render
 

@@ -8,7 +8,7 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 import bpelc.templates as templates
-from bpelc.compiler.caching import cache_folder
+from bpelc.compiler.cache_folder import cache_folder
 from bpelc.compiler.ir.expressions import Const, Location, Named, Thread, Variable
 from bpelc.compiler.ir.network import Network
 

@@ -5,9 +5,9 @@ States that agree on all predicates are one node, and a step that changes none o
 
 from collections import defaultdict
 
-from bpelc.compiler.ir.text import show
-from bpelc.compiler.logic.facts import TRUTH
-from bpelc.compiler.passes.abstraction import Abstraction
+from bpelc.compiler.abstraction.facts import TRUTH
+from bpelc.compiler.abstraction.predicate_abstraction import Abstraction
+from bpelc.compiler.ir.printer import show
 
 from .builtin.graph import StateGraph
 from .listing import dot_string

@@ -15,14 +15,14 @@ from typing import TYPE_CHECKING, Any
 
 from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.compiler.diagnostics import Diagnostic, Position, fatal
-from bpelc.compiler.formulas import Logic, Property
 from bpelc.compiler.ir.network import STANDARD_CHECKS, Check, Network
-from bpelc.compiler.lowering.nets import interface_places
-from bpelc.compiler.names import suggestion
+from bpelc.compiler.linking.sources import Sources, read_sources
+from bpelc.compiler.lowering.open_nets import interface_places
 from bpelc.compiler.options import Options
 from bpelc.compiler.pipeline import Compilation
-from bpelc.compiler.scenarios import DIAGRAMS
-from bpelc.compiler.sources import Sources, read_sources
+from bpelc.compiler.syntax.formulas import Logic, Property
+from bpelc.compiler.syntax.names import suggestion
+from bpelc.compiler.syntax.scenarios import DIAGRAMS
 
 from .collection import seldom_collected
 from .deadline import OutOfTimeError, enforced
@@ -88,8 +88,8 @@ def lint(file: File, *, ignore: Iterable[str] = (), import_path: Iterable[File] 
 
     Raises `ValueError` if a code to `ignore` looks like one of the standard's, and is none.
     """
-    from bpelc.compiler.lint.linting import lint_file
-    from bpelc.compiler.lint.rules import RULES
+    from bpelc.compiler.checks.static_rules.catalogue import RULES
+    from bpelc.compiler.checks.static_rules.linter import lint_file
 
     ignored = {each.upper() if each.upper().startswith("SA") else each for each in ignore}
     for code in (each for each in ignored if each.startswith("SA") and each not in RULES):
@@ -100,8 +100,8 @@ def lint(file: File, *, ignore: Iterable[str] = (), import_path: Iterable[File] 
 
 def _given(formulas: Mapping[str, list[str]], scenarios: Iterable[Sequence[File]]) -> list[Property]:
     from bpelc.compiler.reading.diagrams import read_scenario
-    from bpelc.compiler.reading.formula_parser import parse_property
-    from bpelc.compiler.reading.interactions import parse_pattern
+    from bpelc.compiler.reading.grammars.formula_parser import parse_property
+    from bpelc.compiler.reading.grammars.interaction_patterns import parse_pattern
 
     logics: tuple[Logic, ...] = ("ltl", "ctl", "pctl")
     given = [parse_property(text, each, text, Position(f"--{each}")) for each in logics for text in formulas[each]]

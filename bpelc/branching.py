@@ -14,13 +14,13 @@ from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.knowledge import Knowledge
 from bpelc.backends.builtin.refutation import lookalikes, refute
 from bpelc.backends.engine import Engine, Lasso, Limits, Lookalike, Trace, Truths
-from bpelc.compiler.formulas import Formula, formula, normal_form
+from bpelc.compiler.abstraction.replay import Real, Replay, judge
 from bpelc.compiler.ir.expressions import eq
 from bpelc.compiler.ir.network import Network, Transition
-from bpelc.compiler.logic.replay import Real, Replay, judge
-from bpelc.compiler.passes.branching import branching, carries_over
-from bpelc.compiler.passes.objectives import bounds_in, meeting
+from bpelc.compiler.passes.encodings.ctl import branching, carries_over
+from bpelc.compiler.passes.encodings.pctl import bounds_in, meeting
 from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.syntax.formulas import Formula, formula, normal_form
 
 from .explanation import lasso_of, place_of, steps_of
 from .findings import Finding, Refiner, bounds_met, leaning

@@ -10,18 +10,18 @@ from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.engine import Engine, FailedError, Limits
 from bpelc.backends.listing import dot_string
 from bpelc.backends.rendering import render
+from bpelc.compiler.abstraction.facts import Facts
+from bpelc.compiler.abstraction.theory import UndecidedError
 from bpelc.compiler.diagnostics import Position, fatal
-from bpelc.compiler.formulas import Property, formula
 from bpelc.compiler.ir.expressions import Const, Location, leaves
 from bpelc.compiler.ir.network import Network
-from bpelc.compiler.ir.text import show
-from bpelc.compiler.logic.facts import Facts
-from bpelc.compiler.logic.theory import UndecidedError
-from bpelc.compiler.lookup import find_one
-from bpelc.compiler.passes.assumptions import Assumption
-from bpelc.compiler.passes.cut import FAILED, Letter, TooWideError, cut, watch_failure
-from bpelc.compiler.passes.objectives import Objective, bounds_in, objective_of, step_limit
+from bpelc.compiler.ir.printer import show
+from bpelc.compiler.lowering.lookup import find_one
+from bpelc.compiler.passes.encodings.assumptions import Assumption
+from bpelc.compiler.passes.encodings.decomposition import FAILED, Letter, TooWideError, cut, watch_failure
+from bpelc.compiler.passes.encodings.pctl import Objective, bounds_in, objective_of, step_limit
 from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.syntax.formulas import Property, formula
 
 from .estimates import Estimate, Estimator
 from .findings import UNDECIDED, Finding, Refiner

@@ -7,10 +7,10 @@ from pathlib import PurePath
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.engine import Engine, Limits
 from bpelc.compiler.diagnostics import Diagnostic
-from bpelc.compiler.formulas import Property, scenario_atoms
 from bpelc.compiler.ir.network import Check
-from bpelc.compiler.passes.monitors import Aim
+from bpelc.compiler.passes.encodings.monitors import Aim
 from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.syntax.formulas import Property, scenario_atoms
 
 from .results import Place, Result
 from .temporal import TemporalVerification

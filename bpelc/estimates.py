@@ -17,12 +17,12 @@ from bpelc.backends.builtin.mdp import Choices, likeliest_runs
 from bpelc.backends.builtin.pctl import Optimum
 from bpelc.backends.builtin.realisation import Realisation
 from bpelc.backends.engine import Engine, FailedError, Limits
-from bpelc.compiler.formulas import Direction, Formula, Number, formula
+from bpelc.compiler.abstraction.facts import Facts
 from bpelc.compiler.ir.network import Network, Transition
-from bpelc.compiler.logic.facts import Facts
-from bpelc.compiler.passes.fairness import FAIRNESS, fairness_classes
-from bpelc.compiler.passes.objectives import STOPPED, Objective, bounds_in, likeliest, meeting, watch_bounds
+from bpelc.compiler.passes.encodings.ltl import FAIRNESS, fairness_classes
+from bpelc.compiler.passes.encodings.pctl import STOPPED, Objective, bounds_in, likeliest, meeting, watch_bounds
 from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.syntax.formulas import Direction, Formula, Number, formula
 
 from .explanation import lasso_of
 from .findings import Finding, Refiner, leaning

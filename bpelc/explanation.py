@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
+from bpelc.compiler.abstraction.replay import Real, Replay
 from bpelc.compiler.ir.expressions import ZERO, Location, leaves, plus
 from bpelc.compiler.ir.network import Activity, Check, Event, Network, Transition
 from bpelc.compiler.ir.values import Value
-from bpelc.compiler.logic.replay import Real, Replay
 
 from .results import JsonValue, Message, Place, Step
 

@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import Any
 
 from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits
+from bpelc.compiler.abstraction.precision import Precision
+from bpelc.compiler.abstraction.refinement import preimages, refine
+from bpelc.compiler.abstraction.replay import Real, Replay, judge
 from bpelc.compiler.ir.expressions import Fresh, leaves
 from bpelc.compiler.ir.network import Transition
-from bpelc.compiler.logic.precision import Precision
-from bpelc.compiler.logic.refinement import preimages, refine
-from bpelc.compiler.logic.replay import Real, Replay, judge
 from bpelc.compiler.pipeline import Compilation
 
 from .results import Place, Result, Step, Verdict

@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeVar, get_args
 import click
 
 from bpelc.compiler.options import Bounds, Messaging, PartnerFaults, Reduce
-from bpelc.compiler.scenarios import DIAGRAMS
+from bpelc.compiler.syntax.scenarios import DIAGRAMS
 
 from .api import TIMEOUT
 from .jobs import CHECK_NAMES

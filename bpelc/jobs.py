@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits
 from bpelc.compiler.diagnostics import Diagnostic, Position
-from bpelc.compiler.formulas import Property, atom, formula, premises, written
 from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.syntax.formulas import Property, atom, formula, premises, written
 
 from .deadline import OutOfTimeError, enforced
 from .engines import Engines, RunnerName

@@ -7,8 +7,8 @@ from typing import Any
 from aalpy.base import SUL, Oracle
 from aalpy.learning_algs import run_Lstar
 
-from bpelc.compiler.passes.assumptions import Assumption
-from bpelc.compiler.passes.cut import Letter
+from bpelc.compiler.passes.encodings.assumptions import Assumption
+from bpelc.compiler.passes.encodings.decomposition import Letter
 
 Word = tuple[Letter, ...]
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
-from bpelc.compiler.formulas import Number
+from bpelc.compiler.syntax.formulas import Number
 
 from .results import Result
 

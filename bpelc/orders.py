@@ -11,9 +11,9 @@ from typing import Any
 
 from bpelc.backends.rendering import load_template
 from bpelc.compiler.diagnostics import CompileError, Diagnostic, Position
-from bpelc.compiler.reading.files import is_file
-from bpelc.compiler.reading.luggage import Luggage, using
-from bpelc.compiler.reading.xpath_parser import parse_xpath
+from bpelc.compiler.reading.files.access import is_file
+from bpelc.compiler.reading.files.file_snapshot import Luggage, using
+from bpelc.compiler.reading.grammars.xpath_parser import parse_xpath
 
 from . import api
 from .forking import Lost, stop_once
@@ -67,7 +67,7 @@ def lost_job(order: Order, lost: Lost) -> Job:
 
 def warm_up() -> None:
     """Loads what most jobs need, so that not each of their processes has to."""
-    import_module("bpelc.compiler.logic.solver")
+    import_module("bpelc.compiler.abstraction.solver")
     parse_xpath("1")
     for name in ("model", "search"):
         load_template(f"promela/{name}.jinja")

@@ -24,12 +24,20 @@ from bpelc.backends.builtin.policies import best_policy
 from bpelc.backends.builtin.program import Program, State
 from bpelc.backends.builtin.trade_off import trade_off
 from bpelc.backends.engine import OUT_OF_TIME, Engine, FailedError, Limits
-from bpelc.compiler.formulas import Query, asking, formula
 from bpelc.compiler.ir.expressions import Expr, and_, const, eq, named, or_
 from bpelc.compiler.ir.network import Network, Transition
-from bpelc.compiler.passes.assumptions import BROKEN, Assumption, assuming, may_pause, obeying, until, until_failure
-from bpelc.compiler.passes.cut import FAILED, Half, Letter
-from bpelc.compiler.passes.objectives import likeliest
+from bpelc.compiler.passes.encodings.assumptions import (
+    BROKEN,
+    Assumption,
+    assuming,
+    may_pause,
+    obeying,
+    until,
+    until_failure,
+)
+from bpelc.compiler.passes.encodings.decomposition import FAILED, Half, Letter
+from bpelc.compiler.passes.encodings.pctl import likeliest
+from bpelc.compiler.syntax.formulas import Query, asking, formula
 
 Word = tuple[Letter, ...]
 _MOST_RUNS = 40

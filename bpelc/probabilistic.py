@@ -7,11 +7,11 @@ from fractions import Fraction
 from functools import partial
 
 from bpelc.backends.engine import Engine, FailedError, Limits
-from bpelc.compiler.formulas import Formula, Property, Query, asking, formula
-from bpelc.compiler.ir.text import show
-from bpelc.compiler.logic.theory import UndecidedError
-from bpelc.compiler.passes.objectives import count_steps, objective_of, step_limit
+from bpelc.compiler.abstraction.theory import UndecidedError
+from bpelc.compiler.ir.printer import show
+from bpelc.compiler.passes.encodings.pctl import count_steps, objective_of, step_limit
 from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.syntax.formulas import Formula, Property, Query, asking, formula
 
 from .estimates import Estimate, Estimator
 from .findings import UNDECIDED, Finding, Refiner

@@ -7,17 +7,17 @@ from typing import Any
 from bpelc.backends.builtin.graph import StateGraph, components
 from bpelc.backends.builtin.program import Program, State
 from bpelc.backends.engine import Limits
-from bpelc.compiler.interfaces import Shape
+from bpelc.compiler.abstraction.predicate_abstraction import with_facts
 from bpelc.compiler.ir.expressions import Const, subexpressions
 from bpelc.compiler.ir.network import Network
 from bpelc.compiler.ir.trees import TreePath, indexed
 from bpelc.compiler.ir.values import is_numeral, parse_number, size_of
+from bpelc.compiler.linking.sources import Sources
 from bpelc.compiler.lowering.client import Request
 from bpelc.compiler.options import Options
-from bpelc.compiler.passes.abstraction import with_facts
 from bpelc.compiler.passes.dead_variables import reset_dead_variables
 from bpelc.compiler.pipeline import Compilation
-from bpelc.compiler.sources import Sources
+from bpelc.compiler.syntax.wsdl import Shape
 
 from .explanation import json_value
 from .results import Answer

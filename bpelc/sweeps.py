@@ -7,7 +7,7 @@ from html import escape
 
 from bpelc.backends.rendering import one_line, render
 from bpelc.compiler.diagnostics import Position, fatal
-from bpelc.compiler.quantities import Setting, fraction
+from bpelc.compiler.lowering.quantities import Setting, fraction
 
 from .numbers import from_exact
 from .results import Result, Sweep

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from bpelc.backends.engine import Engine, Lasso, Limits
-from bpelc.compiler.formulas import Formula, Property
+from bpelc.compiler.abstraction.ranking import Ranking, endless_run, ranking_for
+from bpelc.compiler.abstraction.theory import UndecidedError
 from bpelc.compiler.ir.network import Network
-from bpelc.compiler.ir.text import show
-from bpelc.compiler.logic.ranking import Ranking, endless_run, ranking_for
-from bpelc.compiler.logic.theory import UndecidedError
-from bpelc.compiler.passes.branching import needs_fairness
-from bpelc.compiler.passes.fairness import FAIRNESS, make_claim
+from bpelc.compiler.ir.printer import show
+from bpelc.compiler.passes.encodings.ctl import needs_fairness
+from bpelc.compiler.passes.encodings.ltl import FAIRNESS, make_claim
 from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.syntax.formulas import Formula, Property
 
 from .branching import BranchingRound
 from .explanation import lasso_of

@@ -9,11 +9,11 @@ from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.progress import Progress
 from bpelc.backends.builtin.walks import Walker
 from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits, Search, Trace
+from bpelc.compiler.abstraction.predicate_abstraction import Abstraction
+from bpelc.compiler.abstraction.replay import Real
+from bpelc.compiler.abstraction.theory import UndecidedError
 from bpelc.compiler.ir.network import Activity, Check, Transition
-from bpelc.compiler.ir.text import show
-from bpelc.compiler.logic.replay import Real
-from bpelc.compiler.logic.theory import UndecidedError
-from bpelc.compiler.passes.abstraction import Abstraction
+from bpelc.compiler.ir.printer import show
 from bpelc.compiler.pipeline import Compilation
 
 from .explanation import cause_of, place_of, steps_of

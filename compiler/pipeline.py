@@ -4,31 +4,31 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from .abstraction.precision import Precision, initial_precision
+from .abstraction.predicate_abstraction import Abstraction, abstract
+from .abstraction.theory import Theory
 from .diagnostics import Position
-from .formulas import Property
 from .ir.network import Check, Network
-from .logic.precision import Precision, initial_precision
-from .logic.theory import Theory
-from .lookup import find_one
-from .lowering.atoms import with_atoms
+from .linking.sources import Sources
 from .lowering.composition import Composition
-from .lowering.nets import NetComposition
+from .lowering.lookup import find_one
+from .lowering.open_nets import NetComposition
+from .lowering.properties.atoms import with_atoms
+from .lowering.quantities import Quantities, Setting, check_costs
 from .options import Options
-from .passes.abstraction import Abstraction, abstract
-from .passes.conditions import track_conditions
+from .passes.condition_flags import track_conditions
 from .passes.dead_variables import reset_dead_variables
+from .passes.drop_invisible_choices import drop_unseen_choices
+from .passes.encodings.monitors import Aim, add_monitors, aim_at
+from .passes.encodings.pctl import step_limit
 from .passes.fusion import fuse_silent_steps
-from .passes.monitors import Aim, add_monitors, aim_at
-from .passes.objectives import step_limit
 from .passes.observations import View, components_seen, keep_observed, with_views
-from .passes.ordering import order_independent_steps
+from .passes.partial_order import order_independent_steps
 from .passes.pruning import prune, prune_once
-from .passes.serialising import serialise_branches
+from .passes.serialise_branches import serialise_branches
 from .passes.slicing import slice_data
-from .passes.unseen import drop_unseen_choices
-from .quantities import Quantities, Setting, check_costs
 from .records import cached_property, replace
-from .sources import Sources
+from .syntax.formulas import Property
 
 if TYPE_CHECKING:
     from .lowering.client import Request
@@ -82,7 +82,7 @@ class Compilation:
         for each in self.properties:
             check_costs(each, network.costs)
             if each.scenario:
-                from .lowering.scenarios import with_scenario
+                from .lowering.properties.scenarios import with_scenario
 
                 network = with_scenario(network, vocabulary.done, each)
             atoms = [name for name in each.formula.atoms if name not in network.watched]

@@ -14,11 +14,11 @@ import bpelc
 from bpelc.backends.engine import Limits
 from bpelc.backends.runners.local import LocalRunner
 from bpelc.backends.spin.engine import Spin
-from bpelc.compiler import syntax
 from bpelc.compiler.ir.expressions import and_, apply, const, eq
 from bpelc.compiler.ir.network import STANDARD_CHECKS, Breach, Check, Transition
 from bpelc.compiler.lowering.client import request
 from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.syntax import bpel
 from bpelc.verification import Verification
 
 STANDARD = "wild/bpellint/Testcases/bpel2owfn/testfiles"
@@ -128,7 +128,7 @@ def test_prism_and_storm_give_the_same_numbers(corpus, tmp_path, seed):
             nodes = bpelc.load(file).sources.surveys[0].nodes
             lines = Counter(node.position.line for node in nodes)
             own = {f'"{file.name}:{node.position.line}"': node for node in nodes if lines[node.position.line] == 1}
-            choices = [name for name, node in own.items() if isinstance(node, syntax.If) and len(node.branches) == 1]
+            choices = [name for name, node in own.items() if isinstance(node, bpel.If) and len(node.branches) == 1]
             if choices and len(nodes) < 60:
                 break
     project = [
@@ -137,7 +137,7 @@ def test_prism_and_storm_give_the_same_numbers(corpus, tmp_path, seed):
         *(f'{name} = "2/7"' for name in choices),
         "[cost.c]",
     ]
-    project += (f"{name} = 1.5" for name, node in own.items() if isinstance(node, syntax.Invoke | syntax.Assign))
+    project += (f"{name} = 1.5" for name, node in own.items() if isinstance(node, bpel.Invoke | bpel.Assign))
     (tmp_path / "p.toml").write_text("\n".join(project))
     branch = own[choices[-1]].branches[0][1].position.line
     formulas = [f"P=? [ F at({file.name}:{branch}) ]", "R=? [ F done ]"]

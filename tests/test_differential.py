@@ -21,14 +21,14 @@ from bpelc.compiler.diagnostics import Position
 from bpelc.compiler.ir.expressions import Fresh, and_, const, leaves, or_, substitution
 from bpelc.compiler.ir.network import STANDARD_CHECKS, Check
 from bpelc.compiler.ir.wellformed import defects
-from bpelc.compiler.passes.conditions import track_conditions
+from bpelc.compiler.passes.condition_flags import track_conditions
 from bpelc.compiler.passes.dead_variables import reset_dead_variables
-from bpelc.compiler.passes.fairness import make_claim
-from bpelc.compiler.passes.monitors import add_monitors
+from bpelc.compiler.passes.encodings.ltl import make_claim
+from bpelc.compiler.passes.encodings.monitors import add_monitors
 from bpelc.compiler.passes.pruning import drop_unread
 from bpelc.compiler.passes.slicing import slice_data
 from bpelc.compiler.pipeline import Compilation
-from bpelc.compiler.reading.formula_parser import parse_property
+from bpelc.compiler.reading.grammars.formula_parser import parse_property
 
 # A random process can be arbitrarily hard. Where these limits end the effort, the verdict is `unknown`.
 verify = partial(bpelc.verify, refinements=4, timeout=5)

@@ -16,14 +16,14 @@ from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.program import Program
 from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.compiler.diagnostics import Position
-from bpelc.compiler.formulas import normal_form
 from bpelc.compiler.ir.network import STANDARD_CHECKS, Check
-from bpelc.compiler.passes.branching import branching
-from bpelc.compiler.passes.conditions import track_conditions
-from bpelc.compiler.passes.monitors import add_monitors
+from bpelc.compiler.passes.condition_flags import track_conditions
+from bpelc.compiler.passes.encodings.ctl import branching
+from bpelc.compiler.passes.encodings.monitors import add_monitors
 from bpelc.compiler.passes.observations import components_seen, keep_observed
 from bpelc.compiler.passes.slicing import slice_data
-from bpelc.compiler.reading.formula_parser import parse_property
+from bpelc.compiler.reading.grammars.formula_parser import parse_property
+from bpelc.compiler.syntax.formulas import normal_form
 from bpelc.engines import Engines
 
 OWN = ["K(Left, {})", "K(Right, {})", "!K(Left, {})", "!K(Right, {})"]

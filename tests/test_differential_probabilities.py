@@ -16,10 +16,10 @@ from bpelc.backends.builtin.program import Program
 from bpelc.backends.engine import OUT_OF_TIME
 from bpelc.compiler.diagnostics import Position
 from bpelc.compiler.ir.wellformed import defects
-from bpelc.compiler.passes.monitors import add_monitors
-from bpelc.compiler.passes.objectives import objective_of, watch_bounds
+from bpelc.compiler.passes.encodings.monitors import add_monitors
+from bpelc.compiler.passes.encodings.pctl import objective_of, watch_bounds
 from bpelc.compiler.pipeline import Compilation
-from bpelc.compiler.reading.formula_parser import parse_property
+from bpelc.compiler.reading.grammars.formula_parser import parse_property
 from bpelc.engines import Engines
 from bpelc.numbers import from_exact
 

@@ -22,7 +22,7 @@ from processes import (
 )
 
 import bpelc
-from bpelc.compiler.lint.rules import BEYOND_LINT, RULES
+from bpelc.compiler.checks.static_rules.catalogue import BEYOND_LINT, RULES
 
 
 def variables(*declarations):

@@ -18,7 +18,7 @@ from bpelc.backends.prism.command import read_answers
 from bpelc.backends.prism.export import ExportedGraph
 from bpelc.compiler.ir.expressions import ZERO, Variable, const, eq, or_
 from bpelc.compiler.ir.network import STANDARD_CHECKS
-from bpelc.compiler.passes.objectives import FINISHED, likeliest, watch_bounds
+from bpelc.compiler.passes.encodings.pctl import FINISHED, likeliest, watch_bounds
 from bpelc.compiler.pipeline import Compilation
 from bpelc.engines import Engines
 

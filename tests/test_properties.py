@@ -8,8 +8,8 @@ from processes import EXAMPLES, command, flow, for_each, load, on_event, pair, s
 
 import bpelc
 from bpelc.compiler.diagnostics import Position
-from bpelc.compiler.formulas import written
-from bpelc.compiler.reading.formula_parser import parse_property
+from bpelc.compiler.reading.grammars.formula_parser import parse_property
+from bpelc.compiler.syntax.formulas import written
 
 HOLDS, VIOLATED = "holds", "violated"
 LOAN = EXAMPLES / "loan" / "loan.bpel"

@@ -6,7 +6,7 @@ import pytest
 from processes import EXAMPLES, command, flow, load, pair, sequence, when, write
 
 import bpelc
-from bpelc.compiler.logic.patterns import Pattern, monitor
+from bpelc.compiler.lowering.properties.scenario_automata import Pattern, monitor
 
 LOAN = EXAMPLES / "loan"
 

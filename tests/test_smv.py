@@ -13,9 +13,9 @@ from bpelc.backends.mctk import command as mctk
 from bpelc.backends.runners.local import LocalRunner
 from bpelc.backends.smv import command as nusmv
 from bpelc.backends.smv.engine import SmvEngine
-from bpelc.compiler.formulas import formula
-from bpelc.compiler.passes.branching import branching
+from bpelc.compiler.passes.encodings.ctl import branching
 from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.syntax.formulas import formula
 
 RECORDED = Path(__file__).parent / "data" / "smv"
 STOCK = EXAMPLES / "stock-trading" / "stock.toml"

@@ -1,8 +1,8 @@
 """Which steps of an abstraction a run can choose, and which its data chooses for it."""
 
-from bpelc.compiler.ir.concurrency import Concurrency
+from bpelc.compiler.abstraction.atoms import cells
+from bpelc.compiler.analysis.concurrency import Concurrency
 from bpelc.compiler.ir.network import Network, Transition
-from bpelc.compiler.logic.atoms import cells
 
 
 def choices(network: Network) -> list[object]:

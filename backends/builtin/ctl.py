@@ -7,7 +7,7 @@ only if all of its outcomes will do.
 from collections import defaultdict
 from functools import cache, cached_property, partial
 
-from bpelc.compiler.formulas import Formula
+from bpelc.compiler.syntax.formulas import Formula
 
 from .choices import choices
 from .fair_cycles import STAY, Fairness, cyclic_parts, path_to

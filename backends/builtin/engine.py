@@ -3,14 +3,14 @@
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
-from bpelc.compiler.formulas import Formula, Property
+from bpelc.backends.engine import LassoSearch, Limits, Measures, Search, Trace, Truths, beyond_pctl
+from bpelc.backends.listing import print_ir
 from bpelc.compiler.ir.network import Check, Network
-from bpelc.compiler.passes.branching import Branching
-from bpelc.compiler.passes.fairness import Claim
-from bpelc.compiler.passes.objectives import objective_of
+from bpelc.compiler.passes.encodings.ctl import Branching
+from bpelc.compiler.passes.encodings.ltl import Claim
+from bpelc.compiler.passes.encodings.pctl import objective_of
+from bpelc.compiler.syntax.formulas import Formula, Property
 
-from ..engine import LassoSearch, Limits, Measures, Search, Trace, Truths, beyond_pctl
-from ..listing import print_ir
 from .graph import StateGraph, components
 from .program import Program
 

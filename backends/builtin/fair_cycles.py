@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
-from bpelc.compiler.passes.fairness import fairness_classes
+from bpelc.compiler.passes.encodings.ltl import fairness_classes
 
 from .graph import Edge, StateGraph, components
 

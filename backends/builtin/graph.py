@@ -4,7 +4,8 @@ import time
 from array import array
 from collections.abc import Callable, Container, Iterable, Iterator
 
-from ..engine import OUT_OF_MEMORY, OUT_OF_TIME, Limits, Trace
+from bpelc.backends.engine import OUT_OF_MEMORY, OUT_OF_TIME, Limits, Trace
+
 from .program import Program, State
 
 Edge = tuple[int, int]  # A transition's index, and the state that it leads to.

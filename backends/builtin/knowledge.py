@@ -6,11 +6,11 @@ from functools import cache, cached_property, reduce
 from operator import or_
 from typing import TypeVar
 
-from bpelc.compiler.formulas import Formula
-from bpelc.compiler.logic.theory import Theory
+from bpelc.backends.engine import Limits
+from bpelc.compiler.abstraction.theory import Theory
 from bpelc.compiler.passes.observations import View
+from bpelc.compiler.syntax.formulas import Formula
 
-from ..engine import Limits
 from .graph import StateGraph
 from .lookalikes import Lookalikes
 

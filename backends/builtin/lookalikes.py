@@ -11,6 +11,9 @@ from collections.abc import Callable, Hashable, Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
+from bpelc.backends.engine import Limits
+from bpelc.compiler.abstraction.atoms import cells, split_conjunction
+from bpelc.compiler.abstraction.theory import Theory, UndecidedError
 from bpelc.compiler.ir.expressions import (
     FALSE,
     Const,
@@ -25,10 +28,7 @@ from bpelc.compiler.ir.expressions import (
     leaves,
 )
 from bpelc.compiler.ir.network import Transition
-from bpelc.compiler.logic.atoms import cells, split_conjunction
-from bpelc.compiler.logic.theory import Theory, UndecidedError
 
-from ..engine import Limits
 from .graph import StateGraph
 from .program import State
 

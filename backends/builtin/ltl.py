@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import NamedTuple
 
-from bpelc.compiler.formulas import Formula, normal_form, written
-from bpelc.compiler.passes.fairness import Claim
+from bpelc.backends.engine import OUT_OF_MEMORY, OUT_OF_TIME, Lasso, LassoSearch, Limits, Trace
+from bpelc.compiler.passes.encodings.ltl import Claim
+from bpelc.compiler.syntax.formulas import Formula, normal_form, written
 
-from ..engine import OUT_OF_MEMORY, OUT_OF_TIME, Lasso, LassoSearch, Limits, Trace
 from .fair_cycles import STAY, Fairness, cyclic_parts, path_to
 from .graph import Edge, StateGraph
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from bpelc.compiler.formulas import Direction, Formula, Number
-from bpelc.compiler.passes.objectives import STILL, Objective, objective_of
+from bpelc.compiler.passes.encodings.pctl import STILL, Objective, objective_of
+from bpelc.compiler.syntax.formulas import Direction, Formula, Number
 
 from .fair_cycles import STAY, Fairness
 from .graph import StateGraph

@@ -13,6 +13,11 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import replace
 
+from bpelc.backends.engine import Limits
+from bpelc.compiler.abstraction.atoms import atoms, cells
+from bpelc.compiler.abstraction.predicate_abstraction import Abstraction
+from bpelc.compiler.abstraction.ranking import Ranking, candidates
+from bpelc.compiler.abstraction.theory import Theory
 from bpelc.compiler.ir.expressions import (
     TRUE,
     Expr,
@@ -27,12 +32,7 @@ from bpelc.compiler.ir.expressions import (
     substitution,
 )
 from bpelc.compiler.ir.network import Transition
-from bpelc.compiler.logic.atoms import atoms, cells
-from bpelc.compiler.logic.ranking import Ranking, candidates
-from bpelc.compiler.logic.theory import Theory
-from bpelc.compiler.passes.abstraction import Abstraction
 
-from ..engine import Limits
 from .choices import choices
 from .fair_cycles import cyclic_parts
 from .graph import Edge, StateGraph

@@ -12,21 +12,11 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from bpelc.compiler.ir.expressions import (
-    TRUE,
-    Expr,
-    Fresh,
-    Rewriter,
-    Variable,
-    const,
-    has_data,
-    leaves,
-    substitution,
-)
+from bpelc.compiler.abstraction.atoms import cells, split_conjunction
+from bpelc.compiler.abstraction.facts import TRUTH, YES, Facts
+from bpelc.compiler.abstraction.theory import Theory
+from bpelc.compiler.ir.expressions import TRUE, Expr, Fresh, Rewriter, Variable, const, has_data, leaves, substitution
 from bpelc.compiler.ir.network import Transition
-from bpelc.compiler.logic.atoms import cells, split_conjunction
-from bpelc.compiler.logic.facts import TRUTH, YES, Facts
-from bpelc.compiler.logic.theory import Theory
 
 from .fair_cycles import STAY
 from .graph import StateGraph

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from itertools import product
 
-from bpelc.compiler.formulas import Formula
+from bpelc.backends.engine import Lasso, Lookalike, Trace
+from bpelc.compiler.syntax.formulas import Formula
 
-from ..engine import Lasso, Lookalike, Trace
 from .ctl import Ctl
 from .fair_cycles import STAY, path_to
 from .graph import Edge, StateGraph

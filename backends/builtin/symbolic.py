@@ -11,17 +11,17 @@ from typing import Any
 from oxidd.bcdd import BCDDFunction, BCDDManager
 from oxidd.util import BooleanOperator, DDMemoryError
 
-from bpelc.compiler.formulas import Formula
+from bpelc.backends.engine import OUT_OF_MEMORY, OUT_OF_TIME, FailedError, Lasso, Limits, Lookalike, Trace, Truths
+from bpelc.compiler.analysis.ranges import Ranges
 from bpelc.compiler.ir.expressions import Const, Expr, Location, Named, Op, Thread, Variable
 from bpelc.compiler.ir.network import Transition
-from bpelc.compiler.ir.ranges import Ranges
 from bpelc.compiler.ir.values import OPERATORS
-from bpelc.compiler.passes.branching import Branching, in_order_of_use
-from bpelc.compiler.passes.fairness import fairness_classes
-from bpelc.compiler.passes.objectives import STILL
+from bpelc.compiler.passes.encodings.ctl import Branching, in_order_of_use
+from bpelc.compiler.passes.encodings.ltl import fairness_classes
+from bpelc.compiler.passes.encodings.pctl import STILL
 from bpelc.compiler.passes.observations import View
+from bpelc.compiler.syntax.formulas import Formula
 
-from ..engine import OUT_OF_MEMORY, OUT_OF_TIME, FailedError, Lasso, Limits, Lookalike, Trace, Truths
 from .knowledge import group_knows, views_of
 
 Set = BCDDFunction

@@ -7,11 +7,11 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 
+from bpelc.backends.engine import Limits
 from bpelc.compiler.ir.expressions import Expr, Location, and_, conjuncts
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.passes.pruning import prune
 
-from ..engine import Limits
 from .graph import StateGraph
 from .program import Program, State
 

@@ -4,11 +4,10 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from bpelc.backends.rendering import Identifiers
+from bpelc.compiler.analysis.ranges import Ranges
 from bpelc.compiler.ir.expressions import Const, Expr, Named, Op, Thread, Variable, const, operands_of, subexpressions
 from bpelc.compiler.ir.network import Network
-from bpelc.compiler.ir.ranges import Ranges
-
-from ..rendering import Identifiers
 
 _WORDS = {"and": "andalso", "or": "orelse", "==": "="}
 _OPPOSITES = {"==": "<>", "<": ">="}

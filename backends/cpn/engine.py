@@ -8,14 +8,14 @@ import math
 from collections.abc import Iterator
 from importlib.resources import files
 
-from bpelc.compiler.formulas import Property
+from bpelc.backends.builtin.engine import Builtin
+from bpelc.backends.builtin.graph import StateGraph
+from bpelc.backends.builtin.program import Program, State
+from bpelc.backends.engine import OUT_OF_MEMORY, FailedError, Limits
+from bpelc.backends.runners.runner import Runner, describe_package
 from bpelc.compiler.ir.network import Network
+from bpelc.compiler.syntax.formulas import Property
 
-from ..builtin.engine import Builtin
-from ..builtin.graph import StateGraph
-from ..builtin.program import Program, State
-from ..engine import OUT_OF_MEMORY, FailedError, Limits
-from ..runners.runner import Runner, describe_package
 from .model import AT_REST, print_cpn
 
 _SCRIPT, _NET, _GRAPH = "explore.py", "model.cpn", "graph.json"

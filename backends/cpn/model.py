@@ -13,6 +13,9 @@ from html import escape
 from itertools import count
 from textwrap import wrap
 
+from bpelc.backends.listing import print_ir
+from bpelc.backends.nets.layout import Point
+from bpelc.backends.rendering import Identifiers, ascii_line, render
 from bpelc.compiler.diagnostics import fatal
 from bpelc.compiler.ir import network as ir
 from bpelc.compiler.ir.expressions import (
@@ -29,11 +32,8 @@ from bpelc.compiler.ir.expressions import (
     or_,
     subexpressions,
 )
-from bpelc.compiler.passes.shadows import shadow_locations
+from bpelc.compiler.passes.mirror_locations import shadow_locations
 
-from ..listing import print_ir
-from ..nets.layout import Point
-from ..rendering import Identifiers, ascii_line, render
 from .colours import Colours, ColourSet
 from .pages import LINE, Arc, Direction, Label, Page, Place, Transition
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from textwrap import wrap
 from typing import Literal
 
-from ..nets.layout import Extent, Point, lay_out
+from bpelc.backends.nets.layout import Extent, Point, lay_out
 
 LETTER, LINE = 6.5, 14
 _NAME, _TEXT = 18, 26  # Letters on a line.

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from bpelc.compiler.diagnostics import Position, fatal
-from bpelc.compiler.reading.files import read_bytes
+from bpelc.compiler.reading.files.access import read_bytes
 
 _INSTANCE = re.compile(r"^\s*(\w+'\w+) 1\b", re.M)
 

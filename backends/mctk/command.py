@@ -3,10 +3,10 @@
 import re
 from importlib.resources import files
 
-from ..engine import OUT_OF_MEMORY, FailedError, Limits
-from ..runners.runner import Runner, Workspace
-from ..smv.engine import MODEL, Steps
-from ..smv.model import Dialect
+from bpelc.backends.engine import OUT_OF_MEMORY, FailedError, Limits
+from bpelc.backends.runners.runner import Runner, Workspace
+from bpelc.backends.smv.engine import MODEL, Steps
+from bpelc.backends.smv.model import Dialect
 
 _LAUNCHER = "Launcher.java"
 _HOME = "MCTK_HOME"

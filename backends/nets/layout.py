@@ -8,7 +8,7 @@ from graphlib import TopologicalSorter
 from statistics import median
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from bpelc.compiler.ir.cycles import back_edges
+from bpelc.compiler.analysis.cycles import back_edges
 from bpelc.compiler.records import grouped
 
 N = TypeVar("N", bound=Hashable)

@@ -3,8 +3,9 @@
 from html import escape
 from textwrap import wrap
 
-from ..listing import dot_string
-from ..rendering import one_line, render
+from bpelc.backends.listing import dot_string
+from bpelc.backends.rendering import one_line, render
+
 from .layout import Extent, Point, lay_out
 from .net import Net, NetTransition, Place
 

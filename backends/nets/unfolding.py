@@ -15,6 +15,13 @@ from functools import reduce
 from itertools import islice, product
 from operator import or_
 
+from bpelc.backends.builtin.graph import StateGraph, components
+from bpelc.backends.builtin.program import State
+from bpelc.backends.builtin.trimming import small_graph
+from bpelc.backends.listing import where
+from bpelc.backends.rendering import one_line
+from bpelc.compiler.abstraction.precision import in_order
+from bpelc.compiler.analysis.value_sets import ValueSets
 from bpelc.compiler.diagnostics import fatal
 from bpelc.compiler.ir.expressions import (
     FALSE,
@@ -35,16 +42,9 @@ from bpelc.compiler.ir.expressions import (
     substitution,
 )
 from bpelc.compiler.ir.network import Network, Transition
-from bpelc.compiler.ir.text import plain
-from bpelc.compiler.ir.value_sets import ValueSets
-from bpelc.compiler.logic.precision import in_order
-from bpelc.compiler.passes.shadows import shadow_locations
+from bpelc.compiler.ir.printer import plain
+from bpelc.compiler.passes.mirror_locations import shadow_locations
 
-from ..builtin.graph import StateGraph, components
-from ..builtin.program import State
-from ..builtin.trimming import small_graph
-from ..listing import where
-from ..rendering import one_line
 from .net import Net, NetTransition, Place
 
 _MOST_COPIES = 6

@@ -4,10 +4,10 @@ import math
 import re
 from fractions import Fraction
 
-from bpelc.compiler.formulas import Number
+from bpelc.backends.engine import OUT_OF_MEMORY, FailedError, Limits
+from bpelc.backends.runners.runner import Runner, Workspace, ask
+from bpelc.compiler.syntax.formulas import Number
 
-from ..engine import OUT_OF_MEMORY, FailedError, Limits
-from ..runners.runner import Runner, Workspace, ask
 from .engine import LABELS, MODEL, PROPERTIES, TRANSITIONS, Answers, Mode
 
 # Its default, symbolic engine is slow on thousands of commands, but no other answers a multi-objective query.

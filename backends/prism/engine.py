@@ -8,15 +8,15 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from bpelc.compiler.formulas import Formula, Number, Property
+from bpelc.backends.builtin.graph import components
+from bpelc.backends.builtin.program import Program, State
+from bpelc.backends.engine import FailedError, LassoSearch, Limits, Measures, Search, Trace, WithoutCtl, beyond_pctl
+from bpelc.backends.runners.runner import Runner, Workspace
 from bpelc.compiler.ir.network import Check, Network, Transition
-from bpelc.compiler.passes.fairness import Claim
-from bpelc.compiler.passes.objectives import AT_BOUND, FINISHED, HELD_UP, STILL, meeting, watch_bounds
+from bpelc.compiler.passes.encodings.ltl import Claim
+from bpelc.compiler.passes.encodings.pctl import AT_BOUND, FINISHED, HELD_UP, STILL, meeting, watch_bounds
+from bpelc.compiler.syntax.formulas import Formula, Number, Property
 
-from ..builtin.graph import components
-from ..builtin.program import Program, State
-from ..engine import FailedError, LassoSearch, Limits, Measures, Search, Trace, WithoutCtl, beyond_pctl
-from ..runners.runner import Runner, Workspace
 from .export import ExportedGraph
 from .model import PrismModel, print_prism
 from .properties import PropertyPrinter, never, violation

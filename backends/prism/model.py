@@ -10,6 +10,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from textwrap import wrap
 
+from bpelc.backends.listing import caption, where
+from bpelc.backends.rendering import Identifiers, ModelNames, ascii_line, render
+from bpelc.compiler.analysis.ranges import Ranges
 from bpelc.compiler.ir.expressions import (
     TRUE,
     Const,
@@ -24,12 +27,8 @@ from bpelc.compiler.ir.expressions import (
     subexpressions,
 )
 from bpelc.compiler.ir.network import Network, Transition
-from bpelc.compiler.ir.ranges import Ranges
-from bpelc.compiler.ir.text import Notation
-from bpelc.compiler.passes.objectives import STILL
-
-from ..listing import caption, where
-from ..rendering import Identifiers, ModelNames, ascii_line, render
+from bpelc.compiler.ir.printer import Notation
+from bpelc.compiler.passes.encodings.pctl import STILL
 
 _LONGEST_CHAIN = 60  # Storm's parser gives up on a few thousand operands in a row.
 _LARGEST_INTEGER = 2**31 - 1

@@ -4,11 +4,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from bpelc.compiler.formulas import Formula, Property, Query, asking, atom, formula, scenario_atoms
+from bpelc.backends.rendering import Identifiers, ascii_line
 from bpelc.compiler.ir.network import Check, Network
-from bpelc.compiler.passes.objectives import AT_BOUND, FINISHED, HELD_UP, STILL, watch_bounds
+from bpelc.compiler.passes.encodings.pctl import AT_BOUND, FINISHED, HELD_UP, STILL, watch_bounds
+from bpelc.compiler.syntax.formulas import Formula, Property, Query, asking, atom, formula, scenario_atoms
 
-from ..rendering import Identifiers, ascii_line
 from .model import label_names, number, print_prism, reward_names
 
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..engine import FailedError
+from bpelc.backends.engine import FailedError
 
 _PATIENCE = 60  # Seconds, for an answer of the daemon's own. A program in a container may take longer.
 

@@ -18,7 +18,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ..engine import OUT_OF_TIME, FailedError, Limits
+from bpelc.backends.engine import OUT_OF_TIME, FailedError, Limits
+
 from .daemon import Daemon, image_of
 from .runner import ENVIRONMENT, Workspace
 

@@ -11,7 +11,8 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Literal
 
-from ..engine import FailedError
+from bpelc.backends.engine import FailedError
+
 from .daemon import Daemon, image_of
 
 Tool = Literal["spin", "storm", "cpn", "prism", "nusmv", "mctk"]

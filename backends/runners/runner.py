@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Protocol
 
-from ..engine import OUT_OF_TIME, FailedError, Limits
+from bpelc.backends.engine import OUT_OF_TIME, FailedError, Limits
 
 ENVIRONMENT = {"LC_ALL": "C.UTF-8"}  # Messages in English, and file names in any script.
 

@@ -2,8 +2,9 @@
 
 import re
 
-from ..engine import OUT_OF_MEMORY, FailedError, Limits
-from ..runners.runner import Runner, Workspace, ask
+from bpelc.backends.engine import OUT_OF_MEMORY, FailedError, Limits
+from bpelc.backends.runners.runner import Runner, Workspace, ask
+
 from .engine import MODEL, Steps
 from .model import Dialect
 

@@ -4,18 +4,18 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
-from bpelc.compiler.formulas import Formula, Property, atom, formula
+from bpelc.backends.builtin.engine import Builtin
+from bpelc.backends.builtin.program import Program
+from bpelc.backends.engine import FailedError, Lasso, LassoSearch, Limits, Search, Trace, Truths, WithoutProbabilities
+from bpelc.backends.prism.properties import violation
+from bpelc.backends.runners.runner import Runner, Workspace
 from bpelc.compiler.ir.network import Check, Network
-from bpelc.compiler.passes.branching import Branching, branching
-from bpelc.compiler.passes.fairness import Claim
-from bpelc.compiler.passes.objectives import FINISHED, HELD_UP, bounds_in, meeting
+from bpelc.compiler.passes.encodings.ctl import Branching, branching
+from bpelc.compiler.passes.encodings.ltl import Claim
+from bpelc.compiler.passes.encodings.pctl import FINISHED, HELD_UP, bounds_in, meeting
 from bpelc.compiler.passes.observations import View
+from bpelc.compiler.syntax.formulas import Formula, Property, atom, formula
 
-from ..builtin.engine import Builtin
-from ..builtin.program import Program
-from ..engine import FailedError, Lasso, LassoSearch, Limits, Search, Trace, Truths, WithoutProbabilities
-from ..prism.properties import violation
-from ..runners.runner import Runner, Workspace
 from .model import Dialect, beyond, enabled, print_smv
 
 MODEL = "model.smv"

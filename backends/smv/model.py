@@ -9,17 +9,16 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Literal
 
-from bpelc.compiler.formulas import Formula
+from bpelc.backends.listing import caption, where
+from bpelc.backends.rendering import Identifiers, ModelNames, ascii_line, render
+from bpelc.compiler.analysis.ranges import Ranges
 from bpelc.compiler.ir.expressions import Const, Fresh, Location, Named, Thread, Variable, subexpressions
 from bpelc.compiler.ir.network import Transition
-from bpelc.compiler.ir.ranges import Ranges
-from bpelc.compiler.ir.text import Notation
-from bpelc.compiler.passes.branching import Branching, in_order_of_use
-from bpelc.compiler.passes.fairness import FAIRNESS, fairness_classes
-from bpelc.compiler.passes.objectives import STILL
-
-from ..listing import caption, where
-from ..rendering import Identifiers, ModelNames, ascii_line, render
+from bpelc.compiler.ir.printer import Notation
+from bpelc.compiler.passes.encodings.ctl import Branching, in_order_of_use
+from bpelc.compiler.passes.encodings.ltl import FAIRNESS, fairness_classes
+from bpelc.compiler.passes.encodings.pctl import STILL
+from bpelc.compiler.syntax.formulas import Formula
 
 Dialect = Literal["smv", "mctk"]
 _TIGHTEST = 4

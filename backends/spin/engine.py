@@ -9,14 +9,23 @@ whose trail is a shortest run.
 from collections.abc import Collection
 from dataclasses import replace
 
-from bpelc.compiler.formulas import Property
+from bpelc.backends.builtin.program import Program
+from bpelc.backends.engine import (
+    FailedError,
+    Lasso,
+    LassoSearch,
+    Limits,
+    Search,
+    Trace,
+    WithoutCtl,
+    WithoutProbabilities,
+)
+from bpelc.backends.runners.runner import Runner, ask
 from bpelc.compiler.ir.expressions import FALSE
 from bpelc.compiler.ir.network import Check, Network
-from bpelc.compiler.passes.fairness import Claim, if_fair, spell_out_fairness
+from bpelc.compiler.passes.encodings.ltl import Claim, if_fair, spell_out_fairness
+from bpelc.compiler.syntax.formulas import Property
 
-from ..builtin.program import Program
-from ..engine import FailedError, Lasso, LassoSearch, Limits, Search, Trace, WithoutCtl, WithoutProbabilities
-from ..runners.runner import Runner, ask
 from .promela import beyond_spin
 from .verifiers import REASONS, Compilers, Verifier
 

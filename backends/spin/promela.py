@@ -5,25 +5,14 @@ from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from bpelc.compiler.formulas import Formula, Property, written
-from bpelc.compiler.ir.expressions import (
-    FALSE,
-    Const,
-    Expr,
-    Fresh,
-    Location,
-    Named,
-    Variable,
-    leaves,
-    subexpressions,
-)
+from bpelc.backends.listing import caption, where
+from bpelc.backends.rendering import Identifiers, ModelNames, one_line, render
+from bpelc.compiler.ir.expressions import FALSE, Const, Expr, Fresh, Location, Named, Variable, leaves, subexpressions
 from bpelc.compiler.ir.network import Check, Network, Transition
-from bpelc.compiler.ir.text import Notation
-from bpelc.compiler.passes.fairness import FAIRNESS, if_fair, make_claim, spell_out_fairness
-from bpelc.compiler.passes.monitors import BREACHABLE
-
-from ..listing import caption, where
-from ..rendering import Identifiers, ModelNames, one_line, render
+from bpelc.compiler.ir.printer import Notation
+from bpelc.compiler.passes.encodings.ltl import FAIRNESS, if_fair, make_claim, spell_out_fairness
+from bpelc.compiler.passes.encodings.monitors import BREACHABLE
+from bpelc.compiler.syntax.formulas import Formula, Property, written
 
 MODEL = "model.pml"
 _LONGEST_D_STEP = 1000  # SPIN refuses one of more than 2,048 statements.

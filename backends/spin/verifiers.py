@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 
-from bpelc.compiler.formulas import Formula
+from bpelc.backends.engine import OUT_OF_MEMORY, FailedError, Lasso, Limits
+from bpelc.backends.runners.runner import Workspace
 from bpelc.compiler.ir.network import Network, Transition
+from bpelc.compiler.syntax.formulas import Formula
 
-from ..engine import OUT_OF_MEMORY, FailedError, Lasso, Limits
-from ..runners.runner import Workspace
 from .output import CYCLE, Report, read_report, read_table, read_trail
 from .promela import MODEL, print_promela
 

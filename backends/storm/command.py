@@ -3,10 +3,10 @@
 import re
 from importlib.resources import files
 
-from ..engine import OUT_OF_MEMORY, FailedError, Limits
-from ..prism.command import value_of
-from ..prism.engine import LABELS, MODEL, PROPERTIES, TRANSITIONS, Answers, Mode
-from ..runners.runner import Runner, Workspace, describe_package
+from bpelc.backends.engine import OUT_OF_MEMORY, FailedError, Limits
+from bpelc.backends.prism.command import value_of
+from bpelc.backends.prism.engine import LABELS, MODEL, PROPERTIES, TRANSITIONS, Answers, Mode
+from bpelc.backends.runners.runner import Runner, Workspace, describe_package
 
 _SCRIPT = "check.py"
 _ANSWER = re.compile(r"^answer (True|False|inf|\d+(?:/[1-9]\d*|\.\d+)?(?:e-\d+)?)$", re.M)

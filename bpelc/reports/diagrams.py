@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from bpelc.backends.rendering import render
-
-from ..results import Result, Step
+from bpelc.results import Result, Step
 
 Notation = Literal["plantuml", "mermaid"]
 _UNTOLD = ("ran(", "chooses(", "draws(")

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from bpelc.backends.nets.layout import Extent, lay_out
 from bpelc.backends.rendering import one_line
-from bpelc.compiler import syntax
+from bpelc.compiler.analysis.cycles import back_edges
 from bpelc.compiler.diagnostics import Position
-from bpelc.compiler.ir.cycles import back_edges
 from bpelc.compiler.reading.pnml import NetTransition, OpenNet, Place
+from bpelc.compiler.syntax import bpel
+from bpelc.exhibits import Box, Picture, Point, Wire
 
-from ..exhibits import Box, Picture, Point, Wire
 from .figures import GAP, PAD, Figure, column, fan, framed, looped, moved, rows, single, wrapped
 
 _RANK_GAP = 40
@@ -21,27 +21,27 @@ def _box(shape: str, kind: str, title: str, detail: str, activity: str, at: Posi
     return Box(shape, kind, one_line(title), one_line(detail), activity, at.file, at.line, 0, 0, 0, 0)
 
 
-def _of(node: syntax.Activity, shape: str, detail: str = "") -> Box:
+def _of(node: bpel.Activity, shape: str, detail: str = "") -> Box:
     told = f"{node.tag if node.name else ''} {detail}"
     return _box(shape, node.tag, node.name or node.tag, told, node.name or node.tag, node.position)
 
 
-def _branch(kind: str, title: str, at: Position, body: syntax.AnyActivity | None) -> Figure:
+def _branch(kind: str, title: str, at: Position, body: bpel.AnyActivity | None) -> Figure:
     return column([single(_box("head", kind, title, "", "", at)), *([_figure(body)] if body else [])])
 
 
-def _handler(title: str, at: Position, body: syntax.AnyActivity) -> Figure:
+def _handler(title: str, at: Position, body: bpel.AnyActivity) -> Figure:
     return framed(_box("frame", "handler", title, "", "", at), _figure(body), joined=False)
 
 
-def _timer(timer: syntax.Timer) -> str:
+def _timer(timer: bpel.Timer) -> str:
     return " ".join(each.text for each in timer.expressions)
 
 
-def _handlers(scope: syntax.Scope) -> Iterator[Figure]:
+def _handlers(scope: bpel.Scope) -> Iterator[Figure]:
     for event in scope.events:
         title = (
-            f"onEvent {event.port.operation}" if isinstance(event, syntax.OnEvent) else f"onAlarm {_timer(event.timer)}"
+            f"onEvent {event.port.operation}" if isinstance(event, bpel.OnEvent) else f"onAlarm {_timer(event.timer)}"
         )
         yield _handler(title, event.position, event.body)
     for catch in scope.catches:
@@ -51,19 +51,19 @@ def _handlers(scope: syntax.Scope) -> Iterator[Figure]:
         yield from [_handler(title, body.position, body)] if body else []
 
 
-def _ranked(flow: syntax.Flow) -> list[list[syntax.AnyActivity]]:
+def _ranked(flow: bpel.Flow) -> list[list[bpel.AnyActivity]]:
     """Each branch comes below those whose links it waits for."""
     if not flow.links:
         return [list(flow.activities)]
-    inside = [(branch, node) for branch in flow.activities for node in syntax.descendants(branch)]
+    inside = [(branch, node) for branch in flow.activities for node in bpel.descendants(branch)]
     sources = {each.link: branch for branch, node in inside for each in node.sources}
     edges = [(sources[link], branch) for branch, node in inside for link in node.targets if link in sources]
     back, before = back_edges(flow.activities, edges), defaultdict(list)
     for source, target in (each for each in edges if each not in back):
         before[target].append(source)
-    ranks: dict[syntax.AnyActivity, int] = {}
+    ranks: dict[bpel.AnyActivity, int] = {}
 
-    def rank(branch: syntax.AnyActivity) -> int:
+    def rank(branch: bpel.AnyActivity) -> int:
         if branch not in ranks:
             ranks[branch] = 1 + max(map(rank, before[branch]), default=-1)
         return ranks[branch]
@@ -74,7 +74,7 @@ def _ranked(flow: syntax.Flow) -> list[list[syntax.AnyActivity]]:
     return [lines[each] for each in sorted(lines)]
 
 
-def _branching(node: syntax.Activity, *ranks: list[Figure]) -> Figure:
+def _branching(node: bpel.Activity, *ranks: list[Figure]) -> Figure:
     """Branches that do not fit in one line stand in their frame unjoined."""
     lines = [line for rank in ranks for line in (wrapped(rank) if rank[2:] else [rank])]
     if len(lines) == 1:
@@ -82,58 +82,58 @@ def _branching(node: syntax.Activity, *ranks: list[Figure]) -> Figure:
     return framed(_of(node, "frame"), rows(lines, _RANK_GAP if ranks[1:] else GAP), joined=False)
 
 
-def _detail(node: syntax.AnyActivity) -> str:
-    if isinstance(node, syntax.Receive | syntax.Reply | syntax.Invoke):
+def _detail(node: bpel.AnyActivity) -> str:
+    if isinstance(node, bpel.Receive | bpel.Reply | bpel.Invoke):
         return f"{node.port.partner_link}.{node.port.operation}"
-    if isinstance(node, syntax.Throw):
+    if isinstance(node, bpel.Throw):
         return str(node.fault)
     return (
         _timer(node.timer)
-        if isinstance(node, syntax.Wait)
+        if isinstance(node, bpel.Wait)
         else (node.target or "")
-        if isinstance(node, syntax.Compensate)
+        if isinstance(node, bpel.Compensate)
         else ""
     )
 
 
-def _figure(node: syntax.AnyActivity) -> Figure:
+def _figure(node: bpel.AnyActivity) -> Figure:
     match node:
-        case syntax.Sequence():
+        case bpel.Sequence():
             figure = column([_figure(each) for each in node.activities])
             figure = (
                 framed(_of(node, "frame"), figure) if (node.sources or node.targets) and not node.implied else figure
             )
-        case syntax.Flow():
+        case bpel.Flow():
             figure = _branching(node, *([_figure(each) for each in rank] for rank in _ranked(node)))
-        case syntax.If():
+        case bpel.If():
             cases = [_branch("condition", test.text, test.position, body) for test, body in node.branches]
             otherwise = _branch("condition", "else", Position(node.position.file), node.otherwise)
             figure = _branching(node, [*cases, otherwise])
-        case syntax.Pick():
+        case bpel.Pick():
             events = [_branch("receive", port.operation, port.position, body) for port, body in node.messages]
             events += [_branch("wait", _timer(timer), timer.position, body) for timer, body in node.alarms]
             figure = _branching(node, events)
-        case syntax.While():
+        case bpel.While():
             figure = framed(
                 _of(node, "frame"),
                 looped(_branch("condition", node.condition.text, node.condition.position, node.body)),
             )
-        case syntax.RepeatUntil():
+        case bpel.RepeatUntil():
             test = _branch("condition", f"until {node.condition.text}", node.condition.position, None)
             figure = framed(_of(node, "frame"), looped(column([_figure(node.body), test])))
-        case syntax.ForEach():
+        case bpel.ForEach():
             span = f"{node.first.text} to {node.last.text}{', parallel' * node.parallel}"
             figure = framed(_of(node, "frame", span), looped(_figure(node.body)))
-        case syntax.Scope():
+        case bpel.Scope():
             figure, handlers = _figure(node.body), list(_handlers(node))
             figure = framed(_of(node, "frame"), figure, handlers) if handlers or not node.implied else figure
         case _:
             figure = (
                 column([])
-                if node.implied and isinstance(node, syntax.Signal)
+                if node.implied and isinstance(node, bpel.Signal)
                 else single(_of(node, "activity", _detail(node)))
             )
-            figure.stops = isinstance(node, syntax.Throw | syntax.Rethrow | syntax.Exit)
+            figure.stops = isinstance(node, bpel.Throw | bpel.Rethrow | bpel.Exit)
     return Figure(figure.width, figure.height, figure.axis, [(0, 0, figure)], stops=figure.stops, shows=node)
 
 
@@ -152,15 +152,15 @@ def _curve(start: Point, end: Point, boxes: list[Box]) -> tuple[Point, ...]:
     return (start, (bulge, y + 8), (bulge, y2 - 30), end)
 
 
-def draw_process(name: str, process: syntax.Process) -> Picture:
+def draw_process(name: str, process: bpel.Process) -> Picture:
     scope = process.scope
     whole = framed(_of(scope, "frame"), _figure(scope.body), list(_handlers(scope)), joined=False)
     boxes, wires = list[Box](), list[Wire]()
-    starts, ends = dict[syntax.Link, tuple[Point, syntax.Expression | None]](), dict[syntax.Link, Point]()
+    starts, ends = dict[bpel.Link, tuple[Point, bpel.Expression | None]](), dict[bpel.Link, Point]()
     for x, y, figure in whole.placed():
         boxes += [replace(figure.box, x=x, y=y)] if figure.box else []
         wires += (replace(each, points=moved(each.points, x, y)) for each in figure.wires)
-        if isinstance(node := figure.shows, syntax.Activity):
+        if isinstance(node := figure.shows, bpel.Activity):
             starts |= {each.link: ((x + figure.axis, y + figure.height), each.condition) for each in node.sources}
             ends |= dict.fromkeys(node.targets, (x + figure.axis, y))
     for link, ((x, y), condition) in starts.items():

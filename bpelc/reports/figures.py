@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from ..exhibits import Box, Point, Wire
+from bpelc.exhibits import Box, Point, Wire
 
 GAP, PAD, HEADING = 18, 10, 24
 _LONGEST = 30

@@ -6,11 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from bpelc.compiler.diagnostics import CompileError
-from bpelc.compiler.formulas import Property
-from bpelc.compiler.reading.xml import read_text
-from bpelc.compiler.sources import Sources
+from bpelc.compiler.linking.sources import Sources
+from bpelc.compiler.reading.files.xml import read_text
+from bpelc.compiler.syntax.formulas import Property
+from bpelc.exhibits import Exhibits
 
-from ..exhibits import Exhibits
 from .drawing import draw_net, draw_process
 
 _LONGEST_MODEL = 300_000  # Characters.

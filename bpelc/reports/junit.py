@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from lxml import etree
 
 from bpelc.backends.rendering import one_line
-
-from ..numbers import number_of
-from ..results import Job, Result
+from bpelc.numbers import number_of
+from bpelc.results import Job, Result
 
 _TAGS = {"violated": "failure", "unknown": "error"}
 

@@ -7,12 +7,12 @@ from importlib.resources import files
 from typing import Any
 
 from bpelc.backends.rendering import render
+from bpelc.exhibits import Exhibits
+from bpelc.numbers import INFINITY, from_exact, number_of, readable
+from bpelc.results import Job, Result, Step
+from bpelc.sweeps import plot
+from bpelc.version import version
 
-from ..exhibits import Exhibits
-from ..numbers import INFINITY, from_exact, number_of, readable
-from ..results import Job, Result, Step
-from ..sweeps import plot
-from ..version import version
 from .diagrams import diagram, link_of
 from .figures import shortened
 

@@ -7,11 +7,10 @@ from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote
 
-from bpelc.compiler.lint.rules import RULES
-
-from ..numbers import number_of
-from ..results import Job, Result, Step
-from ..version import version
+from bpelc.compiler.checks.static_rules.catalogue import RULES
+from bpelc.numbers import number_of
+from bpelc.results import Job, Result, Step
+from bpelc.version import version
 
 _SCHEMA = "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"
 # Code scanning shows only failures, and what could not be decided must not pass for clean.

@@ -7,10 +7,9 @@ from functools import lru_cache
 
 from bpelc.backends.rendering import one_line
 from bpelc.compiler.diagnostics import CompileError, Diagnostic
-from bpelc.compiler.reading.xml import read_text
-
-from ..numbers import number_of, readable
-from ..results import Answer, Job, Proof, Result, Size, Step, Sweep
+from bpelc.compiler.reading.files.xml import read_text
+from bpelc.numbers import number_of, readable
+from bpelc.results import Answer, Job, Proof, Result, Size, Step, Sweep
 
 _STYLES = {"holds": "green", "violated": "bold red", "unknown": "yellow", "error": "bold red", "warning": "yellow"}
 _MOST_PLACES = 12

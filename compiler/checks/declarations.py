@@ -3,29 +3,29 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .. import syntax, xpath
-from ..diagnostics import Log, Position
-from ..names import OPAQUE, suggestion
-from ..records import replace
+from bpelc.compiler.diagnostics import Log, Position
+from bpelc.compiler.records import replace
+from bpelc.compiler.syntax import bpel, xpath
+from bpelc.compiler.syntax.names import OPAQUE, suggestion
 
 
-def with_declarations(process: syntax.Process, log: Log) -> syntax.Process:
+def with_declarations(process: bpel.Process, log: Log) -> bpel.Process:
     """An abstract process may leave declarations of variables out (section 13.1.3). They are added for it."""
     omitted: dict[str, Position] = {}
     _Visible(log, frozenset(), omitted if process.abstract else None).activity(process.scope)
-    added = tuple(syntax.Variable(position=at, name=name, type=None) for name, at in omitted.items())
+    added = tuple(bpel.Variable(position=at, name=name, type=None) for name, at in omitted.items())
     return replace(process, scope=replace(process.scope, variables=process.scope.variables + added))
 
 
-def enclosed_scopes(scope: syntax.Scope) -> list[syntax.Scope]:
+def enclosed_scopes(scope: bpel.Scope) -> list[bpel.Scope]:
     """The scopes that this one immediately encloses, which its handlers can compensate (section 12.4.3)."""
     found, stack = [], [scope.body, *(event.body for event in scope.events)]
     while stack:
         activity = stack.pop()
-        if isinstance(activity, syntax.Scope):
+        if isinstance(activity, bpel.Scope):
             found.append(activity)
         else:
-            stack += syntax.children(activity)
+            stack += bpel.children(activity)
     return found
 
 
@@ -37,7 +37,7 @@ class _Visible:
     names: frozenset[tuple[str, str]]
     omitted: dict[str, Position] | None
     outermost: frozenset[tuple[str, str]] | None = None
-    handled: syntax.Scope | None = None
+    handled: bpel.Scope | None = None
     in_catch: bool = False
 
     def declare(self, kind: str, names: Iterable[str]) -> "_Visible":
@@ -53,46 +53,46 @@ class _Visible:
                 f"undeclared-{kind.replace(' ', '-')}", f"the {kind} '{name}' is not declared{hint}", position
             )
 
-    def activity(self, activity: syntax.AnyActivity) -> None:
+    def activity(self, activity: bpel.AnyActivity) -> None:
         for source in activity.sources:
             self.expression(source.condition)
         self.join(activity)
-        if isinstance(activity, syntax.Scope):
+        if isinstance(activity, bpel.Scope):
             self.scope(activity)
             return
         self.uses(activity)
-        inner = self.declare("variable", [activity.counter] if isinstance(activity, syntax.ForEach) else [])
-        for child in syntax.children(activity):
+        inner = self.declare("variable", [activity.counter] if isinstance(activity, bpel.ForEach) else [])
+        for child in bpel.children(activity):
             inner.activity(child)
 
-    def uses(self, activity: syntax.AnyActivity) -> None:
+    def uses(self, activity: bpel.AnyActivity) -> None:
         at, variables = activity.position, []
-        for expression in syntax.expressions(activity):
+        for expression in bpel.expressions(activity):
             self.expression(expression)
-        for side in (side for copy in syntax.copies(activity) for side in (copy.source, copy.target)):
-            if isinstance(side, syntax.Selection):
+        for side in (side for copy in bpel.copies(activity) for side in (copy.source, copy.target)):
+            if isinstance(side, bpel.Selection):
                 self.use("variable", side.variable, side.position)
-            elif isinstance(side, syntax.Endpoint):
+            elif isinstance(side, bpel.Endpoint):
                 self.use("partner link", side.partner_link, side.position)
-        if isinstance(activity, syntax.Receive | syntax.Reply | syntax.Invoke):
+        if isinstance(activity, bpel.Receive | bpel.Reply | bpel.Invoke):
             self.port(activity.port)
-        if isinstance(activity, syntax.Invoke):
+        if isinstance(activity, bpel.Invoke):
             variables = activity.output.variables
-        elif isinstance(activity, syntax.Pick):
+        elif isinstance(activity, bpel.Pick):
             for port, _ in activity.messages:
                 self.port(port)
-        elif isinstance(activity, syntax.Validate):
+        elif isinstance(activity, bpel.Validate):
             variables = list(activity.variables)
-        elif isinstance(activity, syntax.Throw) and activity.variable:
+        elif isinstance(activity, bpel.Throw) and activity.variable:
             variables = [activity.variable]
-        elif isinstance(activity, syntax.Rethrow) and not self.in_catch:
+        elif isinstance(activity, bpel.Rethrow) and not self.in_catch:
             self.log.error("SA00006", "<rethrow> can only stand in a fault handler", at)
-        elif isinstance(activity, syntax.Compensate):
+        elif isinstance(activity, bpel.Compensate):
             self.compensate(activity)
         for name in variables:
             self.use("variable", name, at)
 
-    def compensate(self, activity: syntax.Compensate) -> None:
+    def compensate(self, activity: bpel.Compensate) -> None:
         if self.handled is None:
             message = f"<{activity.tag}> can only stand in a fault, compensation or termination handler"
             self.log.error("SA00007" if activity.target else "SA00008", message, activity.position)
@@ -103,7 +103,7 @@ class _Visible:
                 message = f"'{activity.target}' is not a scope directly inside the one that has this handler{hint}"
                 self.log.error("SA00077", message, activity.position)
 
-    def scope(self, scope: syntax.Scope, port: syntax.Port | None = None) -> None:
+    def scope(self, scope: bpel.Scope, port: bpel.Port | None = None) -> None:
         seen: set[str] = set()
         for variable in scope.variables:
             if variable.name in seen:
@@ -126,7 +126,7 @@ class _Visible:
             inner.port(port)
         inner.activity(scope.body)
         for event in scope.events:
-            if isinstance(event, syntax.OnEvent):
+            if isinstance(event, bpel.OnEvent):
                 inner.declare("variable", (each.name for each in event.variables)).scope(event.body, event.port)
             else:
                 inner.scope(event.body)
@@ -137,7 +137,7 @@ class _Visible:
             if body:
                 replace(inner, handled=scope, in_catch=False).activity(body)
 
-    def _called(self, scope: syntax.Scope) -> "_Visible":
+    def _called(self, scope: bpel.Scope) -> "_Visible":
         if scope.arguments is None:
             return self
         inner = replace(self, names=self.outermost or frozenset())
@@ -147,21 +147,21 @@ class _Visible:
             inner = inner.declare(kind, given)
         return inner
 
-    def port(self, port: syntax.Port) -> None:
+    def port(self, port: bpel.Port) -> None:
         self.use("partner link", port.partner_link, port.position)
         for name in port.payload.variables:
             self.use("variable", name, port.position)
         for correlation in port.correlations:
             self.use("correlation set", correlation.set, correlation.position)
 
-    def expression(self, expression: syntax.Expression | None) -> None:
+    def expression(self, expression: bpel.Expression | None) -> None:
         if expression and expression.term:
             for term in xpath.subterms(expression.term):
                 # A name with a prefix, such as $ode:pid, is one of the engine's own variables.
                 if (named := xpath.variable_named(term)) and ":" not in named[0]:
                     self.use("variable", named[0], expression.position)
 
-    def join(self, activity: syntax.AnyActivity) -> None:
+    def join(self, activity: bpel.AnyActivity) -> None:
         if activity.targets and activity.join and activity.join.term:
             incoming = {link.name for link in activity.targets}
             for name in filter(None, map(xpath.link_named, xpath.subterms(activity.join.term))):

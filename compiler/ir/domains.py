@@ -1,6 +1,7 @@
 """The values that a simple type allows, as a condition."""
 
-from ..interfaces import SimpleType
+from bpelc.compiler.syntax.wsdl import SimpleType
+
 from .expressions import Expr, and_, apply, const, eq, le, lt, or_
 from .values import parse_number
 

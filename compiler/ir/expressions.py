@@ -7,8 +7,9 @@ from types import MethodType
 from typing import Any, ClassVar, Literal, cast
 from weakref import ref
 
-from ..interfaces import Shape, SimpleType
-from ..records import cached_property
+from bpelc.compiler.records import cached_property
+from bpelc.compiler.syntax.wsdl import Shape, SimpleType
+
 from .values import OPERATORS, Sort, Value, exact, format_number, is_numeral, parse_number
 
 

@@ -19,8 +19,9 @@ from fractions import Fraction
 from operator import is_
 from typing import Literal
 
-from ..diagnostics import Position
-from ..records import cached_property, replace
+from bpelc.compiler.diagnostics import Position
+from bpelc.compiler.records import cached_property, replace
+
 from .expressions import FALSE, TRUE, Expr, Location, Thread, Variable, and_, has_data
 
 EventKind = Literal[

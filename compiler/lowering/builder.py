@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ..ir.expressions import FALSE, ZERO, Const, Expr, Location, Thread, Variable, const, ite
-from ..ir.network import Activity, Carrier, Move, Network, Transition
-from ..ir.trees import BLANK
-from ..records import replace
+from bpelc.compiler.ir.expressions import FALSE, ZERO, Const, Expr, Location, Thread, Variable, const, ite
+from bpelc.compiler.ir.network import Activity, Carrier, Move, Network, Transition
+from bpelc.compiler.ir.trees import BLANK
+from bpelc.compiler.records import replace
 
 NONE = const(0, "none")
 Updates = Mapping[Variable, Expr]

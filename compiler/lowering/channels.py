@@ -3,8 +3,9 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from ..ir.expressions import TRUE, ZERO, Const, Expr, Variable, and_, const, eq, lt, or_, plus
-from ..wiring import End, Wiring
+from bpelc.compiler.ir.expressions import TRUE, ZERO, Const, Expr, Variable, and_, const, eq, lt, or_, plus
+from bpelc.compiler.linking.wiring import End, Wiring
+
 from .builder import NONE, Builder, Store, when
 
 ENVIRONMENT = const(1, "caller environment")

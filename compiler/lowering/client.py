@@ -9,23 +9,24 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from .. import syntax
-from ..diagnostics import Position, fatal
-from ..interfaces import Shape
-from ..ir import trees
-from ..ir.expressions import TRUE, Expr, and_, conjuncts, eq, has_data, named, not_, or_
-from ..ir.network import Activity, Move, Network, Transition
-from ..ir.values import format_number
-from ..names import suggestion
-from ..records import replace
-from ..wiring import End, Wiring
+from bpelc.compiler.diagnostics import Position, fatal
+from bpelc.compiler.ir import trees
+from bpelc.compiler.ir.expressions import TRUE, Expr, and_, conjuncts, eq, has_data, named, not_, or_
+from bpelc.compiler.ir.network import Activity, Move, Network, Transition
+from bpelc.compiler.ir.values import format_number
+from bpelc.compiler.linking.process_index import Survey
+from bpelc.compiler.linking.wiring import End, Wiring
+from bpelc.compiler.records import replace
+from bpelc.compiler.syntax import bpel
+from bpelc.compiler.syntax.names import suggestion
+from bpelc.compiler.syntax.wsdl import Shape
+
 from .builder import NONE
 from .channels import CALL_ANSWERED, CALL_QUEUED
 from .composition import Composition
-from .for_each import ANOTHER_BRANCH
-from .payloads import message_type
-from .survey import Survey
-from .xpath_values import text_tree
+from .control.for_each import ANOTHER_BRANCH
+from .data.xpath_values import text_tree
+from .messaging.payloads import message_type
 
 MOST_REPEATS = 8
 _DEEPEST = 6
@@ -75,7 +76,7 @@ def request(surveys: Sequence[Survey], wiring: Wiring, name: str, value: Any) ->
     )
 
 
-def _by_part(survey: Survey, data: syntax.DataType | None, value: Any, port: syntax.Port) -> Any:
+def _by_part(survey: Survey, data: bpel.DataType | None, value: Any, port: bpel.Port) -> Any:
     parts, known = survey.parts(data) if data and data.kind == "message" else ([], False)
     if isinstance(value, dict) and (value.keys() <= set(parts) or not (known or parts)):
         return value

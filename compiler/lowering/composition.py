@@ -7,24 +7,25 @@ idle --the process as a scope--> ending --> ended, or back to idle if it can be 
 from functools import partial
 from graphlib import CycleError, TopologicalSorter
 
-from ..diagnostics import Log
-from ..ir.expressions import FALSE, ZERO, Expr, Location, Variable, and_, const, eq, named, not_, or_
-from ..ir.network import Breach, Check, Network
-from ..options import Options
-from ..quantities import Quantities, costs_of, odds_of
-from ..records import cached_property, replace
-from ..wiring import End, Wiring
-from . import activities
-from .atoms import Vocabulary
+from bpelc.compiler.diagnostics import Log
+from bpelc.compiler.ir.expressions import FALSE, ZERO, Expr, Location, Variable, and_, const, eq, named, not_, or_
+from bpelc.compiler.ir.network import Breach, Check, Network
+from bpelc.compiler.linking.process_index import Survey
+from bpelc.compiler.linking.wiring import End, Wiring
+from bpelc.compiler.options import Options
+from bpelc.compiler.records import cached_property, replace
+
 from .builder import Builder, Store, reset, when
 from .channels import CALL_LOST, Channels
-from .conditions import lower_condition
 from .context import AT_REST, ENDED, RUNNING, Context, Instance, Lowering
+from .control import activities
+from .control.scopes import ScopeLowering
 from .declarations import Home, MessageExchange, Names
 from .faults import FaultCodes, Region
-from .races import race_observers
-from .scopes import ScopeLowering
-from .survey import Survey
+from .properties.atoms import Vocabulary
+from .properties.conditions import lower_condition
+from .properties.races import race_observers
+from .quantities import Quantities, costs_of, odds_of
 
 _CHOICES = ("if", "switch", "while", "repeatUntil", "pick", "invoke")
 

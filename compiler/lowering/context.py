@@ -10,24 +10,40 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from .. import syntax
-from ..diagnostics import Log, Position
-from ..ir.expressions import FALSE, TRUE, Const, Expr, Location, Thread, Variable, and_, const, eq, named, ne, not_, or_
-from ..ir.network import Activity, Bound, Breach, Check, Envelope, Event, EventKind, Move, Transition
-from ..options import Options
-from ..quantities import Odds
-from ..records import replace
-from ..wiring import End
+from bpelc.compiler.diagnostics import Log, Position
+from bpelc.compiler.ir.expressions import (
+    FALSE,
+    TRUE,
+    Const,
+    Expr,
+    Location,
+    Thread,
+    Variable,
+    and_,
+    const,
+    eq,
+    named,
+    ne,
+    not_,
+    or_,
+)
+from bpelc.compiler.ir.network import Activity, Bound, Breach, Check, Envelope, Event, EventKind, Move, Transition
+from bpelc.compiler.linking.process_index import Survey
+from bpelc.compiler.linking.wiring import End
+from bpelc.compiler.options import Options
+from bpelc.compiler.records import replace
+from bpelc.compiler.syntax import bpel
+
 from .builder import NONE, Builder, Store, Updates, reset
 from .declarations import Exchange, Home, Names, Storage
 from .faults import CHECK_OF_FAULT, Fault, FaultCodes, Region, standard
-from .survey import Survey
+from .quantities import Odds
 
 if TYPE_CHECKING:
     from .channels import Channels
-    from .compensation import Installed
-    from .inbound import Listener
-    from .isolation import Isolation
+    from .control.compensation import Installed
+    from .control.isolation import Isolation
+    from .messaging.inbound import Listener
 
 AT_REST = const(0, "at rest")
 RUNNING = const(1, "running")
@@ -43,7 +59,7 @@ class Lowering:
     log: Log
     faults: FaultCodes
     channels: "Channels"
-    lower: Callable[[syntax.AnyActivity, "Context", Location, Location], None]
+    lower: Callable[[bpel.AnyActivity, "Context", Location, Location], None]
     surveys: dict[str, Survey]
     explore_doubts: bool
     odds: Mapping[Activity, Odds]
@@ -102,7 +118,7 @@ class Context:
     installed: "Installed | None" = None
     compensable: "Installed | None" = None
     caught: Region | None = None
-    loop: tuple[syntax.AnyActivity, int] | None = None
+    loop: tuple[bpel.AnyActivity, int] | None = None
     isolation: "Isolation | None" = None
     initializing: bool = False
 
@@ -122,16 +138,16 @@ class Context:
     def odds(self) -> Odds | None:
         return self.lowering.odds.get(self.activity)
 
-    def lower(self, activity: syntax.AnyActivity, at: Location, to: Location) -> None:
+    def lower(self, activity: bpel.AnyActivity, at: Location, to: Location) -> None:
         self.lowering.lower(activity, self, at, to)
 
-    def run(self, activity: syntax.AnyActivity, to: Location) -> Location:
+    def run(self, activity: bpel.AnyActivity, to: Location) -> Location:
         """Lowers an activity from a new location, and returns that."""
         at = self.place(activity.label)
         self.lower(activity, at, to)
         return at
 
-    def enter(self, node: syntax.Activity, at: Location, to: Location) -> tuple["Context", Location]:
+    def enter(self, node: bpel.Activity, at: Location, to: Location) -> tuple["Context", Location]:
         """The context inside an activity that begins at `at`, and a location to lead to when it completes."""
         activity = self.survey.activities[node]
         end = self.net.location("end", to.thread)
@@ -141,7 +157,7 @@ class Context:
             self.net.places[at] = activity
         return replace(self, activity=activity), end
 
-    def in_loop(self, construct: syntax.AnyActivity, copy: int = 0) -> "Context":
+    def in_loop(self, construct: bpel.AnyActivity, copy: int = 0) -> "Context":
         self.net.repeats = True
         return replace(self, loop=self.loop or (construct, copy))
 
@@ -173,9 +189,7 @@ class Context:
     def event(self, kind: EventKind, subject: str, story: str, position: Position | None = None) -> Event:
         return Event(kind, subject, story, self.activity, position or self.activity.position)
 
-    def envelope(
-        self, port: syntax.Port, inbound: bool, is_answer: bool = False, fault: Fault | None = None
-    ) -> Envelope:
+    def envelope(self, port: bpel.Port, inbound: bool, is_answer: bool = False, fault: Fault | None = None) -> Envelope:
         """`inbound` says that the operation is one that this process offers."""
         link, wiring = self.names.partner_link(port.partner_link).declaration, self.lowering.channels.wiring
         port_type = self.survey.port_type(link, inbound) or port.port_type

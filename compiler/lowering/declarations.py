@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from .. import syntax
-from ..interfaces import Shape
-from ..ir.expressions import Expr, Location, Variable, and_, const, eq, or_
+from bpelc.compiler.ir.expressions import Expr, Location, Variable, and_, const, eq, or_
+from bpelc.compiler.syntax import bpel
+from bpelc.compiler.syntax.wsdl import Shape
 
 UNSET = const(0, "link unset")
 LINK_TRUE = const(1, "link true")
@@ -22,12 +22,12 @@ class Storage:
     """
 
     name: str
-    type: syntax.DataType | None
+    type: bpel.DataType | None
     shape: Shape | None
     value: Variable
     flags: dict[str | None, Variable]
     all_parts_known: bool
-    declaration: syntax.Variable | None = None
+    declaration: bpel.Variable | None = None
 
     @property
     def is_message(self) -> bool:
@@ -71,7 +71,7 @@ class Home:
 class PartnerLink:
     """`peer` remembers who sent the last request, where several partners are wired to the link."""
 
-    declaration: syntax.PartnerLink
+    declaration: bpel.PartnerLink
     home: Home
     peer: Variable
 
@@ -83,7 +83,7 @@ class MessageExchange:
 
 @dataclass(frozen=True, eq=False)
 class CorrelationSet:
-    declaration: syntax.CorrelationSet
+    declaration: bpel.CorrelationSet
     home: Home
     initiated: Variable
     values: Variable
@@ -115,7 +115,7 @@ class Names:
     partner_links: dict[str, PartnerLink] = field(default_factory=dict)
     correlation_sets: dict[str, CorrelationSet] = field(default_factory=dict)
     exchanges: dict[str | None, MessageExchange] = field(default_factory=dict)
-    links: dict[syntax.Link, LinkStatus] = field(default_factory=dict)
+    links: dict[bpel.Link, LinkStatus] = field(default_factory=dict)
 
     def _outward(self) -> "list[Names]":
         chain = [self]
@@ -123,7 +123,7 @@ class Names:
             chain.append(chain[-1].outer)
         return chain
 
-    def for_call(self, arguments: syntax.Arguments) -> "Names":
+    def for_call(self, arguments: bpel.Arguments) -> "Names":
         """What a subprocess sees. The outermost names are empty, and the next are the process's."""
         variables = {name: found for name, given in arguments.variables.items() if (found := self.variable(given))}
         links = {name: self.partner_link(given) for name, given in arguments.partner_links.items()}
@@ -141,5 +141,5 @@ class Names:
     def exchange(self, name: str | None) -> MessageExchange:
         return next(each.exchanges[name] for each in self._outward() if name in each.exchanges)
 
-    def link(self, link: syntax.Link) -> LinkStatus:
+    def link(self, link: bpel.Link) -> LinkStatus:
         return next(each.links[link] for each in self._outward() if link in each.links)

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from .. import syntax
-from ..interfaces import Interfaces
-from ..ir.expressions import Const, Expr, Variable, const, eq, ne, or_
-from ..ir.network import Check
-from ..names import BPEL, QName, look_up
-from ..syntax import DataType
+from bpelc.compiler.ir.expressions import Const, Expr, Variable, const, eq, ne, or_
+from bpelc.compiler.ir.network import Check
+from bpelc.compiler.syntax import bpel
+from bpelc.compiler.syntax.bpel import DataType
+from bpelc.compiler.syntax.names import BPEL, QName, look_up
+from bpelc.compiler.syntax.wsdl import Interfaces
+
 from .builder import NONE
 
 # Appendix A of the standard. A name in its namespace that is not listed is the process's own.
@@ -79,14 +80,14 @@ class Region:
     fault: Variable
     data: Variable
     exits_on_standard_fault: bool
-    catchers: tuple[syntax.Scope, ...] = field(repr=False)
+    catchers: tuple[bpel.Scope, ...] = field(repr=False)
 
     @property
     def faulted(self) -> Expr:
         return ne(self.fault, NONE)
 
     @property
-    def catches(self) -> list[syntax.Catch]:
+    def catches(self) -> list[bpel.Catch]:
         return [catch for scope in self.catchers for catch in scope.catches]
 
 
@@ -100,12 +101,12 @@ def sole_element(data: DataType | None, interfaces: Interfaces) -> tuple[str, QN
 
 
 def select_handler(
-    fault: Fault, catches: dict[syntax.Catch, DataType | None], interfaces: Interfaces
-) -> syntax.Catch | None:
+    fault: Fault, catches: dict[bpel.Catch, DataType | None], interfaces: Interfaces
+) -> bpel.Catch | None:
     """The matching order of section 12.5. `catches` maps each catch to the type of its variable."""
     element = sole_element(fault.data, interfaces)
 
-    def rank(catch: syntax.Catch) -> int | None:
+    def rank(catch: bpel.Catch) -> int | None:
         if catch.catches_all:
             return 5
         if catch.fault not in (None, fault.name):

@@ -7,9 +7,9 @@ The result is bisimilar, so it preserves LTL, CTL and PCTL. It does not preserve
 
 from itertools import islice
 
-from ..ir.liveness import Liveness
-from ..ir.network import Network, Transition
-from ..records import replace
+from bpelc.compiler.analysis.liveness import Liveness
+from bpelc.compiler.ir.network import Network, Transition
+from bpelc.compiler.records import replace
 
 # A fault can kill every variable of a scope, which clears them anyway. To repeat that per fault would be quadratic.
 _MOST_RESETS = 24

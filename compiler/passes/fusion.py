@@ -10,10 +10,10 @@ PCTL as long as they do not count steps. It does not preserve knowledge.
 
 from collections import defaultdict
 
-from ..ir.expressions import Location, conjuncts, has_data, leaves, not_
-from ..ir.network import Move, Network, Transition
-from ..ir.worklist import Worklist
-from ..records import replace
+from bpelc.compiler.analysis.worklist import Worklist
+from bpelc.compiler.ir.expressions import Location, conjuncts, has_data, leaves, not_
+from bpelc.compiler.ir.network import Move, Network, Transition
+from bpelc.compiler.records import replace
 
 _LONGEST = 32  # Steps in one. Without a limit, each branch of a deep nest would repeat all that follows it.
 

@@ -8,9 +8,9 @@ finite twin. The facts of the abstraction are never observed, since they tell of
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from ..ir.expressions import Const, Expr, Thread, Variable, const, has_data, ite, operands_of
-from ..ir.network import Network
-from ..records import replace
+from bpelc.compiler.ir.expressions import Const, Expr, Thread, Variable, const, has_data, ite, operands_of
+from bpelc.compiler.ir.network import Network
+from bpelc.compiler.records import replace
 
 OBSERVED = "observed "
 

@@ -7,21 +7,11 @@ where no transition sets `fault`, every path to A sets `initialized x`, and noth
 
 from collections import defaultdict
 
-from ..ir.expressions import (
-    TRUE,
-    Expr,
-    Leaf,
-    Location,
-    Named,
-    Op,
-    Rewriter,
-    has_data,
-    leaves,
-)
-from ..ir.known_values import KnownValues
-from ..ir.network import Network, Transition
-from ..ir.value_sets import ValueSets
-from ..records import replace
+from bpelc.compiler.analysis.constant_propagation import KnownValues
+from bpelc.compiler.analysis.value_sets import ValueSets
+from bpelc.compiler.ir.expressions import TRUE, Expr, Leaf, Location, Named, Op, Rewriter, has_data, leaves
+from bpelc.compiler.ir.network import Network, Transition
+from bpelc.compiler.records import replace
 
 _MOST_ROUNDS = 4  # A nest of scopes can yield one transition per round and level.
 

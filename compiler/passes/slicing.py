@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import cast
 
-from ..interfaces import Shape, SimpleType
-from ..ir.expressions import (
+from bpelc.compiler.analysis.tree_paths import contents_of
+from bpelc.compiler.ir.expressions import (
     FALSE,
     ONE,
     TRUE,
@@ -32,10 +32,11 @@ from ..ir.expressions import (
     not_,
     substitution,
 )
-from ..ir.network import Network, Transition
-from ..ir.trees import ASPECT_SORTS, Aspect, TreePath, decode, split_index
-from ..records import replace
-from .contents import contents_of
+from bpelc.compiler.ir.network import Network, Transition
+from bpelc.compiler.ir.trees import ASPECT_SORTS, Aspect, TreePath, decode, split_index
+from bpelc.compiler.records import replace
+from bpelc.compiler.syntax.wsdl import Shape, SimpleType
+
 from .pruning import drop_unread
 
 _DEEPEST_PATH = 12  # A copy such as x := x/next would otherwise ask for ever longer paths.

@@ -3,9 +3,8 @@
 import re
 from typing import Literal
 
-from ..diagnostics import Log, fatal
-from ..names import BPEL_11, BPEL_ABSTRACT, OPAQUE, ORACLE, QName, resolve
-from ..syntax import (
+from bpelc.compiler.diagnostics import Log, fatal
+from bpelc.compiler.syntax.bpel import (
     Copy,
     Correlation,
     CorrelationSet,
@@ -21,9 +20,11 @@ from ..syntax import (
     Variable,
     XmlValue,
 )
-from ..xpath import Term
-from .xml import Element
-from .xpath_parser import parse_xpath, unreadable
+from bpelc.compiler.syntax.names import BPEL_11, BPEL_ABSTRACT, OPAQUE, ORACLE, QName, resolve
+from bpelc.compiler.syntax.xpath import Term
+
+from .files.xml import Element
+from .grammars.xpath_parser import parse_xpath, unreadable
 
 _ODE_ROWS = "http://ode.apache.org/externalVariables"
 _ORACLE_NO_BODY = "Rest_EmptyMessage"  # What its designer generates for a REST call that sends nothing.

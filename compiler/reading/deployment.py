@@ -4,13 +4,14 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ..diagnostics import CompileError, Log, Position, fatal
-from ..names import QName, look_up
-from ..records import replace
-from .files import files_in, find_file, identity, is_folder
-from .locations import SearchPath
+from bpelc.compiler.diagnostics import CompileError, Log, Position, fatal
+from bpelc.compiler.records import replace
+from bpelc.compiler.syntax.names import QName, look_up
+
+from .files.access import files_in, find_file, identity, is_folder
+from .files.search_path import SearchPath
+from .files.xml import Element, note_code_page, read_xml
 from .project import Project, read_project
-from .xml import Element, note_code_page, read_xml
 
 _DESCRIPTORS = ("deploy.xml", "composite.xml")
 

@@ -4,11 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ..diagnostics import CompileError, Position, fatal
-from ..formulas import Property, scenario_property
-from ..scenarios import DIAGRAMS, Arrow, Diagram, Gap, Kind, Line, Scenario
-from .files import is_file
-from .xml import read_text
+from bpelc.compiler.diagnostics import CompileError, Position, fatal
+from bpelc.compiler.syntax.formulas import Property, scenario_property
+from bpelc.compiler.syntax.scenarios import DIAGRAMS, Arrow, Diagram, Gap, Kind, Line, Scenario
+
+from .files.access import is_file
+from .files.xml import read_text
 
 _MOST_VARIANTS = 64
 _NAME = r'"[^"]+"|[\w.]+(?:-[\w.]+)*'

@@ -3,15 +3,16 @@
 import os
 from dataclasses import dataclass, field
 
-from .. import limits
-from ..diagnostics import CompileError, Log, fatal
-from ..interfaces import Alias, Interfaces, Message, Operation, Part
-from ..names import WSDL, XSD, QName
-from .files import files_in, identity
-from .locations import SearchPath
+from bpelc.compiler.diagnostics import CompileError, Log, fatal
+from bpelc.compiler.syntax.names import WSDL, XSD, QName
+from bpelc.compiler.syntax.wsdl import Alias, Interfaces, Message, Operation, Part
+
+from .files import limits
+from .files.access import files_in, identity
+from .files.search_path import SearchPath
+from .files.xml import Element, read_xml
+from .grammars.xpath_parser import parse_xpath
 from .schema import Schemas
-from .xml import Element, read_xml
-from .xpath_parser import parse_xpath
 
 
 @dataclass

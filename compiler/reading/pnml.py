@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import PurePath
 
-from ..diagnostics import Position, fatal
-from .xml import Element, read_xml
+from bpelc.compiler.diagnostics import Position, fatal
+
+from .files.xml import Element, read_xml
 
 
 @dataclass(eq=False)

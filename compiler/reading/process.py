@@ -5,15 +5,28 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Literal, TypedDict
 
-from .. import limits, syntax
-from ..diagnostics import Log, Position, fatal
-from ..interfaces import Interfaces
-from ..names import BPEL, BPEL_11, BPEL_2004, BPEL_ABSTRACT, BPEL_DIALECTS, OPAQUE, ORACLE, QName, suggestion
-from ..records import replace
-from ..syntax import AnyActivity, Expression, Link, Scope, Source
-from . import data, oracle
+from bpelc.compiler.diagnostics import Log, Position, fatal
+from bpelc.compiler.platforms import oracle
+from bpelc.compiler.records import replace
+from bpelc.compiler.syntax import bpel
+from bpelc.compiler.syntax.bpel import AnyActivity, Expression, Link, Scope, Source
+from bpelc.compiler.syntax.names import (
+    BPEL,
+    BPEL_11,
+    BPEL_2004,
+    BPEL_ABSTRACT,
+    BPEL_DIALECTS,
+    OPAQUE,
+    ORACLE,
+    QName,
+    suggestion,
+)
+from bpelc.compiler.syntax.wsdl import Interfaces
+
+from . import data
+from .files import limits
+from .files.xml import Element, read_xml
 from .vocabulary import ACTIVITIES, hides_a_link, is_remark, note_irregularities
-from .xml import Element, read_xml
 
 _DIALECTS: dict[str, Literal["2004", "1.1"]] = {BPEL_2004: "2004", BPEL_11: "1.1"}
 
@@ -38,11 +51,11 @@ def read_root(file: str) -> Element:
     return root
 
 
-def read_process(root: Element, interfaces: Interfaces, log: Log) -> syntax.Process:
+def read_process(root: Element, interfaces: Interfaces, log: Log) -> bpel.Process:
     note_irregularities(root, log)
     scope = _Reader(log, root, root.namespace, links={}).activity(root)
     assert isinstance(scope, Scope)
-    return syntax.Process(
+    return bpel.Process(
         position=root.position,
         name=root.get("name") or "process",
         dialect=_DIALECTS.get(root.namespace, "2.0"),
@@ -80,7 +93,7 @@ class _Reader:
                 return oracle.adorned(element, known)
             message = f"<{element.tag}> is not known; it is taken as one step that may write the variables it names"
             self.log.warn("unknown-extension", message, element.position)
-            return oracle.adorned(element, syntax.Opaque(**standard, mentions=data.mentioned_words(element)))
+            return oracle.adorned(element, bpel.Opaque(**standard, mentions=data.mentioned_words(element)))
         return oracle.adorned(element, inner._basic(element, standard) or inner._structured(element, standard))
 
     def _oracle(self, element: Element, standard: _Standard) -> AnyActivity | None:
@@ -139,35 +152,33 @@ class _Reader:
             case "receive":
                 starts = self._starts(element)
                 port = data.port(element, data.payload(element, "variable", "from"), starts)
-                return syntax.Receive(**standard, port=port, creates_instance=starts)
+                return bpel.Receive(**standard, port=port, creates_instance=starts)
             case "reply":
                 port = data.port(element, data.payload(element, "variable", "to"))
-                return syntax.Reply(**standard, port=port, fault=element.qname("faultName"))
+                return bpel.Reply(**standard, port=port, fault=element.qname("faultName"))
             case "invoke":
                 return self._invoke(element, standard)
             case "assign":
-                return syntax.Assign(
-                    **standard, copies=data.copies(element, self.log), validate=element.flag("validate")
-                )
+                return bpel.Assign(**standard, copies=data.copies(element, self.log), validate=element.flag("validate"))
             case "validate":
                 names = data.required(element, "variables").split()
-                return syntax.Validate(**standard, variables=tuple(name for name in names if name != OPAQUE))
+                return bpel.Validate(**standard, variables=tuple(name for name in names if name != OPAQUE))
             case "throw":
                 fault = element.qname("faultName") or QName("", data.required(element, "faultName"))
-                return syntax.Throw(**standard, fault=fault, variable=data.name_in(element, "faultVariable"))
+                return bpel.Throw(**standard, fault=fault, variable=data.name_in(element, "faultVariable"))
             case "rethrow":
-                return syntax.Rethrow(**standard)
+                return bpel.Rethrow(**standard)
             case "exit" | "terminate":
-                return syntax.Exit(**standard)
+                return bpel.Exit(**standard)
             case "wait":
-                return syntax.Wait(**standard, timer=data.timer(element))
+                return bpel.Wait(**standard, timer=data.timer(element))
             case "empty":
-                return syntax.Empty(**standard)
+                return bpel.Empty(**standard)
             case "opaqueActivity":
-                return syntax.Opaque(**standard, mentions=())
+                return bpel.Opaque(**standard, mentions=())
             case "compensate" | "compensateScope":
                 named = element.tag == "compensateScope"
-                return syntax.Compensate(
+                return bpel.Compensate(
                     **standard, target=data.required(element, "target") if named else element.get("scope")
                 )
             case _:
@@ -182,9 +193,9 @@ class _Reader:
         catches = self._catches([element, *element.all("faultHandlers")])
         compensation = self._handler(element, "compensationHandler")
         if not catches and compensation is None:
-            return syntax.Invoke(**standard, port=port, output=output)
+            return bpel.Invoke(**standard, port=port, output=output)
         # Section 10.3: inline handlers stand for a scope around the invoke, which takes over its name and links.
-        invoke = syntax.Invoke(position=element.position, tag="invoke", name=standard["name"], port=port, output=output)
+        invoke = bpel.Invoke(position=element.position, tag="invoke", name=standard["name"], port=port, output=output)
         return Scope(
             **standard,
             implied=True,
@@ -197,20 +208,20 @@ class _Reader:
     def _structured(self, element: Element, standard: _Standard) -> AnyActivity:
         match element.tag:
             case "sequence":
-                return syntax.Sequence(**standard, activities=self._activities(element))
+                return bpel.Sequence(**standard, activities=self._activities(element))
             case "flow":
                 links = self._declare_links(element)
                 inner = replace(self, links={**self.links, **links})
-                return syntax.Flow(**standard, links=tuple(links.values()), activities=inner._activities(element))
+                return bpel.Flow(**standard, links=tuple(links.values()), activities=inner._activities(element))
             case "if" | "switch":
                 cases = element.all("case") if element.tag == "switch" else [element, *element.all("elseif")]
                 branches = tuple(
                     (data.required_expression(case, "condition"), self._body(case.first("then") or case))
                     for case in cases
                 )
-                return syntax.If(**standard, branches=branches, otherwise=self._handler(element, "else", "otherwise"))
+                return bpel.If(**standard, branches=branches, otherwise=self._handler(element, "else", "otherwise"))
             case "while" | "repeatUntil":
-                loop = syntax.While if element.tag == "while" else syntax.RepeatUntil
+                loop = bpel.While if element.tag == "while" else bpel.RepeatUntil
                 return loop(
                     **standard, condition=data.required_expression(element, "condition"), body=self._body(element)
                 )
@@ -230,10 +241,10 @@ class _Reader:
             links[name] = Link(position=element.position, name=name)
         return links
 
-    def _for_each(self, element: Element, standard: _Standard) -> syntax.ForEach:
+    def _for_each(self, element: Element, standard: _Standard) -> bpel.ForEach:
         completion = next((child for child in element if child.tag == "completionCondition"), None)
         branches = completion.first("branches") if completion else None
-        return syntax.ForEach(
+        return bpel.ForEach(
             **standard,
             counter=data.required(element, "counterName"),
             parallel=element.flag("parallel"),
@@ -244,7 +255,7 @@ class _Reader:
             body=self._scoped_body(element),
         )
 
-    def _pick(self, element: Element, standard: _Standard) -> syntax.Pick:
+    def _pick(self, element: Element, standard: _Standard) -> bpel.Pick:
         starts = self._starts(element)
         messages = tuple(
             (data.port(each, data.payload(each, "variable", "from"), starts), self._body(each))
@@ -253,7 +264,7 @@ class _Reader:
         alarms = tuple((data.timer(each), self._body(each)) for each in element.all("onAlarm"))
         if not messages and not alarms:
             self.log.error("missing-element", "<pick> needs an <onMessage>", element.position)
-        return syntax.Pick(**standard, messages=messages, alarms=alarms, creates_instance=starts)
+        return bpel.Pick(**standard, messages=messages, alarms=alarms, creates_instance=starts)
 
     def _scope(self, element: Element, standard: _Standard) -> Scope:
         exchanges = element.within("messageExchanges", "messageExchange")
@@ -261,7 +272,7 @@ class _Reader:
         links = tuple(map(data.partner_link, element.within("partnerLinks", "partnerLink")))
         if element.tag == "process" and hides_a_link(element):  # Stands for every link that it hides.
             links += (
-                syntax.PartnerLink(position=element.position, name=OPAQUE, type=None, my_role=None, partner_role=None),
+                bpel.PartnerLink(position=element.position, name=OPAQUE, type=None, my_role=None, partner_role=None),
             )
         return Scope(
             **standard,
@@ -278,9 +289,9 @@ class _Reader:
             exit_on_standard_fault=self.exit_on_standard_fault,
         )
 
-    def _catches(self, holders: list[Element]) -> tuple[syntax.Catch, ...]:
+    def _catches(self, holders: list[Element]) -> tuple[bpel.Catch, ...]:
         return tuple(
-            syntax.Catch(
+            bpel.Catch(
                 position=element.position,
                 fault=element.qname("faultName"),
                 variable=data.name_in(element, "faultVariable"),
@@ -291,14 +302,14 @@ class _Reader:
             for element in holder.all("catch", "catchAll")
         )
 
-    def _event(self, element: Element) -> syntax.OnEvent | syntax.OnAlarm:
+    def _event(self, element: Element) -> bpel.OnEvent | bpel.OnAlarm:
         at, body = element.position, self._scoped_body(element)
         if element.tag == "onAlarm":
-            return syntax.OnAlarm(position=at, timer=data.timer(element), body=body)
+            return bpel.OnAlarm(position=at, timer=data.timer(element), body=body)
         payload = data.payload(element, "variable", "from")
         declared = payload.variables if element.tag == "onEvent" else []  # 1.1's onMessage uses an outer variable.
-        variables = tuple(syntax.Variable(position=at, name=name, type=data.data_type(element)) for name in declared)
-        return syntax.OnEvent(position=at, port=data.port(element, payload), variables=variables, body=body)
+        variables = tuple(bpel.Variable(position=at, name=name, type=data.data_type(element)) for name in declared)
+        return bpel.OnEvent(position=at, port=data.port(element, payload), variables=variables, body=body)
 
     def _activities(self, parent: Element) -> tuple[AnyActivity, ...]:
         """A foreign element counts as an activity in a list of activities, or where nothing else could be one."""
@@ -324,7 +335,7 @@ class _Reader:
             self.log.tolerate(
                 "missing-element", f"<{parent.tag}> has no activity", "it is taken as empty", parent.position
             )
-        return syntax.Sequence(position=parent.position, tag=parent.tag, name=None, implied=True, activities=activities)
+        return bpel.Sequence(position=parent.position, tag=parent.tag, name=None, implied=True, activities=activities)
 
     def _scoped_body(self, parent: Element) -> Scope:
         body = self._body(parent)

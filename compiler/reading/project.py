@@ -8,16 +8,17 @@ from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from typing import Any, get_args
 
-from ..diagnostics import CompileError, Position, fatal
-from ..formulas import Logic, Property
-from ..ir.network import Check
-from ..names import suggestion
-from ..options import Bounds, Messaging, Options
-from ..quantities import Quantities, Setting, fraction
-from ..scenarios import DIAGRAMS
-from .files import exists, find_file, is_folder
-from .locations import SearchPath
-from .xml import read_text
+from bpelc.compiler.diagnostics import CompileError, Position, fatal
+from bpelc.compiler.ir.network import Check
+from bpelc.compiler.lowering.quantities import Quantities, Setting, fraction
+from bpelc.compiler.options import Bounds, Messaging, Options
+from bpelc.compiler.syntax.formulas import Logic, Property
+from bpelc.compiler.syntax.names import suggestion
+from bpelc.compiler.syntax.scenarios import DIAGRAMS
+
+from .files.access import exists, find_file, is_folder
+from .files.search_path import SearchPath
+from .files.xml import read_text
 
 _KEYS = ("processes", "messaging", "wires", "bounds", "properties", "probability", "cost", "import-path", "imports")
 
@@ -167,8 +168,8 @@ class _Reader:
 
     def _property(self, name: str, entry: Any) -> Property:
         from .diagrams import read_scenario
-        from .formula_parser import parse_property
-        from .interactions import parse_pattern
+        from .grammars.formula_parser import parse_property
+        from .grammars.interaction_patterns import parse_pattern
 
         if name in {*Check, "terminates", "weakly-sound", "sound"}:
             raise self._wrong(f"'{name}' is the name of a standard check; choose another", "properties", name)

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 
-from ..interfaces import Child, Shape, SimpleType
-from ..names import XSD, QName, look_up
-from ..records import replace
-from .xml import Element
+from bpelc.compiler.records import replace
+from bpelc.compiler.syntax.names import XSD, QName, look_up
+from bpelc.compiler.syntax.wsdl import Child, Shape, SimpleType
+
+from .files.xml import Element
 
 _INTEGER_RANGES: dict[str, tuple[int | None, int | None]] = {
     "integer": (None, None),

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
-from ..diagnostics import Log
-from ..names import BPEL_ABSTRACT, OPAQUE, ORACLE, suggestion
+from bpelc.compiler.diagnostics import Log
+from bpelc.compiler.syntax.names import BPEL_ABSTRACT, OPAQUE, ORACLE, suggestion
+
 from .data import SKETCHABLE
-from .xml import Element
+from .files.xml import Element
 
 ACTIVITIES = {
     "receive", "reply", "invoke", "assign", "validate", "throw", "rethrow", "exit", "terminate", "wait", "empty",

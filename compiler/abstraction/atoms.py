@@ -1,0 +1,117 @@
+"""The comparisons that a condition is made of, each in one normal form, so that equal ones are found equal."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import lru_cache, reduce
+
+from bpelc.compiler.ir.expressions import (
+    Const,
+    Expr,
+    Leaf,
+    Named,
+    Op,
+    Rewriter,
+    Variable,
+    apply,
+    const,
+    eq,
+    has_data,
+    leaves,
+    lt,
+    not_,
+    operands_of,
+    subexpressions,
+)
+from bpelc.compiler.ir.printer import show
+
+_Linear = dict[Expr | None, Fraction]
+
+
+def cells(expr: Expr) -> frozenset[Variable]:
+    """The data variables in an expression."""
+    return _cells_among(leaves(expr))
+
+
+@lru_cache(maxsize=1024)
+def _cells_among(read: frozenset[Leaf]) -> frozenset[Variable]:
+    return frozenset(leaf for leaf in read if isinstance(leaf, Variable) and leaf.data)
+
+
+def only_cells(expr: Expr) -> bool:
+    return bool(leaves(expr)) and cells(expr) == leaves(expr)
+
+
+def atoms(condition: Expr) -> Iterator[Expr]:
+    """The conditions on data inside it that no connective splits further."""
+    if not has_data(condition):
+        return
+    if isinstance(condition, Named):
+        yield from atoms(condition.body)
+    elif isinstance(condition, Op) and condition.operator in ("not", "and", "or", "ite"):
+        for operand in condition.operands:
+            yield from atoms(operand)
+    else:
+        choice = next((each for each in subexpressions([condition]) if operands_of(each, "ite")), None)
+        if isinstance(choice, Op):
+            yield from atoms(choice.operands[0])
+            for branch in choice.operands[1:]:
+                yield from atoms(Rewriter({choice: branch}.get)(condition))  # type: ignore[arg-type]
+        else:
+            normal = normalised(condition)
+            if not isinstance(normal, Const):
+                yield (operands_of(normal, "not") or (normal,))[0]
+
+
+@lru_cache(maxsize=1024)
+def normalised(atom: Expr) -> Expr:
+    """Collects the terms of a linear comparison, in the order of their names."""
+    if not (isinstance(atom, Op) and atom.operator in ("<", "==")):
+        return atom
+    left, right = atom.operands
+    if left.sort != "number":
+        return atom if isinstance(right, Const) else eq(*sorted(atom.operands, key=show))
+    terms = _linear(apply("-", left, right))
+    offset = terms.pop(None, Fraction(0))
+    named = sorted(
+        ((term, factor) for term, factor in terms.items() if term and factor), key=lambda pair: show(pair[0])
+    )
+    if not named:
+        return apply(atom.operator, const(offset), const(0))
+    scale = named[0][1]
+    first = _sum([(term, factor / scale) for term, factor in named if factor / scale > 0], Fraction(0))
+    second = _sum([(term, -factor / scale) for term, factor in named if factor / scale < 0], -offset / scale)
+    if atom.operator == "==":
+        return eq(first, second)
+    return lt(first, second) if scale > 0 else lt(second, first)
+
+
+def _linear(expr: Expr) -> _Linear:
+    if isinstance(expr, Const):
+        return {None: Fraction(expr.value)}
+    if isinstance(expr, Op) and expr.operator in ("+", "-"):
+        total = _linear(expr.operands[0])
+        for term, factor in _linear(expr.operands[1]).items():
+            total[term] = total.get(term, Fraction(0)) + (factor if expr.operator == "+" else -factor)
+        return total
+    if factors := operands_of(expr, "*"):
+        for number, other in (factors, factors[::-1]):
+            if isinstance(number, Const):
+                return {term: factor * Fraction(number.value) for term, factor in _linear(other).items()}
+    return {expr: Fraction(1)}
+
+
+def _sum(terms: list[tuple[Expr, Fraction]], offset: Fraction) -> Expr:
+    parts = [term if factor == 1 else apply("*", const(factor), term) for term, factor in terms]
+    if not parts:
+        return const(offset)
+    return apply("+" if offset >= 0 else "-", reduce(lambda a, b: apply("+", a, b), parts), const(abs(offset)))
+
+
+def split_conjunction(condition: Expr) -> list[Expr]:
+    """Its conjuncts, also those that hide in a negated disjunction."""
+    if parts := operands_of(condition, "and"):
+        return [each for part in parts for each in split_conjunction(part)]
+    negated = operands_of(condition, "not")
+    if negated and (parts := operands_of(negated[0], "or")):
+        return [each for part in parts for each in split_conjunction(not_(part))]
+    return [] if condition == const(True) else [condition]

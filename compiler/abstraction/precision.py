@@ -1,0 +1,234 @@
+"""What an abstraction keeps of the data, and the first choice of that.
+
+Any choice is sound: a value that is not listed, like a predicate that cannot be decided, is simply unknown.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import islice, product
+from typing import cast
+
+from bpelc.compiler.analysis.concurrency import Concurrency
+from bpelc.compiler.ir.expressions import (
+    FALSE,
+    Const,
+    Expr,
+    Leaf,
+    Location,
+    Variable,
+    has_data,
+    leaves,
+    operands_of,
+    substitution,
+)
+from bpelc.compiler.ir.network import Network, Transition
+from bpelc.compiler.ir.values import size_of
+from bpelc.compiler.records import replace
+
+from .atoms import atoms, cells, only_cells
+
+MOST_VALUES = 256
+_FEW_VALUES = 24
+_LARGEST = 2000
+_MOST_STEPS = 6000
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The variables that are tracked exactly, each with its values, and the predicates over the others.
+
+    A step that reads the variables of one of the `splits` also settles that predicate, either way.
+    With `eager`, so does a step that brings in an input, for the predicates on that.
+    `constants` are tracked in variables that can also hold other values, for which they keep their predicates.
+    """
+
+    values: Mapping[Variable, tuple[Const, ...]]
+    predicates: tuple[Expr, ...]
+    splits: tuple[Expr, ...] = ()
+    eager: bool = False
+    constants: Mapping[Variable, tuple[Const, ...]] = field(default_factory=dict)
+
+    def with_predicates(self, candidates: Iterable[Expr]) -> "Precision":
+        useful = (each for each in candidates if only_cells(each) and not cells(each) <= self.values.keys())
+        return replace(self, predicates=tuple(dict.fromkeys((*self.predicates, *useful))))
+
+    def joined(self, other: "Precision") -> "Precision":
+        """All that two refinements of one precision have added. A variable that either gave up on is not exact."""
+        values = {v: in_order({*mine, *other.values[v]}) for v, mine in self.values.items() if v in other.values}
+        predicates = tuple(dict.fromkeys((*self.predicates, *other.predicates)))
+        return replace(self, values=values, predicates=predicates, constants={**self.constants, **other.constants})
+
+
+def is_blank(value: Expr) -> bool:
+    return isinstance(value, Const) and value.label == "blank"
+
+
+def in_order(values: Iterable[Const]) -> tuple[Const, ...]:
+    return tuple(sorted(values, key=lambda each: each.value))
+
+
+def initial_precision(network: Network) -> Precision:
+    """Exact values where there are few, and for the rest the comparisons that guards and properties make."""
+    values, growing = _closed_sets(network)
+    for cluster in _clusters(network, growing):
+        values |= _Walk(network, cluster, values).values(growing)
+    exact = {variable: in_order(values[variable]) for variable in network.variables if values.get(variable)}
+    conditions = [*network.predicates, *(transition.guard for transition in network.transitions)]
+    precision = Precision(exact, ()).with_predicates(atom for condition in conditions for atom in atoms(condition))
+    asked = (atom for condition in network.predicates for atom in atoms(condition) if only_cells(atom))
+    return Precision(exact, tuple(dict.fromkeys((*asked, *precision.predicates))))
+
+
+def _branches(value: Expr) -> list[Expr]:
+    choice = operands_of(value, "ite")
+    return [*_branches(choice[1]), *_branches(choice[2])] if choice else [] if is_blank(value) else [value]
+
+
+def reached_by_inputs(network: Network) -> set[Variable]:
+    """The data variables that an input or an unknown value can flow into."""
+    writes = _writes(network)
+    return _reached_from((variable for variable, value in writes if cells(value) != leaves(value)), _readers(writes))
+
+
+def copied_constants(network: Network) -> dict[Variable, tuple[Const, ...]]:
+    """The constants that plain copies can bring into each variable, where these are few."""
+    writes = _writes(network)
+    copies = _readers([write for write in writes if isinstance(write[1], Variable)])
+    found: dict[Variable, set[Const]] = defaultdict(set)
+    for variable, value in writes:
+        for reached in _reached_from([variable], copies) if isinstance(value, Const) else ():
+            found[reached].add(cast(Const, value))
+    return {variable: in_order(values) for variable, values in found.items() if len(values) <= _FEW_VALUES}
+
+
+_Write = tuple[Variable, Expr]
+
+
+def _writes(network: Network) -> list[_Write]:
+    updates = (update for transition in network.transitions for update in transition.updates.items())
+    return [(variable, branch) for variable, value in updates if variable.data for branch in _branches(value)]
+
+
+def _readers(writes: list[_Write]) -> dict[Leaf, list[_Write]]:
+    readers: dict[Leaf, list[_Write]] = defaultdict(list)
+    for write in writes:
+        for leaf in leaves(write[1]):
+            readers[leaf].append(write)
+    return readers
+
+
+def _reached_from(start: Iterable[Variable], readers: dict[Leaf, list[_Write]]) -> set[Variable]:
+    found, pending = set[Variable](), list(start)
+    while pending:
+        if (variable := pending.pop()) not in found:
+            found.add(variable)
+            pending += (target for target, _ in readers[variable])
+    return found
+
+
+def _closed_sets(network: Network) -> tuple[dict[Variable, set[Const]], set[Variable]]:
+    """Without regard to order: the values of the variables that no input reaches, and those that get too many."""
+    writes, open_ = _writes(network), reached_by_inputs(network)
+    readers = _readers(writes)
+    values: dict[Variable, set[Const]] = {v: set() for v in network.variables if v.data and v not in open_}
+    growing: set[Variable] = set()
+    pending = deque(write for write in writes if write[0] in values)
+    while pending:
+        variable, value = pending.popleft()
+        if variable in values and variable not in growing:
+            read, before = list(cells(value)), len(values[variable])
+            for row in product(*(list(values[each]) for each in read)):
+                if isinstance(result := substitution(dict(zip(read, row, strict=True)))(value), Const):
+                    values[variable] |= {result} if size_of(result.value) < _LARGEST else set()
+                if len(values[variable]) > _FEW_VALUES:
+                    growing |= _reached_from([variable], readers) - open_
+                    break
+            if len(values[variable]) > before:
+                pending += readers[variable]
+    return {variable: found for variable, found in values.items() if variable not in growing}, growing
+
+
+def _clusters(network: Network, growing: set[Variable]) -> list[list[Variable]]:
+    """The growing variables, each with those that it is computed from or compared with."""
+    related: dict[Variable, set[Variable]] = defaultdict(set)
+    for transition in network.transitions if growing else ():
+        groups = [cells(value) | {variable} for variable, value in transition.updates.items() if variable.data]
+        for group in (*groups, *map(cells, atoms(transition.guard))):
+            for variable in group:
+                related[variable] |= group
+    clusters, done = [], set[Variable]()
+    for start in (variable for variable in network.variables if variable in growing):
+        cluster, pending = [], [start]
+        while pending:
+            if (variable := pending.pop()) not in done:
+                done.add(variable)
+                cluster.append(variable)
+                pending += related[variable]
+        clusters += [cluster] if cluster else []
+    return clusters
+
+
+_Row = tuple[Const | None, ...]
+
+
+class _Walk:
+    """Follows a few variables along each thread's own steps, which is enough to see where a counted loop stops."""
+
+    def __init__(self, network: Network, cluster: list[Variable], few: Mapping[Variable, set[Const]]) -> None:
+        self._network, self._cluster, self._concurrency = network, cluster, Concurrency(network)
+        self._few, self._effort = few, 0
+        self._found: dict[Variable, set[Const]] = {variable: set() for variable in cluster}
+
+    def values(self, wanted: set[Variable]) -> dict[Variable, set[Const]]:
+        anchor = self._concurrency.anchor
+        leaving: dict[Location, list[Transition]] = defaultdict(list)
+        for transition in self._network.transitions:
+            for source in self._concurrency.occupied(transition):
+                leaving[source].append(transition)
+        nothing: _Row = (None,) * len(self._cluster)
+        seen = {(places[0], nothing) for thread, places in self._network.threads.items() if thread.parent is None}
+        pending = deque(seen)
+        while pending:
+            if self._effort > _MOST_STEPS or any(len(found) > MOST_VALUES for found in self._found.values()):
+                return {}
+            location, row = pending.popleft()
+            for transition in leaving[location]:
+                for after in filter(None, (self._after(transition, each) for each in self._filled(transition, row))):
+                    reached = {(anchor(move.target), after) for move in transition.moves} - seen
+                    seen |= reached
+                    pending += reached
+        return {variable: found for variable, found in self._found.items() if variable in wanted}
+
+    def _filled(self, transition: Transition, row: _Row) -> Iterable[_Row]:
+        """What another thread has written is unknown here. If it can only be one of a few values, each is tried."""
+        read = frozenset().union(*map(cells, transition.expressions))
+        if read.isdisjoint(self._cluster):
+            return [row]
+        choices = [
+            (value is None and variable in read and self._few.get(variable)) or [value]
+            for variable, value in zip(self._cluster, row, strict=True)
+        ]
+        return islice(product(*choices), MOST_VALUES)
+
+    def _after(self, transition: Transition, row: _Row) -> _Row | None:
+        if not has_data(transition.guard) and self._found.keys().isdisjoint(transition.updates):
+            return row
+        self._effort += 1
+        evaluate = substitution({v: value for v, value in zip(self._cluster, row, strict=True) if value is not None})
+        if evaluate(transition.guard) == FALSE:
+            return None
+        after = list(row)
+        for index, variable in enumerate(self._cluster):
+            if variable in transition.updates:
+                value, found = evaluate(transition.updates[variable]), self._found[variable]
+                after[index] = None
+                if (
+                    isinstance(value, Const)
+                    and not is_blank(transition.updates[variable])
+                    and len(found) <= MOST_VALUES
+                    and size_of(value.value) < _LARGEST
+                ):
+                    found.add(value)
+                    after[index] = value
+        return tuple(after)

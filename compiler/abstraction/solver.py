@@ -1,0 +1,300 @@
+"""The only module that talks to Z3. It is imported when a run first needs it.
+
+Operators that Z3 lacks or is slow at are uninterpreted. That lets it find more solutions than there are, never fewer,
+so "unsatisfiable" can be trusted, and a solution is checked by evaluating it.
+"""
+
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import z3  # type: ignore[import-untyped]
+
+from bpelc.compiler.ir.domains import fits
+from bpelc.compiler.ir.expressions import (
+    TRUE,
+    Const,
+    Expr,
+    Fresh,
+    Leaf,
+    Location,
+    Named,
+    Op,
+    Variable,
+    and_,
+    apply,
+    const,
+    eq,
+    leaves,
+    op,
+    operands_of,
+    subexpressions,
+    substitution,
+)
+from bpelc.compiler.ir.values import format_number, is_numeral
+from bpelc.compiler.records import cached_property
+
+from .theory import UndecidedError
+
+# Z3's own measure of work, which unlike time gives the same answers on every machine. The time limit is a backstop.
+_EFFORT = 2_000_000
+_MILLISECONDS = 5000
+_REPAIRS = 8
+_ESCAPE = re.compile(r"\\u\{([0-9a-fA-F]+)\}")
+_INTERPRETED: dict[str, Any] = {
+    "not": z3.Not, "and": z3.And, "or": z3.Or, "ite": z3.If,
+    "==": lambda a, b: a == b, "<": lambda a, b: a < b,
+    "+": lambda a, b: a + b, "-": lambda a, b: a - b, "*": lambda a, b: a * b,
+    "concat": z3.Concat, "contains": z3.Contains, "string-length": z3.Length,
+    "starts-with": lambda text, start: z3.PrefixOf(start, text),
+    "ends-with": lambda text, end: z3.SuffixOf(end, text),
+}  # fmt: skip
+
+
+def _real(term: Any) -> Any:
+    return z3.ToReal(term) if z3.is_int(term) else term
+
+
+def _floor(term: Any) -> Any:
+    return term if z3.is_int(term) else z3.ToInt(term)
+
+
+def _quotient(left: Any, right: Any) -> Any:
+    return z3.If(right == 0, z3.RealVal(0), _real(left) / _real(right))
+
+
+def _remainder(left: Any, right: Any) -> Any:
+    """XPath's, which has the sign of the dividend."""
+    if z3.is_int(left) and z3.is_int(right):
+        return z3.If(right == 0, left, z3.If(left >= 0, left % right, -((-left) % right)))
+    quotient = _quotient(left, right)
+    return left - right * z3.If(quotient >= 0, _floor(quotient), -_floor(-quotient))
+
+
+def _text(value: Any) -> str:
+    """A string of a model, which Z3 may give in pieces."""
+    if z3.is_string_value(value):
+        return _ESCAPE.sub(lambda match: chr(int(match.group(1), 16)), value.as_string())
+    if value.decl().name() == "str.++":
+        return "".join(map(_text, value.children()))
+    if value.decl().name() == "str.power" and z3.is_int_value(value.arg(1)):
+        return _text(value.arg(0)) * int(value.arg(1).as_long())
+    raise UndecidedError
+
+
+def _first_true(model: Any, tests: list[Any]) -> int:
+    """Counting from 1; 0 if none is."""
+    for number, test in enumerate(tests, 1):
+        truth = z3.Z3_get_bool_value(test.ctx_ref(), (value := model.eval(test, True)).as_ast())
+        if truth == z3.Z3_L_UNDEF:
+            raise UndecidedError(value)
+        if truth == z3.Z3_L_TRUE:
+            return number
+    return 0
+
+
+def _any_of(tests: list[Any]) -> Any:
+    array = (z3.Ast * len(tests))(*(test.as_ast() for test in tests))
+    return z3.BoolRef(z3.Z3_mk_or(tests[0].ctx_ref(), len(tests), array), tests[0].ctx)
+
+
+def _looks_into_text(expressions: list[Expr]) -> bool:
+    operations = (
+        each for each in subexpressions(expressions) if isinstance(each, Op) and each.operator not in ("==", "ite")
+    )
+    return any(part.sort == "text" for each in operations for part in (each, *each.operands))
+
+
+def _plainer(values: dict[Leaf, Const], goal: Expr) -> dict[Leaf, Const]:
+    """Z3's strings are arbitrary; one that occurs in the process tells a reader more."""
+    texts = [each for each in subexpressions([goal]) if isinstance(each, Const) and each.sort == "text"]
+    for leaf in (leaf for leaf in values if leaf.sort == "text"):
+        trials = (values | {leaf: text} for text in dict.fromkeys((*texts[:30], const("other"))))
+        values = next((trial for trial in trials if substitution(trial)(goal) == TRUE), values)
+    return values
+
+
+_INTERPRETED |= {"floor": _floor, "/": _quotient, "mod": _remainder}
+
+
+class Solver:
+    """`whole` are the variables that only ever hold integers.
+
+    With `texts_are_tokens`, texts can only be compared, which Z3 does far faster than working with strings.
+    """
+
+    def __init__(self, whole: frozenset[Variable], texts_are_tokens: bool = False) -> None:
+        self._whole = whole
+        self._tokens: dict[str, int] | None = {} if texts_are_tokens else None
+        self._terms: dict[Expr, Any] = {}
+
+    @cached_property
+    def _of_tokens(self) -> "Solver":
+        return Solver(self._whole, texts_are_tokens=True)
+
+    def _term(self, expr: Expr) -> Any:
+        if expr not in self._terms:
+            self._terms[expr] = self._translate(expr)
+        return self._terms[expr]
+
+    def _translate(self, expr: Expr) -> Any:
+        match expr:
+            case Const(value=bool(value)):
+                return z3.BoolVal(value)
+            case Const(value=str(text)) if self._tokens is not None:
+                return z3.IntVal(self._tokens.setdefault(text, len(self._tokens)))
+            case Const(value=str(text)):
+                return z3.StringVal("".join(c if " " <= c <= "~" and c != "\\" else f"\\u{{{ord(c):x}}}" for c in text))
+            case Const(value=number):
+                return z3.IntVal(number) if isinstance(number, int) else z3.RealVal(str(number))
+            case Variable() | Location() | Fresh():
+                whole = isinstance(expr, Fresh) and expr.domain is not None and expr.domain.kind == "integer"
+                return z3.Const(f"x{len(self._terms)}", self._sort(expr, whole or expr in self._whole))
+            case Named():
+                return self._term(expr.body)
+            case Op():
+                operands = [self._term(operand) for operand in expr.operands]
+                if expr.operator in _INTERPRETED:
+                    return _INTERPRETED[expr.operator](*operands)
+                operands = [_real(operand) for operand in operands]
+                return z3.Function(expr.operator, *(each.sort() for each in operands), self._sort(expr, False))(
+                    *operands
+                )
+        raise AssertionError(expr)
+
+    def _sort(self, expr: Expr, whole: bool) -> Any:
+        if expr.sort == "number":
+            return z3.IntSort() if whole else z3.RealSort()
+        if expr.sort == "bool":
+            return z3.BoolSort()
+        return z3.StringSort() if self._tokens is None else z3.IntSort()
+
+    def _background(self, formulas: Sequence[Expr]) -> list[Any]:
+        """What is known of the inputs and of the conversions between numbers and text."""
+        inside = list(subexpressions(formulas))
+        facts = [fits(each, each.domain) for each in inside if isinstance(each, Fresh) and each.domain]
+        axioms = [self._term(fact) for fact in facts]
+        if any(isinstance(each, Op) and each.operator in ("parse", "numeral", "format") for each in inside):
+            texts = {
+                each for each in subexpressions([*formulas, *facts]) if isinstance(each, Const) and each.sort == "text"
+            }
+            for text in (*sorted(texts, key=str), *(each for each in inside if operands_of(each, "format"))):
+                axioms += [self._lemma("parse", (text,), "number"), self._lemma("numeral", (text,), "bool")]
+        return axioms
+
+    def _lemma(self, operator: str, operands: tuple[Expr, ...], sort: Any) -> Any:
+        return self._term(op(operator, operands, sort)) == self._term(apply(operator, *operands))
+
+    def _session(self, given: Sequence[Expr], also_about: Sequence[Expr] = ()) -> Any:
+        solver = z3.SimpleSolver()
+        solver.set(rlimit=_EFFORT, timeout=_MILLISECONDS, ctrl_c=False)
+        solver.add(*map(self._term, given), *self._background([*given, *also_about]))
+        return solver
+
+    def _check(self, solver: Any, *assumptions: Any) -> bool:
+        answer = solver.check(*assumptions)
+        if answer == z3.unknown:
+            raise UndecidedError
+        return bool(answer == z3.sat)
+
+    def _value(self, model: Any, expr: Expr) -> Const:
+        value = model.eval(self._term(expr), model_completion=True)
+        if expr.sort == "text":
+            return const(_text(value))
+        if z3.is_true(value) or z3.is_false(value):
+            return const(z3.is_true(value))
+        if z3.is_int_value(value) or z3.is_rational_value(value):
+            return const(Fraction(value.as_string()))
+        raise UndecidedError
+
+    def implies(self, premise: Expr, conclusion: Expr) -> bool:
+        """False also where Z3 cannot tell."""
+        try:
+            return not self._check(self._session([premise, apply("not", conclusion)]))
+        except UndecidedError:
+            return False
+
+    def always_possible(self, premise: Expr, goal: Expr) -> bool:
+        """Whether, in every state that meets the premise, some choice of the fresh values meets the goal."""
+        chosen = [leaf for leaf in leaves(goal) if isinstance(leaf, Fresh)]
+        allowed = and_(goal, *(fits(each, each.domain) for each in chosen if each.domain))
+        failed = z3.Not(self._term(allowed))
+        solver = z3.Solver()
+        solver.set(rlimit=_EFFORT, timeout=_MILLISECONDS, ctrl_c=False)
+        solver.add(self._term(premise), z3.ForAll([self._term(each) for each in chosen], failed) if chosen else failed)
+        return bool(solver.check() == z3.unsat)
+
+    def combinations(
+        self, given: Expr, subjects: Sequence[tuple[Expr, Sequence[Const]]], limit: int
+    ) -> list[tuple[int, ...]] | None:
+        """Every way in which the subjects can take their listed values together: 1 for the first, 0 for none of them.
+
+        None if there are more than `limit`, or if Z3 cannot tell.
+        """
+        if self._tokens is None and not _looks_into_text([given, *(subject for subject, _ in subjects)]):
+            return self._of_tokens.combinations(given, subjects, limit)
+        solver = self._session([given], [eq(subject, value) for subject, values in subjects for value in values])
+        # Each subject has a test per value, and for none. Z3's Python layer is slow, so they are made only once.
+        tests = [[self._term(eq(subject, value)) for value in values] for subject, values in subjects]
+        solver.set(
+            rlimit=_EFFORT // 20, timeout=_MILLISECONDS // 10
+        )  # There are many such questions, and none is vital.
+        differs = [[z3.Or(each), *map(z3.Not, each)] for each in tests]
+        found: list[tuple[int, ...]] = []
+        try:
+            while self._check(solver):
+                if len(found) == limit:
+                    return None
+                model = solver.model()
+                found.append(tuple(_first_true(model, each) for each in tests))
+                solver.add(_any_of([each[code] for each, code in zip(differs, found[-1], strict=True)]))
+        except UndecidedError:
+            return None
+        return found
+
+    def solve(self, conditions: Sequence[Expr]) -> dict[Leaf, Const] | list[int]:
+        """Values that meet all the conditions, or else the indices of a few that cannot hold together."""
+        solver = self._session([], conditions)
+        marks = [z3.Bool(f"condition{index}") for index in range(len(conditions))]
+        solver.add(*(z3.Implies(mark, self._term(each)) for mark, each in zip(marks, conditions, strict=True)))
+        for _ in range(_REPAIRS):
+            if not self._check(solver, *marks):
+                return self._core(solver, marks)
+            model = solver.model()
+            inside = list(subexpressions(conditions))
+            values: dict[Leaf, Const] = {e: self._value(model, e) for e in inside if isinstance(e, Fresh | Variable)}
+            for attempt in (values, values | self._numerals(model, inside)):
+                domains = (fits(each, each.domain) for each in attempt if isinstance(each, Fresh) and each.domain)
+                if substitution(attempt)(goal := and_(*conditions, *domains)) == TRUE:
+                    return _plainer(attempt, goal)
+            for each in inside:  # Teach Z3 what the uninterpreted operators really give for these operands.
+                if isinstance(each, Op) and each.operator not in _INTERPRETED:
+                    operands = tuple(self._value(model, operand) for operand in each.operands)
+                    solver.add(self._lemma(each.operator, operands, each.sort))
+        raise UndecidedError
+
+    def _numerals(self, model: Any, inside: list[Expr]) -> dict[Leaf, Const]:
+        """Spells out the numbers that Z3 wants some texts to be."""
+        spelt: dict[Leaf, Const] = {}
+        for each in inside:
+            if (
+                isinstance(each, Op)
+                and each.operator in ("parse", "numeral")
+                and isinstance(text := each.operands[0], Fresh)
+            ):
+                if self._value(model, op("numeral", (text,), "bool")) == TRUE:
+                    spelt[text] = const(
+                        format_number(Fraction(self._value(model, op("parse", (text,), "number")).value))
+                    )
+                elif is_numeral(str(self._value(model, text).value)):
+                    spelt[text] = const("text")
+        return spelt
+
+    def _core(self, solver: Any, marks: list[Any]) -> list[int]:
+        named = {str(mark) for mark in solver.unsat_core()}
+        core = [index for index, mark in enumerate(marks) if str(mark) in named]
+        for index in core[::-1] if len(core) <= 30 else ():
+            if solver.check(*(marks[other] for other in core if other != index)) == z3.unsat:
+                core.remove(index)
+        return core

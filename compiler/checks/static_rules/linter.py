@@ -1,0 +1,78 @@
+"""All the rules on one file, in one pass."""
+
+from collections.abc import Sequence
+
+from bpelc.compiler.checks.control_dependencies import ControlGraph
+from bpelc.compiler.checks.declarations import with_declarations
+from bpelc.compiler.diagnostics import CompileError, Diagnostic, Log
+from bpelc.compiler.linking.sources import allow_deep_nesting
+from bpelc.compiler.reading.deployment import read_deployment
+from bpelc.compiler.reading.files.search_path import SearchPath
+from bpelc.compiler.reading.imports import read_imports
+from bpelc.compiler.reading.pnml import read_nets
+from bpelc.compiler.reading.process import read_process, read_root
+from bpelc.compiler.records import replace
+from bpelc.compiler.syntax.names import BPEL, BPEL_ABSTRACT
+
+from .catalogue import OF_ABSTRACT_PROCESSES, OF_OLDER_DIALECTS, RULES
+from .control_flow import check_order
+from .copies import check_copies
+from .definitions import check_definitions
+from .document import Subject
+from .expressions import check_expressions
+from .messages import check_messages
+from .scopes import check_scopes
+
+_SAID_BY_RULE = {"SA00010": "undeclared-partner-link", "SA00088": "undeclared-correlation-set"}
+
+
+def lint_file(file: str, import_path: Sequence[str]) -> list[Diagnostic]:
+    """In the order of the files, and in each by line."""
+    allow_deep_nesting()
+    log, found = Log(strict=True), list[Diagnostic]()
+    try:
+        deployment = read_deployment([file], import_path, log)
+        for each in deployment.processes:
+            found += _lint_process(each, deployment.search)
+        for each in deployment.nets:
+            read_nets(each)
+    except CompileError as error:
+        found += error.diagnostics
+    return list(dict.fromkeys((*log.diagnostics, *found)))
+
+
+def _lint_process(file: str, search: SearchPath) -> list[Diagnostic]:
+    log = Log(strict=True)
+    try:
+        root = read_root(file)
+        subject = Subject(root, read_imports(root, log, search), log)
+    except CompileError as error:
+        return [*log.diagnostics, *error.diagnostics]
+    for check in (check_definitions, check_scopes, check_messages, check_copies, check_expressions):
+        check(subject)
+    unread: tuple[Diagnostic, ...] = ()
+    try:
+        process = with_declarations(read_process(root, subject.imports.interfaces, log), log)
+        graph = ControlGraph(process, log)
+        graph.check_peer_order(process)
+        check_order(process, graph, log)
+    except CompileError as error:
+        unread = error.diagnostics
+    rules = {BPEL: RULES.keys(), BPEL_ABSTRACT: OF_ABSTRACT_PROCESSES}.get(root.namespace, OF_OLDER_DIALECTS)
+    found = [_by_rule(each, subject) for each in (*log.diagnostics, *unread)]
+    found = [each for each in found if each.code in rules or each.code not in RULES]
+    told = {(_SAID_BY_RULE.get(each.code), each.position) for each in found}
+    found = [each for each in found if (each.code, each.position) not in told]
+    return sorted(found, key=lambda each: (each.position.file != file, each.position, each.code))
+
+
+def _by_rule(found: Diagnostic, subject: Subject) -> Diagnostic:
+    """A variable that is not in sight may be one that an onEvent keeps to itself."""
+    if found.code == "undeclared-variable" and subject.root.namespace == BPEL:
+        for event in subject.all("onEvent"):
+            for name in (
+                each for each in subject.event_variables(event) if found.message.startswith(f"the variable '{each}'")
+            ):
+                message = f"the variable '{name}' belongs to the <onEvent> on line {event.position.line} alone"
+                return replace(found, code="SA00095", message=message)
+    return found

@@ -1,0 +1,184 @@
+"""Finds out which partner link leads to which. What stays unwired is the open environment."""
+
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from bpelc.compiler.diagnostics import Log, Position, fatal
+from bpelc.compiler.reading.deployment import Binding, Deployment
+from bpelc.compiler.reading.files.access import identity
+from bpelc.compiler.records import grouped
+from bpelc.compiler.syntax import bpel, xpath
+from bpelc.compiler.syntax.names import QName, suggestion
+
+from .process_index import Survey
+from .wiring import End, Wire, Wiring
+
+_ENVIRONMENT = "environment"
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """One direction of a partner link that the process really uses."""
+
+    end: End
+    link: bpel.PartnerLink
+    role: str | None
+    port_type: QName | None
+    operations: frozenset[str]
+    starts: frozenset[str]
+
+
+def sides(survey: Survey, inbound: bool) -> list[Side]:
+    ports = survey.inbound_ports if inbound else survey.outbound_ports
+    found = {}
+    for link in survey.partner_links:
+        if own := [port for port in ports if port.partner_link == link.name]:
+            port_type = survey.port_type(link, inbound) or own[0].port_type
+            role, operations = link.my_role if inbound else link.partner_role, frozenset(p.operation for p in own)
+            starts = frozenset(port.operation for port in own if port in survey.start_ports)
+            found[link.name] = Side(End(survey.name, link.name), link, role, port_type, operations, starts)
+    return list(found.values())
+
+
+def declared_wires(
+    deployment: Deployment, surveys: Mapping[str, Survey], log: Log
+) -> tuple[list[Wire], dict[End, Binding | None]]:
+    """The wires of the project file and the descriptors, and the links that these leave to the environment.
+
+    `surveys` is keyed by absolute path. The project file overrules a descriptor.
+    """
+    known = {
+        str(end): end for each in surveys.values() for end in (End(each.name, link.name) for link in each.partner_links)
+    }
+    wires, outside = list[Wire](), dict[End, Binding | None]()
+    for client, provider, position in deployment.project.wires:
+        for name in {client, provider} - {*known, *([_ENVIRONMENT] if client != _ENVIRONMENT else [])}:
+            raise fatal("unknown-name", f"there is no partner link '{name}'{suggestion(name, known)}", position)
+        if provider == _ENVIRONMENT:
+            outside[known[client]] = None
+        else:
+            wires += _either_way(known[client], known[provider], surveys.values(), position)
+
+    def end(binding: Binding) -> End:
+        return End(surveys[identity(binding.file)].name, binding.link)
+
+    overruled = {*outside, *(wire.client for wire in wires)}
+    for binding in (*deployment.offers, *deployment.calls):
+        if str(end(binding)) not in known:
+            log.warn("unknown-name", f"there is no partner link '{end(binding)}'", binding.position)
+    for call in (each for each in deployment.calls if end(each) not in overruled):
+        offers = list({end(each): each for each in deployment.offers if each.address == call.address}.values())
+        basis = os.path.basename(call.position.file)
+        wires += [Wire(end(call), end(offer), basis, shared=len(offers) > 1) for offer in offers]
+        if not offers:
+            outside[end(call)] = call
+    return list(dict.fromkeys(wires)), outside
+
+
+def _either_way(first: End, second: End, surveys: Collection[Survey], position: Position) -> list[Wire]:
+    """A line of the project file joins two links in whichever directions they are used."""
+    sending, taking = ({side.end for survey in surveys for side in sides(survey, inbound)} for inbound in (False, True))
+    pairs = [(a, b) for a, b in ((first, second), (second, first)) if a in sending and b in taking]
+    if not pairs:
+        raise fatal("bad-wire", f"neither of {first} and {second} sends anything that the other takes", position)
+    return [Wire(client, provider, "project file") for client, provider in pairs]
+
+
+def find_wiring(
+    surveys: Sequence[Survey], log: Log, given: Iterable[Wire], outside: Mapping[End, Binding | None]
+) -> Wiring:
+    """Links that nothing has declared are matched by partner link type and role, or else by port type."""
+    providers = [side for survey in surveys for side in sides(survey, inbound=True)]
+    clients = [side for survey in surveys for side in sides(survey, inbound=False)]
+    sending, taking = ({side.end: side for side in each} for each in (clients, providers))
+    by_role = grouped(providers, lambda each: (each.link.type, each.role))
+    wires = [wire for wire in given if wire.client in sending]
+    declared = {*outside, *(wire.client for wire in wires)}
+    wires += [
+        Wire(w.provider, w.client, "callback")
+        for w in wires
+        if w.provider in sending and w.provider not in declared and w.client in taking
+    ]
+    for client in clients:
+        if (binding := outside.get(client.end)) and (candidates := _candidates(client, providers)[0]):
+            message = (
+                f"{client.end} calls {binding.shown}, which no process here offers, so it is left open; "
+                f'to wire it, write under [wires] in a project file: "{client.end}" = "{candidates[0].end}"'
+            )
+            log.warn("open-link", message, binding.position)
+    done = {*outside, *(wire.client for wire in wires)}
+    doubtful, pairs = [], {(wire.client, wire.provider) for wire in wires}
+    for client in (side for side in clients if side.end not in done):
+        # A link that is declared to lead elsewhere has its partner already.
+        for group in (by_role[client.link.type, client.role] if client.link.type else [], providers):
+            free = [each for each in group if each.end not in declared or (each.end, client.end) in pairs]
+            candidates, basis = _candidates(client, free)
+            if candidates:
+                break
+        if len(candidates) == 1:
+            wires.append(Wire(client.end, candidates[0].end, basis))
+        elif candidates:
+            doubtful.append((client, candidates))
+    for client, candidates in doubtful:
+        answers = all(client.operations.isdisjoint(each.starts) for each in candidates)
+        callers = {wire.client for wire in wires if wire.provider == client.end and answers}
+        wires += [Wire(client.end, each.end, "callback") for each in candidates if each.end in callers]
+        if callers.isdisjoint(each.end for each in candidates):
+            options = " or ".join(str(each.end) for each in candidates[:5]) + (" or others" if candidates[5:] else "")
+            line = f'"{client.end}" = "{candidates[0].end}"'
+            message = f"{client.end} could lead to {options}; say which under [wires] in a project file: {line}"
+            log.error("doubtful-wire", message, client.link.position)
+    for survey in surveys:
+        wires = _with_assigned_endpoints(survey, wires, log)
+    for wire in wires:
+        taken = taking[wire.provider].operations if wire.provider in taking else frozenset()
+        for operation in sorted(sending[wire.client].operations - taken) if wire.client in sending else ():
+            message = f"{wire.client} sends {operation}, which {wire.provider} never receives"
+            log.warn("never-received", message, sending[wire.client].link.position)
+    return Wiring(tuple(wires))
+
+
+def _candidates(client: Side, providers: list[Side]) -> tuple[list[Side], str]:
+    others = [each for each in providers if each.end.process != client.end.process]
+    by_role = [
+        each for each in others if client.link.type and (each.link.type, each.role) == (client.link.type, client.role)
+    ]
+    by_port_type = [each for each in others if client.port_type and each.port_type == client.port_type]
+    found, basis = (
+        (by_role, f"partner link type {client.link.type}")
+        if by_role
+        else (by_port_type, f"port type {client.port_type}")
+    )
+    return [each for each in found if client.operations <= each.operations] or [
+        each for each in found if client.operations & each.operations
+    ], basis
+
+
+def _with_assigned_endpoints(survey: Survey, wires: list[Wire], log: Log) -> list[Wire]:
+    """A link that is given an endpoint leads to the environment, unless the endpoint comes from a wired link."""
+    copies = [copy for node in survey.nodes for copy in bpel.copies(node)]
+    if not any(isinstance(copy.target, bpel.Endpoint) for copy in copies):
+        return wires
+    wired = {end.link for wire in wires for end in (wire.client, wire.provider) if end.process == survey.name}
+    received = {name for port in survey.inbound_ports if port.partner_link in wired for name in port.payload.variables}
+    for copy in copies:
+        if not isinstance(copy.target, bpel.Endpoint):
+            continue
+        end, source = End(survey.name, copy.target.partner_link), copy.source
+        if isinstance(source, bpel.Endpoint) and source.partner_link in wired:
+            if source.role == "partnerRole" and not any(wire.client == end for wire in wires):
+                origin = End(survey.name, source.partner_link)
+                wires = [*wires, *(Wire(end, w.provider, "copied endpoint") for w in wires if w.client == origin)]
+        elif end.link in wired and received.isdisjoint(_variables_read(source)):
+            partners = {wire.provider for wire in wires if wire.client == end}
+            wires = [w for w in wires if w.client != end and not (w.provider == end and w.client in partners)]
+            if partners:
+                log.warn("assigned-endpoint", f"{end} is given an endpoint here, so it is left unwired", copy.position)
+    return wires
+
+
+def _variables_read(source: object) -> list[str]:
+    if isinstance(source, bpel.Expression) and source.term:
+        return [named[0] for named in map(xpath.variable_named, xpath.subterms(source.term)) if named]
+    return [source.variable] if isinstance(source, bpel.Selection) else []

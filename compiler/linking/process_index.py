@@ -1,0 +1,179 @@
+"""Facts about a whole process that the lowering of its parts needs."""
+
+from collections import defaultdict
+from itertools import pairwise
+
+from bpelc.compiler.checks.control_dependencies import ControlGraph
+from bpelc.compiler.ir.network import Activity
+from bpelc.compiler.reading.schema import builtin_shape
+from bpelc.compiler.records import cached_property
+from bpelc.compiler.syntax import bpel, xpath
+from bpelc.compiler.syntax.bpel import DataType
+from bpelc.compiler.syntax.names import XSD, QName, look_up
+from bpelc.compiler.syntax.wsdl import Child, Operation, Shape
+
+
+class Survey:
+    def __init__(self, process: bpel.Process, graph: ControlGraph, name: str) -> None:
+        self.process, self.graph, self.interfaces = process, graph, process.interfaces
+        self.name = name
+        self.nodes = list(bpel.descendants(process.scope))
+        self.activities: dict[bpel.Activity, Activity] = {}
+        self.root = self._describe(process.scope, None)
+        self._shapes: dict[DataType, Shape | None] = {}
+        self._thrown: dict[bpel.Scope, set[QName]] = {}
+
+    def _describe(self, node: bpel.Activity, parent: Activity | None) -> Activity:
+        # An invoke with inline handlers is one activity to its author, though it is read as a scope around an invoke.
+        same = parent if node.implied and node.tag != "invoke" else self.activities.get(node)
+        own = same or Activity(self.name, node.tag, node.name, node.position, parent, node.original)
+        if isinstance(node, bpel.Scope) and node.implied and node.tag == "invoke":
+            self.activities[node.body] = own
+        self.activities[node] = own
+        for child in bpel.children(node):
+            self._describe(child, own)
+        return own
+
+    @cached_property
+    def reported(self) -> list[Activity]:
+        """The activities that the source spells out."""
+        return [self.activities[node] for node in self.nodes[1:] if not node.implied]
+
+    @cached_property
+    def _starts(self) -> list[bpel.Activity]:
+        return [node for node in self.nodes if isinstance(node, bpel.Receive | bpel.Pick) and node.creates_instance]
+
+    @cached_property
+    def start_ports(self) -> list[bpel.Port]:
+        return [port for node in self._starts for port in bpel.inbound_ports(node)]
+
+    @property
+    def around_starts(self) -> list[Activity]:
+        return [outer for node in self._starts for outer in list(self.activities[node].outward())[1:]]
+
+    @cached_property
+    def inbound_ports(self) -> list[bpel.Port]:
+        return [port for node in self.nodes for port in bpel.inbound_ports(node)]
+
+    @cached_property
+    def outbound_ports(self) -> list[bpel.Port]:
+        return [node.port for node in self.nodes if isinstance(node, bpel.Invoke)]
+
+    @cached_property
+    def partner_links(self) -> list[bpel.PartnerLink]:
+        return [link for node in self.nodes if isinstance(node, bpel.Scope) for link in node.partner_links]
+
+    @cached_property
+    def compensation_targets(self) -> set[str | None]:
+        return {node.target for node in self.nodes if isinstance(node, bpel.Compensate)}
+
+    @cached_property
+    def exchange_names(self) -> set[str | None]:
+        ports = [*self.inbound_ports, *(node.port for node in self.nodes if isinstance(node, bpel.Reply))]
+        return {None, *(port.exchange for port in ports)}
+
+    @cached_property
+    def _replied(self) -> set[tuple[str, str]]:
+        return {(node.port.partner_link, node.port.operation) for node in self.nodes if isinstance(node, bpel.Reply)}
+
+    def port_type(self, link: bpel.PartnerLink, inbound: bool) -> QName | None:
+        roles = look_up(self.interfaces.roles, link.type) or {}
+        return roles.get((link.my_role if inbound else link.partner_role) or "")
+
+    def operation(self, port: bpel.Port, link: bpel.PartnerLink, inbound: bool) -> Operation | None:
+        for port_type in (self.port_type(link, inbound), port.port_type):
+            if operation := (look_up(self.interfaces.port_types, port_type) or {}).get(port.operation):
+                return operation
+        return None
+
+    def expects_reply(self, port: bpel.Port, link: bpel.PartnerLink) -> bool:
+        """By the WSDL or, without it, by whether the process has a reply for the operation."""
+        operation = self.operation(port, link, inbound=True)
+        return operation.output is not None if operation else (port.partner_link, port.operation) in self._replied
+
+    def inbound(self, link: str, operation: str) -> tuple[bpel.Port, bpel.PartnerLink] | None:
+        """A place where the process takes this operation."""
+        for port in self.inbound_ports:
+            if (port.partner_link, port.operation) == (link, operation):
+                return port, next(each for each in self.partner_links if each.name == link)
+        return None
+
+    def invokes(self, link: str, operation: str) -> list[bpel.Invoke]:
+        invokes = (each for each in self.nodes if isinstance(each, bpel.Invoke))
+        return [each for each in invokes if (each.port.partner_link, each.port.operation) == (link, operation)]
+
+    def can_repeat(self, node: bpel.AnyActivity) -> bool:
+        """Whether it lies in a loop or an event handler."""
+        inside = [node, *self.graph.ancestors(node)]
+        return any(
+            isinstance(outer, bpel.While | bpel.RepeatUntil | bpel.ForEach)
+            or (isinstance(outer, bpel.Scope) and any(inner is event.body for event in outer.events))
+            for inner, outer in pairwise(inside)
+        )
+
+    def thrown_in(self, scope: bpel.Scope) -> set[QName]:
+        if scope not in self._thrown:
+            self._thrown[scope] = {each.fault for each in bpel.descendants(scope.body) if isinstance(each, bpel.Throw)}
+        return self._thrown[scope]
+
+    def caught_type(self, catch: bpel.Catch) -> DataType | None:
+        """The type of the data that a handler asks for. In 1.1 that is the type of a variable declared elsewhere."""
+        if catch.type or catch.variable is None:
+            return catch.type
+        return self.declared_type(catch.variable) or DataType("type", QName(XSD, "anyType"))
+
+    def declared_type(self, variable: str | None) -> DataType | None:
+        """The type of the outermost variable with this name."""
+        return next(iter(self._declared_types[variable or ""]), None)
+
+    @cached_property
+    def _declared_types(self) -> dict[str, list[DataType | None]]:
+        types = defaultdict(list)
+        for node in self.nodes:
+            for variable in node.variables if isinstance(node, bpel.Scope) else ():
+                types[variable.name].append(variable.type)
+        return types
+
+    def shape(self, data: DataType | None) -> Shape | None:
+        if data and data not in self._shapes:
+            self._shapes[data] = self._shape(data)
+        return self._shapes[data] if data else None
+
+    def _shape(self, data: DataType) -> Shape | None:
+        if data.kind == "element":
+            return look_up(self.interfaces.elements, data.name)
+        if data.kind == "type":
+            known = data.name.namespace == XSD
+            return builtin_shape(data.name.local) if known else look_up(self.interfaces.types, data.name)
+        message = look_up(self.interfaces.messages, data.name)
+        if message is None:
+            return None
+        parts = {name: self.shape(self.part_type(data, name)) for name in message.parts}
+        return Shape(children={name: Child(shape or Shape()) for name, shape in parts.items()})
+
+    def part_type(self, data: DataType | None, name: str) -> DataType | None:
+        message = look_up(self.interfaces.messages, data.name) if data and data.kind == "message" else None
+        part = message.parts.get(name) if message else None
+        if part and part.element:
+            return DataType("element", part.element)
+        return DataType("type", part.type) if part and part.type else None
+
+    def parts(self, data: DataType) -> tuple[list[str], bool]:
+        """The parts of a message type, and whether its WSDL says so. If not, those that the process names."""
+        message = look_up(self.interfaces.messages, data.name)
+        return (list(message.parts), True) if message else (list(self._named_parts[data]), False)
+
+    @cached_property
+    def _named_parts(self) -> dict[DataType | None, dict[str, None]]:
+        uses: list[tuple[str, str | None]] = []
+        for node in self.nodes:
+            sides = [side for copy in bpel.copies(node) for side in (copy.source, copy.target)]
+            uses += [(side.variable, side.part) for side in sides if isinstance(side, bpel.Selection)]
+            for expression in (*bpel.expressions(node), *(source.condition for source in node.sources)):
+                if expression and expression.term:
+                    uses += filter(None, map(xpath.variable_named, xpath.subterms(expression.term)))
+        parts: dict[DataType | None, dict[str, None]] = defaultdict(dict)
+        for name, part in uses:
+            for data in self._declared_types[name] if part else ():
+                parts[data][part or ""] = None
+        return parts

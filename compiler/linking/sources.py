@@ -1,0 +1,74 @@
+"""From the files that a user names to checked processes or nets, and their wiring."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+
+from bpelc.compiler.checks.control_dependencies import ControlGraph
+from bpelc.compiler.checks.declarations import with_declarations
+from bpelc.compiler.diagnostics import CompileError, Log
+from bpelc.compiler.reading.deployment import read_deployment
+from bpelc.compiler.reading.files.access import identity
+from bpelc.compiler.reading.imports import read_imports
+from bpelc.compiler.reading.pnml import OpenNet, read_nets
+from bpelc.compiler.reading.process import read_process, read_root
+from bpelc.compiler.reading.project import Project
+from bpelc.compiler.records import replace
+
+from .matching import declared_wires, find_wiring
+from .process_index import Survey
+from .wiring import Wiring
+
+# The stages recurse over the nesting of the source. Python-to-Python calls use no C stack.
+_RECURSION = 40_000
+
+
+@dataclass(frozen=True)
+class Sources:
+    """There are processes or nets, never both."""
+
+    surveys: list[Survey]
+    nets: list[OpenNet]
+    wiring: Wiring
+    project: Project
+    log: Log
+
+
+def allow_deep_nesting() -> None:
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _RECURSION))
+
+
+def read_sources(files: Sequence[str], import_path: Sequence[str] = ()) -> Sources:
+    allow_deep_nesting()
+    log = Log()
+    try:
+        return _read(files, import_path, log)
+    except CompileError as error:
+        raise CompileError(dict.fromkeys((*log.diagnostics, *error.diagnostics))) from None
+
+
+def _unique(name: str, taken: set[str]) -> str:
+    """Several processes may have one name; the later ones are numbered."""
+    free = next(
+        each for each in (name if number == 1 else f"{name}{number}" for number in count(1)) if each not in taken
+    )
+    taken.add(free)
+    return free
+
+
+def _read(files: Sequence[str], import_path: Sequence[str], log: Log) -> Sources:
+    deployment, taken = read_deployment(files, import_path, log), set[str]()
+    surveys: dict[str, Survey] = {}
+    for file in deployment.processes:
+        root = read_root(file)
+        interfaces = read_imports(root, log, deployment.search).interfaces
+        process = with_declarations(read_process(root, interfaces, log), log)
+        graph = ControlGraph(process, log)
+        graph.check_peer_order(process)
+        log.stop_on_error()
+        surveys[identity(file)] = Survey(process, graph, _unique(process.name, taken))
+    nets = [replace(net, name=_unique(net.name, taken)) for file in deployment.nets for net in read_nets(file)]
+    wiring = find_wiring(list(surveys.values()), log, *declared_wires(deployment, surveys, log))
+    log.stop_on_error()
+    return Sources(list(surveys.values()), nets, wiring, deployment.project, log)

@@ -1,0 +1,139 @@
+"""forEach (section 11.7).
+
+    at --read the counter values--> running --take the next value--> scope --count it--> running
+                                           `--no value left, or enough are done--> to
+
+A parallel forEach has a bounded number of copies of its scope, each in a thread. If there are more values than
+copies, a copy takes the next value when it is done, and the model notes that it met the bound.
+"""
+
+from bpelc.compiler.ir.domains import fits
+from bpelc.compiler.ir.expressions import (
+    FALSE,
+    ONE,
+    TRUE,
+    ZERO,
+    Const,
+    Expr,
+    Fresh,
+    Location,
+    Variable,
+    and_,
+    apply,
+    ite,
+    le,
+    lt,
+    not_,
+    or_,
+    plus,
+)
+from bpelc.compiler.lowering.builder import reset
+from bpelc.compiler.lowering.context import Context
+from bpelc.compiler.lowering.data.evaluation import Evaluation
+from bpelc.compiler.lowering.data.expressions import evaluate
+from bpelc.compiler.lowering.data.xpath_values import Nodes, Number, Unknown, to_number, to_tree
+from bpelc.compiler.reading.schema import builtin_shape
+from bpelc.compiler.syntax import bpel
+from bpelc.compiler.syntax.names import XSD, QName
+from bpelc.compiler.syntax.wsdl import SimpleType
+
+from .scopes import ScopeLowering
+from .threads import join
+
+ANOTHER_BRANCH = "another branch"
+_COUNTER_TYPE = bpel.DataType("type", QName(XSD, "unsignedInt"))
+_UNSIGNED = builtin_shape("unsignedInt").text or SimpleType()
+
+
+def _unsigned(evaluation: Evaluation, expression: bpel.Expression) -> Expr:
+    value = evaluate(evaluation, expression)
+    if isinstance(value, Unknown):
+        evaluation.doubt("a counter value that the model cannot compute", "invalidExpressionValue")
+        return Fresh(value.source.name, "number", "unknown", domain=_UNSIGNED)
+    number = to_number(value)
+    valid = and_(not_(number.nan), fits(number.value, _UNSIGNED))
+    if isinstance(value, Nodes) and value.type is None:
+        evaluation.doubt("a counter value of unknown type", "invalidExpressionValue")
+        return ite(valid, number.value, ZERO)
+    evaluation.hazard(not_(valid), "invalidExpressionValue", f"{expression.text} is not a whole number from 0 up")
+    return number.value
+
+
+class _ForEach:
+    """`needed` counts down the branches that must still complete, and `spare` those that may still fail."""
+
+    def __init__(self, node: bpel.ForEach, ctx: Context) -> None:
+        self.node, self.ctx = node, ctx
+        self.next, self.last, self.needed, self.spare = (
+            ctx.store.number(f"{node.counter} {role}") for role in ("next", "last", "needed", "spare")
+        )
+        self.cleared = reset([self.next, self.last, self.needed, self.spare])
+        self.more = le(self.next, self.last)
+
+    def begin(self, at: Location, to: Location) -> Expr:
+        """Returns the number of branches."""
+        evaluation = Evaluation(self.ctx)
+        first, last = _unsigned(evaluation, self.node.first), _unsigned(evaluation, self.node.last)
+        count = ite(lt(last, first), ZERO, plus(apply("-", last, first), 1))
+        updates: dict[Variable, Expr] = {self.next: first, self.last: last}
+        if self.node.branches:
+            needed = _unsigned(evaluation, self.node.branches)
+            cause = "the completion condition asks for more branches than there are"
+            evaluation.hazard(lt(count, needed), "invalidBranchCondition", cause)
+            updates |= {self.needed: needed, self.spare: apply("-", count, needed)}
+        self.ctx.step("reads its counter values", at, to, evaluation.raise_faults(at), updates)
+        return count
+
+    def branch(
+        self,
+        ctx: Context,
+        at: Location,
+        guard: Expr,
+        enough: Location,
+        updates: dict[Variable, Expr],
+        beside: bool = False,
+    ) -> None:
+        """One copy of the scope, from `at` and back. With `updates`, it goes to `enough` when enough are done."""
+        node = self.node
+        scope = ScopeLowering(node.body, ctx, own_exchange=node.parallel)
+        scope.declare([bpel.Variable(position=node.position, name=node.counter, type=_COUNTER_TYPE)])
+        evaluation, begin = Evaluation(scope.ctx), scope.ctx.place(node.body.label)
+        evaluation.write(scope.ctx.names.variables[node.counter], None, to_tree(Number(self.next)))
+        event = ctx.event("chooses", ANOTHER_BRANCH if beside else "branch", "starts a branch")
+        ctx.tell(event, at, begin, and_(guard, self.more), evaluation.updates | {self.next: plus(self.next, 1)})
+        if node.branches is None:
+            scope.lower_opened(begin, at)
+            return
+        counted = ctx.place(f"{node.label} counting")
+        failed = ctx.place(f"{node.label} unsuccessful") if node.successful_only else counted
+        scope.lower_opened(begin, counted, failed)
+        ctx.step("counts a branch", counted, at, lt(ONE, self.needed), {self.needed: plus(self.needed, -1)})
+        event = ctx.event("chooses", "enough", "has enough completed branches")
+        ctx.tell(event, counted, enough, le(self.needed, ONE), updates)
+        if node.successful_only:
+            ctx.step("counts a failed branch", failed, at, lt(ZERO, self.spare), {self.spare: plus(self.spare, -1)})
+            ctx.fail(failed, "completionConditionFailure", "too few branches can still succeed", le(self.spare, ZERO))
+
+
+def lower_for_each(node: bpel.ForEach, ctx: Context, at: Location, to: Location) -> None:
+    loop = _ForEach(node, ctx)
+    if not node.parallel:
+        head = ctx.place(f"{node.label} next")
+        loop.begin(at, head)
+        loop.branch(ctx.in_loop(node), head, TRUE, to, loop.cleared)
+        ctx.step("has no value left", head, to, not_(loop.more), loop.cleared)
+        return
+    waiting = ctx.sheltered(f"{node.label} running")
+    count, copies = loop.begin(at, waiting), ctx.lowering.options.bounds.branches
+    if isinstance(count, Const):
+        copies = max(1, min(copies, int(count.value)))
+    exhausted, enough = ctx.store.flag(f"all started {node.label}"), ctx.store.flag(f"enough {node.label}")
+    side = ctx.alongside()
+    inside = ctx.alongside(enough if node.branches else FALSE)
+    idle = [side.spawn(f"{node.label} {number + 1}", waiting) for number in range(copies)]
+    for number, place in enumerate(idle):
+        free = and_(waiting, not_(exhausted), *map(not_, idle[:number]))
+        loop.branch(inside.on(place).in_loop(node, number), place, free, place, {enough: TRUE}, beside=number > 0)
+    inside.step("has no value left", waiting, waiting, and_(not_(exhausted), not_(loop.more)), {exhausted: TRUE})
+    inside.meet_bound("branches", copies, waiting, and_(not_(exhausted), loop.more, *map(not_, idle)))
+    join(side, waiting, to, [], idle, loop.cleared | reset([exhausted, enough]), or_(exhausted, enough))

@@ -1,0 +1,147 @@
+"""Between variables and messages, and the correlation sets that messages carry (section 9)."""
+
+from dataclasses import dataclass
+
+from bpelc.compiler.ir import trees
+from bpelc.compiler.ir.expressions import TRUE, Expr, Fresh, and_, eq, ite, not_, or_
+from bpelc.compiler.lowering.context import Context
+from bpelc.compiler.lowering.data import paths
+from bpelc.compiler.lowering.data.evaluation import Evaluation
+from bpelc.compiler.lowering.data.xpath_values import Nodes, to_tree
+from bpelc.compiler.lowering.declarations import CorrelationSet, Storage
+from bpelc.compiler.lowering.faults import sole_element
+from bpelc.compiler.syntax import bpel
+from bpelc.compiler.syntax.bpel import DataType
+from bpelc.compiler.syntax.names import QName
+
+
+@dataclass(frozen=True)
+class Message:
+    content: Expr
+    type: DataType | None
+
+
+def message_type(name: QName | None) -> DataType | None:
+    return DataType("message", name) if name else None
+
+
+def _storage(ctx: Context, name: str) -> Storage:
+    storage = ctx.names.variable(name)
+    assert storage, "the static checks have found every variable declared"
+    return storage
+
+
+def type_of(ctx: Context, payload: bpel.Payload, declared: QName | None) -> DataType | None:
+    storage = _storage(ctx, payload.variable) if payload.variable else None
+    return storage.type if storage and storage.is_message else message_type(declared)
+
+
+def _wrapping_part(ctx: Context, storage: Storage, data: DataType | None) -> trees.TreePath:
+    """A variable that is no message stands for the only part of one (section 10.3)."""
+    if storage.is_message or storage.type is None:
+        return ()
+    sole = sole_element(data, ctx.survey.interfaces)
+    return (sole[0] if sole else "payload",)
+
+
+def pack(evaluation: Evaluation, payload: bpel.Payload, declared: QName | None) -> Message:
+    ctx = evaluation.ctx
+    data, content = type_of(ctx, payload, declared), evaluation.unknown("a message that the process does not fill")
+    known = ctx.survey.interfaces.messages.get(declared) if declared else None
+    packed: Expr = trees.BLANK if known and not known.parts else content
+    if payload.variable:
+        storage = _storage(ctx, payload.variable)
+        packed = trees.store(content, _wrapping_part(ctx, storage, data), evaluation.read(storage))
+    for part, name in payload.parts:
+        packed = trees.store(packed, (part,), evaluation.read(_storage(ctx, name)))
+    return Message(packed, data)
+
+
+def unpack(evaluation: Evaluation, payload: bpel.Payload, message: Message) -> None:
+    ctx = evaluation.ctx
+    if payload.variable:
+        storage = _storage(ctx, payload.variable)
+        evaluation.write(storage, None, trees.select(message.content, _wrapping_part(ctx, storage, message.type)))
+    for part, name in payload.parts:
+        evaluation.write(_storage(ctx, name), None, trees.select(message.content, (part,)))
+
+
+def from_environment(ctx: Context, payload: bpel.Payload, declared: QName | None, operation: str) -> Message:
+    """Any message of the right type. In a trace, its values go by the name of the variable that receives it."""
+    data = type_of(ctx, payload, declared)
+    if payload.variable is None:
+        return Message(Fresh(operation, "tree", "input", ctx.survey.shape(data)), data)
+    storage = _storage(ctx, payload.variable)
+    content = Fresh(storage.name, "tree", "input", storage.shape)
+    return Message(trees.store(trees.BLANK, _wrapping_part(ctx, storage, data), content), data)
+
+
+class Correlations:
+    """The correlation sets that one message is to initiate or to agree with."""
+
+    def __init__(self, ctx: Context, correlations: list[bpel.Correlation]) -> None:
+        self._ctx = ctx
+        self._uses = [(found, each.initiate) for each in correlations if (found := ctx.names.correlation_set(each.set))]
+        self.sets = frozenset(found for found, _ in self._uses)
+        self.selecting = [found for found, initiate in self._uses if initiate != "yes"]
+
+    def _properties(self, found: CorrelationSet, message: Message) -> list[tuple[Nodes, Nodes]]:
+        """For each property that the model can locate: where it is in the message, and where in the set."""
+        pairs = []
+        for name in found.declaration.properties:
+            if carried := paths.property_in(self._ctx.survey, message.content, message.type, name):
+                pairs.append((carried, Nodes(found.values, (name.local,), carried.shape)))
+            else:
+                self._ctx.net.assumptions[f"messages agree with the correlation set {found.declaration.name}"] = None
+        return pairs
+
+    def _agrees(self, found: CorrelationSet, message: Message) -> Expr:
+        return and_(
+            *(
+                eq(carried["number"], kept["number"])
+                if carried.type and carried.type.numeric
+                else eq(carried["text"], kept["text"])
+                for carried, kept in self._properties(found, message)
+            )
+        )
+
+    def matches(self, message: Message) -> Expr:
+        return and_(*(or_(not_(found.initiated), self._agrees(found, message)) for found in self.selecting))
+
+    def made_to_match(self, message: Message) -> Message:
+        """The message as a cooperative partner sends it: with the values that the sets already have."""
+        for found in self.selecting:
+            content = message.content
+            for carried, kept in self._properties(found, message):
+                content = trees.store(content, carried.path, to_tree(kept))
+            message = Message(ite(found.initiated, content, message.content), message.type)
+        return message
+
+    def require_initiated(self, evaluation: Evaluation) -> None:
+        for found, initiate in self._uses:
+            if initiate == "no":
+                cause = f"the correlation set {found.declaration.name} is used before it is initiated"
+                evaluation.hazard(not_(found.initiated), "correlationViolation", cause)
+
+    def apply(self, evaluation: Evaluation, message: Message, compare: bool) -> None:
+        """Initiates the sets and, with `compare`, checks the message against those that were initiated before."""
+        self.require_initiated(evaluation)
+        for found, initiate in self._uses:
+            name = found.declaration.name
+            if initiate == "yes":
+                evaluation.hazard(
+                    found.initiated, "correlationViolation", f"the correlation set {name} is initiated twice"
+                )
+            elif compare and not self._ctx.survey.process.abstract:
+                differs = and_(found.initiated, not_(self._agrees(found, message)))
+                evaluation.hazard(
+                    differs, "correlationViolation", f"the message disagrees with the correlation set {name}"
+                )
+            if initiate != "no":
+                values: Expr = evaluation.unknown(f"the correlation set {name}")
+                for carried, kept in self._properties(found, message):
+                    values = trees.store(values, kept.path, to_tree(carried))
+                evaluation.updates[found.values] = (
+                    values if initiate == "yes" else ite(found.initiated, found.values, values)
+                )
+                evaluation.updates[found.initiated] = TRUE

@@ -1,0 +1,34 @@
+"""`no-data-race`: two branches are ready to touch one variable, and one of them to write it, so either may come first.
+
+Isolated scopes that share a variable never run together, so they need no case of their own.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import combinations
+
+from bpelc.compiler.ir.expressions import Thread, and_
+from bpelc.compiler.ir.network import Breach, Check, Transition
+from bpelc.compiler.lowering.builder import Access
+
+
+def _lineage(thread: Thread | None) -> Iterator[Thread]:
+    while thread:
+        yield thread
+        thread = thread.parent.thread if thread.parent else None
+
+
+def race_observers(accesses: Iterable[Access]) -> Iterator[Transition]:
+    by_variable: dict[object, dict[Access, None]] = defaultdict(dict)
+    for access in accesses:
+        by_variable[access.storage][access] = None
+    for own in by_variable.values():
+        for pair in combinations(own, 2):
+            writer, other = sorted(pair, key=lambda each: not each.writes)
+            one, two = writer.at.thread, other.at.thread
+            if writer.writes and one not in _lineage(two) and two not in _lineage(one):
+                verb = "writes" if other.writes else "reads"
+                cause = f"{writer.activity} writes ${writer.name} and {other.activity} {verb} it, in either order"
+                breach = Breach(Check.NO_DATA_RACE, cause, rival=other.activity)
+                guard = and_(writer.at, writer.ready, other.at, other.ready)
+                yield Transition("races", writer.activity, writer.activity.position, (), guard, breaches=(breach,))

@@ -1,0 +1,175 @@
+"""A scenario as a monitor: finds the events that its arrows stand for, and adds the automaton that follows them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from bpelc.compiler.diagnostics import CompileError, fatal
+from bpelc.compiler.ir.expressions import ZERO, Expr, Variable, and_, const, eq, ite, named, not_, or_, substitution
+from bpelc.compiler.ir.network import Envelope, Event, Network, Transition
+from bpelc.compiler.records import replace
+from bpelc.compiler.syntax.formulas import Property, scenario_atoms
+from bpelc.compiler.syntax.names import suggestion
+from bpelc.compiler.syntax.scenarios import Arrow, Diagram, Gap, Line
+
+from .scenario_automata import Letter, Node, Pattern, monitor
+
+_ENVIRONMENT = "environment"  # The other end of a net's open places, which lie on no partner link.
+
+
+@dataclass(frozen=True)
+class _Lifeline:
+    """A process or, with a `link`, whoever is at the other end of that."""
+
+    process: str | None
+    link: str | None = None
+
+    def is_peer(self, envelope: Envelope) -> bool:
+        return self.process in envelope.peers if self.link is None else self.link == _link_of(envelope)
+
+
+def _link_of(envelope: Envelope) -> str:
+    return envelope.link or ("" if envelope.peers else _ENVIRONMENT)
+
+
+@dataclass(frozen=True)
+class _End:
+    """The sending or the receiving of an arrow. At a partner link it has no events, and only orders others."""
+
+    arrow: Arrow
+    inbound: bool
+
+
+class _Binder:
+    def __init__(self, network: Network) -> None:
+        self.events = list(dict.fromkeys(e for step in network.transitions for e in step.events if e.message))
+        self._lifelines = {each.process: _Lifeline(each.process) for each in network.activities}
+        for process, link in dict.fromkeys((e.activity.process, _link_of(e.message)) for e in self.events if e.message):
+            for name, lifeline in ((link, _Lifeline(None, link)), (f"{process}.{link}", _Lifeline(process, link))):
+                self._lifelines.setdefault(name, lifeline)
+        self.meanings: dict[_End, set[Event]] = {}
+        self.shown: set[str] = set()
+
+    def _lifeline(self, names: tuple[str, ...], arrow: Arrow) -> _Lifeline:
+        exact = [self._lifelines[name] for name in names if name in self._lifelines]
+        alike = [each for key, each in self._lifelines.items() if key.casefold() in map(str.casefold, names)]
+        if not exact and len(alike) != 1:
+            hint = suggestion(names[0], self._lifelines)
+            raise fatal("unknown-name", f"'{names[0]}' is neither a process nor a partner link{hint}", arrow.position)
+        return (exact or alike)[0]
+
+    def _between(self, own: _Lifeline, peer: _Lifeline, inbound: bool) -> dict[Event, Envelope]:
+        if own.link is not None or (peer.link is not None and peer.process not in (None, own.process)):
+            return {}
+        mine = (each for each in self.events if each.activity.process == own.process and each.is_inbound == inbound)
+        return {each: each.message for each in mine if each.message and peer.is_peer(each.message)}
+
+    def bind(self, arrow: Arrow) -> tuple[_Lifeline, _Lifeline, str]:
+        """Returns its sender, its receiver and its operation."""
+        sender, receiver = self._lifeline(arrow.sender, arrow), self._lifeline(arrow.receiver, arrow)
+        ends = {False: self._between(sender, receiver, False), True: self._between(receiver, sender, True)}
+        offered = list((ends[False] or ends[True]).values())
+        asked = self.bind(arrow.answers)[2] if arrow.answers else None
+        fitting = [
+            each for each in offered if arrow.label in _spellings(each) or (not arrow.label and each.operation == asked)
+        ]
+        fitting = [each for each in fitting if each.is_answer == arrow.dashed] or (fitting if arrow.label else [])
+        fitting = [each for each in fitting if each.is_answer and each.operation == asked] or fitting
+        if len({each.operation for each in fitting}) != 1:
+            raise _no_message(arrow, offered, fitting)
+        faults = {each.fault for each in fitting}
+        faults |= {""} if faults != {None} else set()  # The caller of a wired partner does not say which it gets.
+        for inbound, events in ends.items():
+            self.meanings[_End(arrow, inbound)] = {
+                event
+                for event, each in events.items()
+                if (each.operation, each.is_answer) == (fitting[0].operation, fitting[0].is_answer)
+                and (each.fault in faults or arrow.label in ("", each.operation))
+            }
+        self.shown |= {each.process for each in (sender, receiver) if each.process and each.link is None}
+        return sender, receiver, fitting[0].operation
+
+    def order(self, lines: Sequence[Line]) -> dict[Node, frozenset[Node]]:
+        """Along each lifeline from the top down, but not across a `par`, and from each sending to its receiving."""
+        before: dict[Node, set[Node]] = {}
+        on: dict[_End, _Lifeline] = {}
+        for line in lines:
+            gaps = {each for each in before if isinstance(each, Gap)}
+            if isinstance(line, Gap):
+                before[line] = set(before)
+                continue
+            sender, receiver, _ = self.bind(line)
+            for end, lifeline in ((_End(line, False), sender), (_End(line, True), receiver)):
+                lifeline = lifeline if lifeline.link is None else _Lifeline(None, lifeline.link)
+                direct = {
+                    each
+                    for each, at in on.items()
+                    if each.arrow is line or (at == lifeline and not line.is_beside(each.arrow))
+                }
+                before[end] = {*direct, *gaps}.union(*(before[each] for each in (*direct, *gaps)))
+                on[end] = lifeline
+        unseen = {each for each, lifeline in on.items() if lifeline.link is not None}
+        return {node: frozenset(earlier - unseen) for node, earlier in before.items() if node not in unseen}
+
+    def pattern(self, diagram: Diagram, scattered: bool) -> Pattern:
+        gaps = frozenset(line for variant in diagram.variants for line in variant if isinstance(line, Gap))
+        return Pattern(list(map(self.order, diagram.variants)), gaps, scattered)
+
+
+def _spellings(envelope: Envelope) -> list[str]:
+    """An answer goes by its operation whether or not it is a fault, and by its message's name only if it is none."""
+    if envelope.fault is None:
+        return [envelope.operation, *filter(None, [envelope.content])]
+    return [envelope.operation, *([envelope.fault, f"{envelope.operation} {envelope.fault}"] if envelope.fault else [])]
+
+
+def _no_message(arrow: Arrow, offered: Iterable[Envelope], fitting: Sequence[Envelope]) -> CompileError:
+    way = f"from {arrow.sender[0]} to {arrow.receiver[0]}"
+    if fitting:
+        options = " or ".join(dict.fromkeys(each.operation for each in fitting))
+        return fatal("ambiguous-name", f"'{arrow.label}' {way} could be {options}", arrow.position)
+    known = dict.fromkeys(name for each in offered for name in (each.operation, each.fault) if name)
+    hint = suggestion(arrow.label, known) or (f"; there are {', '.join(known)}" if known else "; nothing goes that way")
+    return fatal("unknown-name", f"there is no message '{arrow.label}' {way}{hint}", arrow.position)
+
+
+def with_scenario(network: Network, done: Expr, goal: Property) -> Network:
+    """The network then watches the `scenario_atoms`. The monitor sees every message of the processes that are drawn."""
+    assert goal.scenario
+    binder = _Binder(network)
+    patterns = [binder.pattern(each, goal.scenario.scattered) for each in goal.scenario.diagrams]
+    letter_of: dict[Event, Letter] = {
+        event: frozenset(end for end, events in binder.meanings.items() if event in events)
+        for event in binder.events
+        if event.activity.process in binder.shown
+    }
+    letters = list(dict.fromkeys(letter_of.values()))
+    table = monitor(goal.scenario.kind, patterns, letters)
+    if table is None:
+        raise fatal("too-large", f"the diagrams of '{goal.name}' allow too many orders to follow", goal.position)
+    numbers = {state: const(number) for number, state in enumerate(table)}
+    watch = Variable(f"scenario {goal.name}", "monitor", ZERO, max(len(table) - 1, 1))
+    following: dict[Letter, Expr] = {}
+    for index, letter in enumerate(letters):
+        following[letter] = watch
+        for state, row in reversed(table.items()):
+            if row[index] != state:
+                following[letter] = ite(eq(watch, numbers[state]), numbers[row[index]], following[letter])
+
+    def monitored(step: Transition) -> Transition:
+        value: Expr = watch
+        for event in step.events:
+            value = substitution({watch: value})(following[letter_of[event]]) if event in letter_of else value
+        return step if value is watch else replace(step, updates={**step.updates, watch: value})
+
+    def where(quality: str) -> Expr:
+        return or_(*(eq(watch, number) for state, number in numbers.items() if getattr(state, quality)))
+
+    atoms = scenario_atoms(goal.name)
+    meanings = {atoms.broken: where("broken"), atoms.pending: where("pending"), atoms.round: where("round")}
+    meanings[atoms.conforms] = and_(done, where("met"), not_(where("pending")))
+    return replace(
+        network,
+        variables=(*network.variables, watch),
+        transitions=tuple(map(monitored, network.transitions)),
+        watched={**network.watched, **{each.text: named(each.text, value) for each, value in meanings.items()}},
+    )

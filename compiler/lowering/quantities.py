@@ -1,0 +1,102 @@
+"""Probabilities and costs: from the names in a project file to the activities that they are about."""
+
+from collections.abc import Collection, Container, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from bpelc.compiler.diagnostics import CompileError, Position, fatal
+from bpelc.compiler.ir.network import Activity
+from bpelc.compiler.records import replace
+from bpelc.compiler.syntax.formulas import Property
+
+from .lookup import activity_spellings, find_activity
+
+_MOST_DIGITS = 60
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`name` is an activity's, or that and one of its outcomes after a dot. A tuple has one number per outcome."""
+
+    name: str
+    value: Fraction | tuple[Fraction, ...]
+    position: Position
+
+
+@dataclass(frozen=True)
+class Quantities:
+    """`swept` overrules the `probabilities`."""
+
+    probabilities: tuple[Setting, ...] = ()
+    costs: Mapping[str, tuple[Setting, ...]] = field(default_factory=dict)
+    swept: Setting | None = None
+
+
+@dataclass(frozen=True)
+class Odds:
+    """All that is said of one choice. A setting comes with its outcome, which is empty for the choice itself."""
+
+    name: str
+    position: Position
+    given: Mapping[str, Setting] = field(default_factory=dict)
+    swept: tuple[str, Setting] | None = None
+
+    def wrong(self, problem: str, position: Position | None = None) -> CompileError:
+        return fatal("bad-probability", f"{self.name}: {problem}", position or self.position)
+
+
+def fraction(text: str) -> Fraction | None:
+    """A decimal or a quotient. None for anything else, and for a number so long that exact arithmetic would stall."""
+    exponent = text.lower().partition("e")[2].lstrip("+-")
+    if len(text) > _MOST_DIGITS or (exponent.isdecimal() and int(exponent) > _MOST_DIGITS):
+        return None
+    try:
+        return Fraction(text.replace(" ", ""))
+    except (ValueError, ZeroDivisionError):
+        return None
+
+
+def odds_of(quantities: Quantities, activities: Sequence[Activity]) -> dict[Activity, Odds]:
+    found: dict[Activity, Odds] = {}
+    spellings = activity_spellings(activities) if quantities.probabilities or quantities.swept else {}
+    for setting in (*quantities.probabilities, *filter(None, [quantities.swept])):
+        parts = setting.name.split(".")
+        names = (".".join(parts[:length]) for length in range(len(parts), 0, -1))
+        name = next((each for each in names if each in spellings), setting.name)
+        activity = find_activity(spellings, name, setting.position)
+        outcome, odds = setting.name[len(name) + 1 :], found.get(activity, Odds(name, setting.position))
+        if setting is quantities.swept:
+            found[activity] = replace(odds, swept=(outcome, setting))
+        elif odds.given and (not outcome or outcome in odds.given or "" in odds.given):
+            raise odds.wrong(f"line {odds.position.line} has given its probability already", setting.position)
+        else:
+            found[activity] = replace(odds, given={**odds.given, outcome: setting})
+    return found
+
+
+def costs_of(
+    quantities: Quantities, activities: Sequence[Activity], waiting: Container[Activity] = ()
+) -> dict[str, dict[Activity, Fraction]]:
+    """The `waiting` activities are under way before their process is started, so they can have no cost."""
+    spellings = activity_spellings(activities) if quantities.costs else {}
+    costs: dict[str, dict[Activity, Fraction]] = {name: {} for name in quantities.costs}
+    for name, settings in quantities.costs.items():
+        for setting in settings:
+            assert isinstance(setting.value, Fraction)
+            activity = find_activity(spellings, setting.name, setting.position)
+            if activity in costs[name]:
+                raise fatal("bad-cost", f"{activity} has its cost in {name} already", setting.position)
+            if activity in waiting:
+                message = f"{activity} begins before its process does; give the cost to the start activity inside it"
+                raise fatal("bad-cost", message, setting.position)
+            costs[name][activity] = setting.value
+    return costs
+
+
+def check_costs(goal: Property, known: Collection[str]) -> None:
+    """A formula may leave out the name of a cost if there is only one."""
+    for query in (part.query for part in goal.formula.walk() if part.query):
+        if query.cost is not None and query.cost not in known and (query.cost or len(known) != 1):
+            problem = f"there is no cost '{query.cost}'" if query.cost else "it does not say which cost it means"
+            hint = f"; there are {', '.join(known)}" if known else "; costs go under [cost.NAME] in a project file"
+            raise fatal("unknown-name", f"in '{goal.name}', {problem}{hint}", goal.position)

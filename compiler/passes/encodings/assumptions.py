@@ -1,0 +1,83 @@
+"""An assumption about the letters that cross a cut, and the networks on which the rule's premises are checked."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from bpelc.compiler.ir.expressions import TRUE, ZERO, Expr, Variable, and_, const, eq, ite, not_, or_
+from bpelc.compiler.ir.network import Transition
+from bpelc.compiler.records import replace
+from bpelc.compiler.syntax.formulas import atom
+
+from .decomposition import FAILED, Half, Letter
+
+BROKEN = atom("assumption broken")
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """A DFA that starts in state 0. A letter for which a state has no move breaks it, for good."""
+
+    moves: Sequence[Mapping[Letter, int]]
+
+
+def assuming(half: Half, assumption: Assumption, name: str = "assumption") -> Half:
+    """The half in step with the DFA. Nothing is blocked; `BROKEN` becomes true."""
+    broken = const(len(assumption.moves), "broken")
+    state = Variable(name, name, ZERO, len(assumption.moves))
+
+    def following(letter: Letter) -> Expr:
+        value: Expr = broken
+        for number, moves in enumerate(assumption.moves):
+            value = ite(eq(state, const(number)), const(moves[letter]), value) if letter in moves else value
+        return value
+
+    steps = {
+        step: replace(step, updates={**step.updates, state: following(half.letters[step])})
+        if step in half.letters
+        else step
+        for step in half.network.transitions
+    }
+    network = replace(
+        half.network,
+        variables=(*half.network.variables, state),
+        watched={**half.network.watched, BROKEN.text: eq(state, broken)},
+    )
+    return _with_steps(replace(half, network=network), steps)
+
+
+def obeying(half: Half, order: Assumption) -> Half:
+    """For an assumption that is never broken: the letters that would break it are blocked."""
+    tracking = assuming(half, order, "order")
+    state = tracking.network.variables[-1]
+
+    def allowed(letter: Letter | None) -> Expr:
+        return or_(*(eq(state, const(n)) for n, moves in enumerate(order.moves) if letter in moves)) if letter else TRUE
+
+    steps = {s: replace(s, guard=and_(s.guard, allowed(tracking.letters.get(s)))) for s in tracking.network.transitions}
+    return _with_steps(replace(tracking, network=replace(tracking.network, watched=half.network.watched)), steps)
+
+
+def _with_steps(half: Half, steps: Mapping[Transition, Transition], more: Iterable[Transition] = ()) -> Half:
+    return Half(
+        replace(half.network, transitions=(*steps.values(), *more)),
+        {new: half.letters[old] for old, new in steps.items() if old in half.letters},
+        {new: half.whole[old] for old, new in steps.items() if old in half.whole},
+    )
+
+
+def until(half: Half, over: Expr) -> Half:
+    """Stops the half where nothing that follows can matter."""
+    return _with_steps(
+        half, {each: replace(each, guard=and_(each.guard, not_(over))) for each in half.network.transitions}
+    )
+
+
+def until_failure(half: Half) -> Half:
+    return until(half, half.network.watched[FAILED.text])
+
+
+def may_pause(half: Half) -> Half:
+    """The other half can hold this one up for ever, so a scheduler has to be able to stop at any time."""
+    steps = half.network.transitions
+    pause = [Transition("waits for the other half", each.activity, each.position) for each in steps[:1]]
+    return _with_steps(half, {each: each for each in steps}, pause)

@@ -1,0 +1,59 @@
+"""Turns breaches into flags, so that each check is about states, which every checker can handle.
+
+at A, breaches requests-answered     ->     at A: violates requests-answered := true
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from bpelc.compiler.ir.expressions import FALSE, TRUE, Expr, Variable, and_, not_
+from bpelc.compiler.ir.network import Check, Network
+from bpelc.compiler.records import replace
+
+# The checks that a single step violates.
+BREACHABLE = (
+    Check.PROPER_COMPLETION,
+    Check.REQUESTS_ANSWERED,
+    Check.NO_CONFLICTING_RECEIVE,
+    Check.VARIABLES_INITIALIZED,
+    Check.NO_UNCAUGHT_FAULT,
+    Check.NO_DATA_RACE,
+)
+
+
+@dataclass(frozen=True)
+class Aim:
+    """A run that is looked for: one that gets to `reach` a watched predicate, or to `stop_in` one."""
+
+    reach: str | None = None
+    stop_in: str | None = None
+
+
+def aim_at(network: Network, aim: Aim) -> Network:
+    """The runs that are looked for become the deadlocks, and there are no others."""
+    reached, owed = (network.watched[name] if name else FALSE for name in (aim.reach, aim.stop_in))
+    transitions = tuple(replace(each, guard=and_(each.guard, not_(reached))) for each in network.transitions)
+    return replace(network, transitions=transitions, finished=and_(not_(reached), not_(owed)))
+
+
+def add_monitors(network: Network, checks: Collection[Check]) -> Network:
+    """`watched[check]` is then true once that check has been violated."""
+    possible = {breach.check for transition in network.transitions for breach in transition.breaches}
+    wanted = [check for check in BREACHABLE if check in checks]
+    flags = {check: Variable(f"violates {check}", "monitor", FALSE) for check in wanted if check in possible}
+    transitions = []
+    for transition in network.transitions:
+        raised: dict[Variable, Expr] = {flags[each.check]: TRUE for each in transition.breaches if each.check in flags}
+        if transition.only_observes and not transition.bound:
+            if raised:  # Once only: a step that changed nothing would hide a deadlock.
+                transitions.append(
+                    replace(transition, guard=and_(transition.guard, *map(not_, raised)), updates=raised)
+                )
+        else:
+            transitions.append(replace(transition, updates={**transition.updates, **raised}) if raised else transition)
+    return replace(
+        network,
+        variables=(*network.variables, *flags.values()),
+        transitions=tuple(transitions),
+        watched={**network.watched, **{check: flags.get(check, FALSE) for check in wanted}},
+    )

@@ -1,0 +1,148 @@
+"""Oracle's extensions that change control flow, spelt out in the standard's constructs where it has them."""
+
+import os
+import re
+from typing import Any
+
+from bpelc.compiler.diagnostics import CompileError, fatal
+from bpelc.compiler.reading import data
+from bpelc.compiler.reading.files.access import files_in
+from bpelc.compiler.reading.files.xml import Element, read_xml
+from bpelc.compiler.records import replace
+from bpelc.compiler.syntax import bpel
+from bpelc.compiler.syntax.bpel import AnyActivity, Expression
+from bpelc.compiler.syntax.names import ORACLE, QName
+
+_STATIC_TIME = re.compile(r"-?P[\dT][\dYMDTHS.]*|\d{4}-\d\d-\d\d[\dT:.Z+-]*")
+_UNLINKED: dict[str, Any] = {"targets": (), "sources": (), "join": None}
+
+
+def setting(element: Element, name: str) -> str | None:
+    return (element.node.get(f"{{{ORACLE}}}{name}") or "").strip() or None
+
+
+def _expression(element: Element, name: str) -> Expression | None:
+    """An attribute in BPEL4WS 1.1, and a child in 2.0."""
+    child = next((each for each in element if (each.namespace, each.tag) == (ORACLE, name)), None)
+    text = child.text.strip() if child else setting(element, name)
+    if text and name != "skipCondition" and _STATIC_TIME.fullmatch(text):
+        text = f"'{text}'"
+    return data.expression_of(child or element, text) if text else None
+
+
+def _implied(like: bpel.Activity, *activities: AnyActivity) -> bpel.Sequence:
+    return bpel.Sequence(position=like.position, tag="sequence", name=None, implied=True, activities=activities)
+
+
+def _links_of(activity: bpel.Activity) -> dict[str, Any]:
+    return {name: getattr(activity, name) for name in (*_UNLINKED, "suppress_join_failure", "position")}
+
+
+def adorned(element: Element, activity: AnyActivity) -> AnyActivity:
+    """A skipped activity counts as completed, so its links are set as ever."""
+    if isinstance(activity, bpel.Receive) and not activity.creates_instance:
+        activity = _with_time_out(element, activity)
+    if element.tag == "invoke" and setting(element, "invokeAsDetail") in ("true", "yes"):
+        activity = _with_details(element, activity)
+    if (skip := _expression(element, "skipCondition")) is None:
+        return activity
+    return bpel.If(
+        **_links_of(activity),
+        tag="skipCondition",
+        name=None,
+        branches=((skip, _implied(activity)),),
+        otherwise=replace(activity, **_UNLINKED),
+        original=activity.original and (activity.original, "skip"),
+    )
+
+
+def _with_time_out(element: Element, receive: bpel.Receive) -> AnyActivity:
+    duration, deadline, at = _expression(element, "for"), _expression(element, "until"), receive.position
+    if not (duration or deadline):
+        return receive
+    timer = bpel.Timer(position=at, duration=duration, deadline=None if duration else deadline, interval=None)
+    throw = bpel.Throw(position=at, tag="throw", name=None, implied=True, fault=QName(ORACLE, "timeout"), variable=None)
+    return bpel.Pick(
+        **_links_of(receive),
+        tag="receive",
+        name=receive.name,
+        messages=((receive.port, _implied(receive)),),
+        alarms=((timer, throw),),
+        creates_instance=False,
+        original=receive.original,
+    )
+
+
+def _with_details(element: Element, invoke: AnyActivity) -> AnyActivity:
+    """The detail that is started owes its master a signal: the one that is named, or each that the master waits for."""
+    waits = (Element(each, element.file) for each in element.node.getroottree().iter(f"{{{ORACLE}}}receiveSignal"))
+    awaited = {each.get("label") or "" for each in waits if each.get("from") == "details"}
+    named = setting(element, "detailLabel")
+    labels = [named] if named else sorted(awaited) or [""]
+    own: dict[str, Any] = {"position": element.position, "tag": "signal", "name": None, "implied": True}
+    notes = (
+        bpel.Signal(**own, role="expects", signal=each, partner_link=element.get("partnerLink")) for each in labels
+    )
+    return replace(_implied(invoke, *notes, replace(invoke, **_UNLINKED)), **_links_of(invoke))
+
+
+def signal(element: Element, standard: Any) -> bpel.Signal:
+    gives = element.tag == "signal"
+    other = data.required(element, "to" if gives else "from")
+    if other not in ("master", "details"):
+        raise fatal("bad-attribute", f"a signal is for 'master' or 'details', not '{other}'", element.position)
+    role: Any = f"{'tells' if gives else 'awaits'} {other}"
+    return bpel.Signal(**standard, role=role, signal=element.get("label") or "")
+
+
+def flow_n(element: Element, standard: Any, body: bpel.Scope) -> bpel.ForEach:
+    """Each branch has an index of its own, from 1 to N."""
+    return bpel.ForEach(
+        **standard,
+        counter=data.required(element, "indexVariable"),
+        parallel=True,
+        first=data.expression_of(element, "1"),
+        last=data.expression_of(element, data.required(element, "N")),
+        branches=None,
+        successful_only=False,
+        body=body,
+    )
+
+
+def subprocess_named(name: str, process: Element) -> Element | None:
+    """An inline one, or else a standalone one in a file near the process."""
+    inline = process.node.iter(f"{{{ORACLE}}}inlineSubProcess", f"{{{ORACLE}}}subProcess")
+    found = next((Element(each, process.file) for each in inline if each.get("name") == name), None)
+    for file in () if found else files_in(os.path.dirname(process.file) or ".", deep=False):
+        try:
+            if file.lower().endswith(".sbpel") and (root := read_xml(file)).get("name") == name:
+                return root
+        except CompileError:
+            continue  # Nothing says that this is the one.
+    return found
+
+
+def call(element: Element, standard: Any, scope: bpel.Scope) -> bpel.Sequence:
+    """The subprocess is a scope in the caller's place. A parameter by value is a copy, and else another name."""
+    variables, links = dict[str, str](), dict[str, str]()
+    declared = {each.name: each for each in scope.variables}
+    for parameter in element.all("param"):
+        name, given, at = data.required(parameter, "name"), parameter.get("variable"), parameter.position
+        if link := parameter.get("partnerLink"):
+            links[name] = link
+        elif name not in declared:
+            raise fatal("undeclared-variable", f"the subprocess has no variable '{name}'", at)
+        elif given and not parameter.flag("copyByValue", default=True):
+            variables[name] = given
+            del declared[name]
+        else:
+            hidden = f"the argument {name}"
+            variables |= {hidden: given} if given else {}
+            target = bpel.Selection(position=at, variable=name)
+            source = replace(target, variable=hidden) if given else bpel.Hidden(position=at)
+            copy = bpel.Copy(position=at, source=source, target=target)
+            declared[name] = replace(declared[name], initial=copy)
+    own_links = tuple(each for each in scope.partner_links if each.name not in links)
+    arguments = bpel.Arguments(variables=variables, partner_links=links)
+    body = replace(scope, variables=tuple(declared.values()), partner_links=own_links, arguments=arguments)
+    return bpel.Sequence(**standard, activities=(body,))

@@ -1,0 +1,45 @@
+"""From the location of an import, as someone wrote it on some machine, to a file. No address is ever fetched."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from urllib.parse import unquote
+
+from .access import find_file
+
+_ADDRESS = re.compile(r"[A-Za-z][\w+.-]*:/*")
+
+
+@dataclass(frozen=True)
+class SearchPath:
+    """`folders` may hold the end of a location. `mapping` has pairs of a location's start, and a path in its place."""
+
+    folders: tuple[str, ...] = ()
+    mapping: tuple[tuple[str, str], ...] = ()
+
+    def locate(self, importer: str, location: str) -> str | None:
+        spellings = dict.fromkeys((location.replace("\\", "/"), unquote(location).replace("\\", "/")))
+        tries = (each for spelling in spellings for each in self._tries(os.path.dirname(importer), spelling))
+        return next(filter(None, (find_file(folder, path) for folder, path in tries)), None)
+
+    def _tries(self, beside: str, location: str) -> Iterator[tuple[str, str]]:
+        for start, path in sorted(self.mapping, key=lambda each: -len(each[0])):
+            if location.startswith(start):
+                rest = location[len(start) :].strip("/")
+                yield (path, _as_file(rest)) if rest else os.path.split(path)
+        path = _as_file(location[address.end() :] if (address := _ADDRESS.match(location)) else location)
+        if address is None:
+            yield beside, path
+        elif location.lower().startswith("file:"):
+            yield beside, path if ":" in path else f"/{path}"
+        steps = [each for each in path.split("/") if each not in ("", ".", "..")]
+        folders = (*self.folders, beside) if address or location.startswith("/") else self.folders
+        yield from ((folder, "/".join(steps[n:])) for n in range(len(steps)) for folder in folders)
+
+
+def _as_file(path: str) -> str:
+    """A service's `Name?wsdl` is saved as `Name.wsdl`, and its `Name?xsd=a.xsd` as `a.xsd`."""
+    path, _, query = path.partition("?")
+    kind, _, named = query.partition("=")
+    return f"{os.path.dirname(path)}/{named}".lstrip("/") if "." in named else f"{path}.{kind}" if kind else path

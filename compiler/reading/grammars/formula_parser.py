@@ -1,0 +1,135 @@
+"""From the text of a property to its syntax tree."""
+
+from fractions import Fraction
+from functools import cache
+
+from lark import Lark, Token, Transformer, UnexpectedInput, v_args
+
+from bpelc.compiler.diagnostics import Position, fatal
+from bpelc.compiler.records import replace
+from bpelc.compiler.syntax.formulas import (
+    PATH_OPERATORS,
+    Direction,
+    Formula,
+    Logic,
+    Property,
+    Query,
+    asking,
+    atom,
+    formula,
+)
+
+from .loader import parser_of
+
+_ATOMS = "done, done(P), at(A), ran(A), sends(OP), receives(OP), replies(OP), faulted(F) and { XPath }"
+
+
+@v_args(inline=True)
+class _Builder(Transformer[Token, Formula]):
+    def implies(self, premise: Formula, conclusion: Formula) -> Formula:
+        return formula("->", premise, conclusion)
+
+    def either(self, left: Formula, right: Formula) -> Formula:
+        return formula("or", left, right)
+
+    def both(self, left: Formula, right: Formula) -> Formula:
+        return formula("and", left, right)
+
+    def until(self, left: Formula, steps: str | None, right: Formula) -> Formula:
+        return Formula("U", (left, right), (steps or "").lstrip("<= \t\n"))
+
+    def negation(self, inner: Formula) -> Formula:
+        return formula("not", inner)
+
+    def path(self, token: str, steps: str | None, inner: Formula) -> Formula:
+        return Formula({"[]": "G", "<>": "F"}.get(token, str(token)), (inner,), (steps or "").lstrip("<= \t\n"))
+
+    def quantified(self, token: str, inner: Formula) -> Formula:
+        return formula(str(token), inner)
+
+    def atom(self, token: str) -> Formula:
+        kind, _, name = token.partition("(")
+        return atom(f"{kind.strip()}({name[:-1].strip()})" if name else kind)
+
+    def condition(self, token: str) -> Formula:
+        return atom(f"{{ {token[1:-1].strip()} }}")
+
+    def truth(self, token: str) -> Formula:
+        return formula(str(token))
+
+    def knows(self, token: str, inner: Formula) -> Formula:
+        kind, _, names = token.partition("(")
+        agents = tuple(each.strip() for each in names.strip(" ,[]").split(","))
+        return Formula("K", (inner,), kind.strip().removeprefix("K"), agents=agents)
+
+    def probability(self, direction: Direction | None) -> Query:
+        return Query(direction)
+
+    def only_cost(self, direction: Direction | None) -> Query:
+        return Query(direction, cost="")
+
+    def cost(self, direction: Direction | None, name: str) -> Query:
+        return Query(direction, cost=name.strip("{}\"' "))
+
+    def cost_first(self, name: str, direction: Direction | None) -> Query:
+        return self.cost(direction, name)
+
+    def asks(self) -> Query:
+        return Query()
+
+    def compares(self, relation: str, bound: str) -> Query:
+        return Query(relation=str(relation), bound=Fraction("".join(bound.split())))
+
+    def query(self, measure: Query, question: Query, inner: Formula) -> Formula:
+        return asking(replace(question, direction=measure.direction, cost=measure.cost), inner)
+
+
+@cache
+def _parser() -> Lark:
+    return parser_of("formula", _Builder())
+
+
+def parse_property(name: str, logic: Logic, text: str, position: Position) -> Property:
+    try:
+        parsed: object = _parser().parse(text)
+    except UnexpectedInput as error:
+        token = getattr(error, "token", None)
+        rest = "" if token is not None and token.type == "$END" else text[error.pos_in_stream or 0 :]
+        where = f"at '{rest[:20]}'" if rest else "because it ends too early"
+        raise fatal("bad-property", f"'{text}' cannot be read {where}; the atoms are {_ATOMS}", position) from None
+    assert isinstance(parsed, Formula)
+    if problem := _misfit(parsed, logic, None):
+        raise fatal("bad-property", f"'{text}' is not {logic.upper()}: {problem}", position)
+    return Property(name, logic, parsed, position)
+
+
+def _misfit(part: Formula, logic: Logic, parent: str | None) -> str | None:
+    owner: dict[str, Logic] = {"A": "ctl", "E": "ctl", "K": "ctl", "P": "pctl", "cost": "pctl"}
+    is_path = part.operator in PATH_OPERATORS
+    if owner.get(part.operator, logic) != logic or (is_path and part.text and logic != "pctl"):
+        word = (
+            f"a limit on the steps of {part.operator}"
+            if is_path
+            else "R"
+            if part.query and part.query.cost is not None
+            else part.operator
+        )
+        return f"{word} belongs to {owner.get(part.operator, 'pctl').upper()}"
+    quantified = parent in ("A", "E", "P", "cost")
+    if quantified and not is_path:
+        return "G, F, X or U must come right after a quantifier"
+    if is_path and not quantified and logic != "ltl":
+        return f"{part.operator} needs {'A or E' if logic == 'ctl' else 'P or R'} before it"
+    if part.query and (problem := _misasked(part.query, part.operands[0], parent)):
+        return problem
+    if part.operator == "X" and part.text:
+        return "X takes no limit on steps"
+    return next(filter(None, (_misfit(each, logic, part.operator) for each in part.operands)), None)
+
+
+def _misasked(query: Query, path: Formula, parent: str | None) -> str | None:
+    if query.relation is None and parent:
+        return "=? asks for a number, so it cannot be part of a larger formula"
+    if query.cost is None:
+        return "a probability cannot be above 1" if query.bound > 1 else None
+    return None if path.operator == "F" and not path.text else "an expected cost is asked as R=? [ F goal ]"

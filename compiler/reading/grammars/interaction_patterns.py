@@ -1,0 +1,45 @@
+"""The feature interactions that the MCTK paper looks for, as named patterns. Each holds if it cannot happen."""
+
+import re
+
+from bpelc.compiler.diagnostics import Position, fatal
+from bpelc.compiler.syntax.formulas import Formula, Property, atom, formula
+from bpelc.compiler.syntax.names import suggestion
+
+from .formula_parser import parse_property
+
+PATTERNS = {"stuck": 1, "invocation-error": 2, "race": 2, "loop": 2}
+_NAME = re.compile(r"[^\s(){}!&|,]+")
+
+
+def _quantified(operators: str, inner: Formula) -> Formula:
+    return formula(operators[0], formula(operators[1], inner))
+
+
+def _arguments(text: str) -> list[str]:
+    found, depth = [""], 0
+    for character in text:
+        depth += (character in "({[") - (character in ")}]")
+        found = [*found, ""] if character == "," and depth == 0 else [*found[:-1], found[-1] + character]
+    return [each.strip() for each in found]
+
+
+def parse_pattern(name: str, text: str, position: Position) -> Property:
+    """An argument is the name of an activity or a message, or a formula."""
+    kind, _, rest = (each.strip() for each in text.partition("("))
+    arguments = _arguments(rest[:-1])
+    if len(arguments) != PATTERNS.get(kind) or not rest.endswith(")") or not all(arguments):
+        forms = ", ".join(f"{each}({'A, B' if count > 1 else 'A'})" for each, count in PATTERNS.items())
+        hint = ("" if kind in PATTERNS else suggestion(kind, PATTERNS)) or f"; they are {forms}"
+        raise fatal("bad-property", f"'{text}' is no pattern{hint}", position)
+    first, *others = (
+        atom(f"step({each})")
+        if _NAME.fullmatch(each) and each != "done"
+        else parse_property(name, "ctl", each, position).formula
+        for each in arguments
+    )
+    if kind == "loop":
+        never = formula("not", formula("and", first, *others))
+    else:
+        never = formula("->", first, formula("not", _quantified("EF", *others) if others else _quantified("EG", first)))
+    return Property(name, "ctl", _quantified("AG", never), position)
