@@ -8,9 +8,9 @@ from typing import TypeVar
 
 import bpelc
 from bpelc.backends.spin.promela import print_promela
-from bpelc.collection import seldom_collected
 from bpelc.compiler.ir.network import STANDARD_CHECKS
 from bpelc.compiler.pipeline import Compilation
+from bpelc.gc_pause import seldom_collected
 
 T = TypeVar("T")
 

@@ -11,20 +11,20 @@ from .results import Answer, Job, Message, Place, Proof, Result, Size, Step, Swe
 
 # Most runs need none of these, and every run would wait for them.
 _HOMES = {
-    "verify_each": ".batch",
+    "verify_each": ".batch.job_runner",
     "diagram": ".reports.diagrams",
     "html": ".reports.page",
     "junit": ".reports.junit",
     "sarif": ".reports.sarif",
-    "plot": ".sweeps",
+    "plot": ".reports.sweep_plot",
 }
 if TYPE_CHECKING:
-    from .batch import verify_each
+    from .batch.job_runner import verify_each
     from .reports.diagrams import diagram
     from .reports.junit import junit
     from .reports.page import html
     from .reports.sarif import sarif
-    from .sweeps import plot
+    from .reports.sweep_plot import plot
 else:
 
     def __getattr__(name: str) -> object:

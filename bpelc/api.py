@@ -24,15 +24,15 @@ from bpelc.compiler.syntax.formulas import Logic, Property
 from bpelc.compiler.syntax.names import suggestion
 from bpelc.compiler.syntax.scenarios import DIAGRAMS
 
-from .collection import seldom_collected
-from .deadline import OutOfTimeError, enforced
-from .engines import EngineName, RunnerName, check_names
-from .jobs import CHECK_NAMES, Goals, Method, decide, goals, swept
+from .batch.time_limit import OutOfTimeError, enforced
+from .gc_pause import seldom_collected
 from .results import Job
 from .targets import Emitted, Target, for_reading, print_target, sizes_of
+from .verification.engines import EngineName, RunnerName, check_names
+from .verification.job import CHECK_NAMES, Goals, Method, decide, goals, swept
 
 if TYPE_CHECKING:
-    from .saved_report import SavedReport
+    from .verification.saved_report import SavedReport
 
 File = str | os.PathLike[str]
 
@@ -152,7 +152,7 @@ def _compilation(model: Model, wanted: Goals, options: Options | None, predicate
 def _saved_report(file: File, model: Model, wanted: Goals, compilation: Compilation) -> "SavedReport":
     """The net was compiled either for the same checks and properties, or for the default ones."""
 
-    from .saved_report import SavedReport
+    from .verification.saved_report import SavedReport
 
     def compiled(goals: Goals) -> tuple[Network, Sequence[Check]]:
         own = replace(
@@ -260,14 +260,14 @@ def verify(
             table, warnings = swept(compilation, sweep, wanted, method, limits, progress)
             results = tuple(each for column in table.results.values() for each in column)
         if table and folder:
-            from .sweeps import plot
+            from .reports.sweep_plot import plot
 
             folder.mkdir(parents=True, exist_ok=True)
             (folder / "sweep.svg").write_text(plot(table), encoding="utf-8")
         sizes = sizes_of(compilation) if stats and not table else ()
         job = Job(model.files, warnings, results, model.wires, sweep=table, sizes=sizes)
         if folder and exhibits:
-            from .reports.gathering import exhibits_of
+            from .reports.page_data import exhibits_of
 
             job = replace(job, exhibits=exhibits_of(model.sources, wanted.properties, folder))
     return job
@@ -285,7 +285,7 @@ def run(
     """Every outcome of sending these requests, each an operation and its content as JSON data, in this order."""
     from bpelc.compiler.lowering.client import request
 
-    from .running import Outcomes, explore
+    from .simulation import Outcomes, explore
 
     sources, at = model.sources, Position(model.files[0])
     if sources.nets:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from bpelc.compiler.diagnostics import Diagnostic
 
-from .exhibits import Exhibits
+from .report_data import Exhibits
 
 Verdict = Literal["holds", "violated", "unknown"]
 JsonValue = bool | int | float | str

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-from bpelc.engines import Engines
+from bpelc.verification.engines import Engines
 
 settings.register_profile(
     "seeded",

@@ -13,7 +13,7 @@ import pytest
 from processes import EXAMPLES, command
 
 import bpelc
-from bpelc.forking import Lost, side_by_side
+from bpelc.batch.processes import Lost, side_by_side
 
 BUGS = sorted((EXAMPLES / "bugs").glob("*.bpel"))
 SCENARIOS = EXAMPLES / "loan" / "scenarios.toml"

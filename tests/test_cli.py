@@ -12,7 +12,7 @@ import pytest
 from click.testing import CliRunner
 from processes import EXAMPLES, ROOT, command, source, write
 
-from bpelc.cli import app
+from bpelc.cli.main import app
 
 LOAN = EXAMPLES / "loan" / "loan.bpel"
 FORGETFUL = EXAMPLES / "bugs" / "forgotten-reply.bpel"

@@ -8,8 +8,8 @@ import pytest
 from processes import EXAMPLES, command, pair_sources, project, scope, when
 
 import bpelc
-from bpelc.backends.builtin.mdp import Outcome
-from bpelc.backends.builtin.trade_off import trade_off
+from bpelc.backends.builtin.probabilistic.mdp import Outcome
+from bpelc.backends.builtin.probabilistic.multi_objective import trade_off
 
 TRAVEL = EXAMPLES / "travel-agency" / "travel.toml"
 FAIL = scope("[!f]", catch="<empty/>")

@@ -19,7 +19,7 @@ import bpelc
 from bpelc.backends.engine import OUT_OF_TIME, FailedError, Limits
 from bpelc.backends.runners.daemon import Daemon
 from bpelc.backends.runners.docker import LABEL, DockerRunner
-from bpelc.engines import Engines
+from bpelc.verification.engines import Engines
 
 LOAN = EXAMPLES / "loan" / "loan.bpel"
 FILES = [LOAN, *EXAMPLES.glob("bugs/*.bpel"), *EXAMPLES.glob("*/*.toml")]

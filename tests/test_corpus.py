@@ -19,7 +19,7 @@ from bpelc.compiler.ir.network import STANDARD_CHECKS, Breach, Check, Transition
 from bpelc.compiler.lowering.client import request
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax import bpel
-from bpelc.verification import Verification
+from bpelc.verification.strategies.checks import Verification
 
 STANDARD = "wild/bpellint/Testcases/bpel2owfn/testfiles"
 FROM_THE_STANDARD = [

@@ -15,7 +15,7 @@ import bpelc
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.program import Program
-from bpelc.backends.builtin.walks import Walker
+from bpelc.backends.builtin.random_walks import Walker
 from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.compiler.diagnostics import Position
 from bpelc.compiler.ir.expressions import Fresh, and_, const, leaves, or_, substitution

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from test_differential import ANY_OPTIONS, ATOMS, CTL, PAIR_ATOMS, composed, concrete, limits, naive_ctl, verify
 
 import bpelc
-from bpelc.backends.builtin.ctl import Ctl
+from bpelc.backends.builtin.branching_time.ctl import Ctl
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.program import Program
@@ -24,7 +24,7 @@ from bpelc.compiler.passes.observations import components_seen, keep_observed
 from bpelc.compiler.passes.slicing import slice_data
 from bpelc.compiler.reading.grammars.formula_parser import parse_property
 from bpelc.compiler.syntax.formulas import normal_form
-from bpelc.engines import Engines
+from bpelc.verification.engines import Engines
 
 OWN = ["K(Left, {})", "K(Right, {})", "!K(Left, {})", "!K(Right, {})"]
 GROUP = [f"{kind}([Left, Right], {{}})" for kind in ("everybody", "distributed", "common")]

@@ -11,7 +11,7 @@ from test_differential import PLAIN, limits, reference_of, verify
 
 import bpelc
 from bpelc.backends.builtin.graph import StateGraph
-from bpelc.backends.builtin.pctl import Pctl
+from bpelc.backends.builtin.probabilistic.pctl import Pctl
 from bpelc.backends.builtin.program import Program
 from bpelc.backends.engine import OUT_OF_TIME
 from bpelc.compiler.diagnostics import Position
@@ -20,8 +20,8 @@ from bpelc.compiler.passes.encodings.monitors import add_monitors
 from bpelc.compiler.passes.encodings.pctl import objective_of, watch_bounds
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.reading.grammars.formula_parser import parse_property
-from bpelc.engines import Engines
 from bpelc.numbers import from_exact
+from bpelc.verification.engines import Engines
 
 WITH_DATA = with_chances(processes(7).map(lambda text: [text]))
 WITHOUT_DATA = with_chances(risky("client", ["[j := 1]"], 3).map(lambda body: [source(body + "[j := 1][!f]")]))

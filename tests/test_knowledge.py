@@ -110,7 +110,7 @@ def test_what_everybody_knows_need_not_be_common_knowledge():
 
 @pytest.mark.parametrize("room", [48 << 20, 1], ids=["listed", "diagrams"])
 def test_a_failure_of_knowledge_comes_with_two_runs(room, monkeypatch):
-    monkeypatch.setattr("bpelc.branching._ROOM_TO_LIST", room)
+    monkeypatch.setattr("bpelc.verification.strategies.ctl._ROOM_TO_LIST", room)
     model = talk("<pick><onMessage partnerLink='client' operation='ping'>[Heads]</onMessage>"
                  "<onAlarm><for>'PT1S'</for>[Tails]</onAlarm></pick>[>ping@peer]", "[?ping@peer*]")  # fmt: skip
     (result,) = bpelc.verify(

@@ -20,7 +20,7 @@ from bpelc.compiler.ir.expressions import ZERO, Variable, const, eq, or_
 from bpelc.compiler.ir.network import STANDARD_CHECKS
 from bpelc.compiler.passes.encodings.pctl import FINISHED, likeliest, watch_bounds
 from bpelc.compiler.pipeline import Compilation
-from bpelc.engines import Engines
+from bpelc.verification.engines import Engines
 
 RECORDED = Path(__file__).parent / "data" / "prism"
 TRAVEL = EXAMPLES / "travel-agency" / "travel.toml"

@@ -15,7 +15,7 @@ from .graph import StateGraph, components
 from .program import Program
 
 if TYPE_CHECKING:
-    from .pctl import Pctl
+    from .probabilistic.pctl import Pctl
 
 
 class Builtin:
@@ -40,7 +40,7 @@ class Builtin:
         return beyond_pctl(goal.formula) if goal.logic == "pctl" else None
 
     def check_ctl(self, question: Branching, limits: Limits) -> Truths:
-        from .symbolic import check_symbolically  # Only a large model needs OxiDD.
+        from .branching_time.bdd import check_symbolically  # Only a large model needs OxiDD.
 
         return check_symbolically(question, limits)
 
@@ -51,8 +51,8 @@ class Builtin:
         return Measures(len(graph.states), tuple(self.pctl(graph).optimum(each).value for each in questions))
 
     def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Measures:
-        from .mdp import choices_of
-        from .trade_off import trade_off
+        from .probabilistic.mdp import choices_of
+        from .probabilistic.multi_objective import trade_off
 
         graph = self.graph(network, limits)
         if graph.cut:
@@ -62,7 +62,7 @@ class Builtin:
         return Measures(len(graph.states), (trade_off(choices_of(graph), bad, broken, condition.query.bound)[0],))
 
     def pctl(self, graph: StateGraph, fair: bool = False) -> "Pctl":
-        from .pctl import Pctl
+        from .probabilistic.pctl import Pctl
 
         if self._solved is None or (self._solved.graph, self._solved.fair) != (graph, fair):
             self._solved = Pctl(graph, fair)

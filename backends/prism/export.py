@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-from bpelc.backends.builtin.mdp import spread
+from bpelc.backends.builtin.probabilistic.mdp import spread
 
 
 class ExportedGraph:

@@ -10,9 +10,9 @@ from bpelc.compiler.analysis.cycles import back_edges
 from bpelc.compiler.diagnostics import Position
 from bpelc.compiler.reading.pnml import NetTransition, OpenNet, Place
 from bpelc.compiler.syntax import bpel
-from bpelc.exhibits import Box, Picture, Point, Wire
+from bpelc.report_data import Box, Picture, Point, Wire
 
-from .figures import GAP, PAD, Figure, column, fan, framed, looped, moved, rows, single, wrapped
+from .block_layout import GAP, PAD, Figure, column, fan, framed, looped, moved, rows, single, wrapped
 
 _RANK_GAP = 40
 

@@ -7,14 +7,14 @@ from importlib.resources import files
 from typing import Any
 
 from bpelc.backends.rendering import render
-from bpelc.exhibits import Exhibits
 from bpelc.numbers import INFINITY, from_exact, number_of, readable
+from bpelc.report_data import Exhibits
 from bpelc.results import Job, Result, Step
-from bpelc.sweeps import plot
 from bpelc.version import version
 
+from .block_layout import shortened
 from .diagrams import diagram, link_of
-from .figures import shortened
+from .sweep_plot import plot
 
 _STATUS = {0: "holds", 1: "violated", 2: "error", 3: "unknown"}
 View = dict[str, Any]

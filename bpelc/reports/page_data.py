@@ -1,0 +1,52 @@
+"""Collects a job's exhibits."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from bpelc.compiler.diagnostics import CompileError
+from bpelc.compiler.linking.sources import Sources
+from bpelc.compiler.reading.files.xml import read_text
+from bpelc.compiler.syntax.formulas import Property
+from bpelc.report_data import Exhibits
+
+from .drawing import draw_net, draw_process
+
+_LONGEST_MODEL = 300_000  # Characters.
+_ROUND = re.compile(r"refinement-(\d+)")
+_OUTPUT = re.compile(r"output-\d+\.txt|.*\.(?:trail|json|tra|sta|lab|java|py|svg)")
+
+
+def _last_rounds(kept: Path) -> Iterator[Path]:
+    """Each folder with a search in it, but of the rounds of one refinement just the last."""
+    last: dict[Path, tuple[int, Path]] = {}
+    for folder in sorted({each.parent for each in kept.rglob("*") if each.is_file()}):
+        number = _ROUND.fullmatch(folder.name)
+        series, own = (folder.parent, (int(number[1]), folder)) if number else (folder, (0, folder))
+        last[series] = max(last.get(series, own), own)
+    return (folder for _, folder in last.values())
+
+
+def _kept_models(kept: Path) -> dict[str, str]:
+    files = (each for folder in _last_rounds(kept) for each in sorted(folder.iterdir()) if each.is_file())
+    return {
+        each.relative_to(kept).as_posix(): each.read_text(encoding="utf-8", errors="replace")
+        for each in files
+        if not _OUTPUT.fullmatch(each.name)
+    }
+
+
+def _abridged(text: str) -> str:
+    return text if len(text) <= _LONGEST_MODEL else f"{text[:_LONGEST_MODEL]}\n... (--keep DIR saves all of it)\n"
+
+
+def exhibits_of(sources: Sources, properties: Iterable[Property], kept: Path) -> Exhibits:
+    pictures = (*(draw_process(each.name, each.process) for each in sources.surveys), *map(draw_net, sources.nets))
+    texts = {}
+    for file in dict.fromkeys(box.file for picture in pictures for box in picture.boxes):
+        with suppress(CompileError):  # It was read a moment ago, and the page can do without it.
+            texts[file] = read_text(file)
+    queries = {each.name: each.formula.query for each in properties}
+    thresholds = {name: float(query.bound) for name, query in queries.items() if query and query.relation}
+    return Exhibits(pictures, texts, {name: _abridged(text) for name, text in _kept_models(kept).items()}, thresholds)

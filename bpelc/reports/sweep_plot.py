@@ -1,0 +1,81 @@
+"""`--sweep`: the values of one probability, and the plot of what depends on it."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from html import escape
+
+from bpelc.backends.rendering import one_line, render
+from bpelc.compiler.diagnostics import Position, fatal
+from bpelc.compiler.lowering.quantities import Setting, fraction
+from bpelc.numbers import from_exact
+from bpelc.results import Result, Sweep
+
+_MOST_POINTS = 1001
+_LEFT, _TOP, _WIDTH, _HEIGHT, _PANEL = 70, 36, 540, 200, 290
+_TICKS = 5
+
+
+def settings_of(sweep: str) -> list[Setting]:
+    """For `NAME=FROM:TO:STEP`."""
+    name, _, span = sweep.rpartition("=")
+    numbers, at = [fraction(each) for each in span.split(":")], Position("--sweep")
+    if not name or len(numbers) != 3 or None in numbers:
+        raise fatal("bad-sweep", f"'{sweep}' is not NAME=FROM:TO:STEP, such as Agency.IsValid=0:1:0.1", at)
+    first, last, step = (each or Fraction(0) for each in numbers)
+    if not 0 <= first <= last <= 1 or step <= 0:
+        raise fatal("bad-sweep", f"in '{sweep}', FROM and TO must rise within 0 and 1, and STEP be above 0", at)
+    count = (last - first) // step + 1
+    if count > _MOST_POINTS:
+        raise fatal("bad-sweep", f"'{sweep}' has {count} points; take a STEP that gives at most {_MOST_POINTS}", at)
+    return [Setting(name.strip(), first + number * step, at) for number in range(count)]
+
+
+def _ticks(low: float, high: float) -> list[float]:
+    """Round numbers that span the range."""
+    rough = ((high - low) or abs(high) or 1) / _TICKS
+    power = 10 ** math.floor(math.log10(rough))
+    step = next(each * power for each in (1, 2, 5, 10) if each * power >= rough)
+    first = math.floor(round(low / step, 9))
+    return [number * step for number in range(first, max(math.ceil(round(high / step, 9)), first + 1) + 1)]
+
+
+def _curves(xs: Sequence[float], results: Sequence[Result]) -> list[list[tuple[float, float, Result]]]:
+    """The upper and the lower end of each number. A curve breaks where there is none, or it is infinite."""
+    curves: list[list[tuple[float, float, Result]]] = []
+    for end in (1, 0) if any(each.range for each in results) else (0,):
+        curves.append([])
+        for x, result in zip(xs, results, strict=True):
+            text = result.range[end] if result.range else result.exact
+            if text and (y := float(from_exact(text))) < math.inf:
+                curves[-1].append((x, y, result))
+            else:
+                curves.append([])
+    return [each for each in curves if each]
+
+
+def plot(sweep: Sweep) -> str:
+    """As SVG, with a panel for each property."""
+    xs = [float(Fraction(each)) for each in sweep.probabilities]
+    across, panels = _ticks(xs[0], xs[-1]), []
+    for name, results in sweep.results.items():
+        curves = _curves(xs, results)
+        ys = [y for curve in curves for _, y, _ in curve] or [0]
+        up = _ticks(min(ys), max(ys))
+
+        def placed(x: float, y: float, up: list[float] = up) -> dict[str, object]:
+            left = _LEFT + _WIDTH * (x - across[0]) / (across[-1] - across[0])
+            return {"x": round(left, 1), "y": round(_TOP + _HEIGHT * (up[-1] - y) / (up[-1] - up[0]), 1)}
+
+        panels.append(
+            {
+                "title": escape(one_line(name)),
+                "across": [placed(x, up[0]) | {"label": f"{x:.10g}"} for x in across],
+                "up": [placed(across[0], y) | {"label": f"{y:.10g}"} for y in up],
+                "curves": [
+                    [placed(x, y) | {"label": f"{y:.6g} at {x:g}", "verdict": each.verdict} for x, y, each in curve]
+                    for curve in curves
+                ],
+            }
+        )
+    return render("svg/sweep.jinja", panels=panels, name=escape(one_line(sweep.name)), panel_height=_PANEL)

@@ -1,0 +1,160 @@
+"""Tells a run of the model in the words of the BPEL source."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+from bpelc.compiler.abstraction.replay import Real, Replay
+from bpelc.compiler.ir.expressions import ZERO, Location, leaves, plus
+from bpelc.compiler.ir.network import Activity, Check, Event, Network, Transition
+from bpelc.compiler.ir.values import Value
+from bpelc.results import JsonValue, Message, Place, Step
+
+_LOOPS = ("while", "repeatUntil", "forEach")
+
+
+def json_value(value: Value) -> JsonValue:
+    return (int(value) if value.denominator == 1 else float(value)) if isinstance(value, Fraction) else value
+
+
+def place_of(activity: Activity) -> Place:
+    return Place(activity.position.file, activity.position.line, activity.label)
+
+
+def _message(event: Event) -> Message | None:
+    if (sent := event.message) is None:
+        return None
+    return Message(sent.link, sent.operation, event.is_inbound, sent.is_answer, sent.fault or None, sent.peers)
+
+
+def _variables(event: Event, stored: Mapping[str, Value]) -> dict[str, JsonValue | None]:
+    """A value may be kept both as a number and as `string(...)`, and is no number where `nan(...)` is true."""
+    found: dict[str, JsonValue | None] = dict.fromkeys(event.writes)
+    for name, value in sorted(stored.items(), key=lambda each: not each[0].startswith("string(")):
+        path = name[len("string(") : -1] if name.startswith("string(") else name
+        gone = stored.get(f"absent({path})") or (path == name and stored.get(f"nan({path})"))
+        if not gone and any(path == each or path.startswith((f"{each}/", f"{each}.")) for each in event.writes):
+            found[path] = json_value(value)
+    return found
+
+
+def steps_of(trace: Sequence[Transition], real: Real) -> tuple[Step, ...]:
+    """Internal steps have no event, and are left out."""
+    return tuple(
+        Step(
+            process=event.activity.process,
+            activity=event.activity.label,
+            event=f"{event.kind}({event.subject})",
+            file=event.position.file,
+            line=event.position.line,
+            values={name: json_value(value) for name, value in inputs.items()} if event is transition.events[0] else {},
+            text=f"{event.activity}{':' if event.kind == 'handles' else ''} {event.story}",
+            message=_message(event),
+            variables=_variables(event, stored),
+        )
+        for transition, inputs, stored in zip(trace, real.inputs, real.stored, strict=True)
+        for event in transition.events
+    )
+
+
+def cause_of(check: Check, trace: Sequence[Transition], network: Network) -> tuple[str, tuple[Place, ...]]:
+    """A sentence, and the places that it is about."""
+    if check in (Check.DEADLOCK_FREE, Check.CAN_FINISH):
+        return _standstill(check, Replay(network, trace), network)
+    breach = next(breach for breach in trace[-1].breaches if breach.check == check)
+    sends = (
+        each
+        for each in reversed(trace)
+        for event in each.events
+        if (event.kind, event.subject) == ("sends", breach.unread)
+    )
+    cause, blamed = breach.cause, next(sends, trace[-1])
+    if check == Check.NO_UNCAUGHT_FAULT:
+        faults = (each for each in reversed(trace) for event in each.events if event.kind == "faulted" or event.fault)
+        blamed = next((each for each in faults if each.activity.process == blamed.activity.process), blamed)
+    places = [Place(blamed.position.file, blamed.position.line, blamed.activity.label)]
+    places += [place_of(breach.rival)] if breach.rival else []
+    if check == Check.REQUESTS_ANSWERED and "missingRequest" not in cause:
+        places[:0] = _unanswered(trace)
+    return cause, tuple(places)
+
+
+def lasso_of(
+    stem: Sequence[Transition], loop: Sequence[Transition] | None, real: Real, network: Network
+) -> tuple[str, tuple[Place, ...], tuple[Step, ...], int | None]:
+    """For a run that violates a property: a sentence, its places, the steps, and which of them starts the loop."""
+    steps = steps_of([*stem, *(loop or ())], real)
+    start = sum(len(transition.events) for transition in stem)
+    if loop:
+        around = dict.fromkeys(_loop_around(transition.activity) for transition in loop)
+        loops = [each for each in around if each.kind in _LOOPS] or list(around)[:1]
+        cause = f"a run can go round {' and '.join(map(str, loops))} for ever, and the property is false on it"
+        return cause, tuple(map(place_of, loops)), steps, start
+    last = tuple(Place(step.file, step.line, step.activity) for step in steps[-1:])
+    if loop is None:
+        return (
+            "the property is false once this run has happened" if steps else "the property is false from the start",
+            last,
+            steps,
+            None,
+        )
+    replay = Replay(network, stem)
+    if replay.holds(network.finished):
+        return "this run ends without making the property true", last, steps, None
+    cause, places = _standstill(Check.DEADLOCK_FREE, replay, network)
+    return f"the property is false on this run, after which {cause}", places, steps, None
+
+
+def _unanswered(trace: Sequence[Transition]) -> list[Place]:
+    """The activities whose requests are still open at the end of the trace."""
+    process, open_ = trace[-1].activity.process, list[tuple[str, Place]]()
+    for event in (event for transition in trace for event in transition.events if event.activity.process == process):
+        if event.kind == "receives" and event.expects_reply:
+            open_.append((event.subject, Place(event.position.file, event.position.line, event.activity.label)))
+        elif event.kind == "replies" and (answered := next((each for each in open_ if each[0] == event.subject), None)):
+            open_.remove(answered)
+    return [place for _, place in open_]
+
+
+def _standstill(check: Check, replay: Replay, network: Network) -> tuple[str, tuple[Place, ...]]:
+    start = "nothing can move" if check == Check.DEADLOCK_FREE else "the end cannot be reached"
+    if not network.places:
+        return _marking(start, replay, network)
+    busy = {thread.parent for thread, place in replay.at.items() if place is not network.threads[thread][0]}
+    places: list[Location] = [
+        place
+        for thread, place in replay.at.items()
+        if place in network.places and place not in busy and place is not network.threads[thread][0]
+    ]
+    waiting = [place for place in places if place in network.waits]
+    several = len({activity.process for activity in network.activities}) > 1
+
+    def who(place: Location) -> str:
+        return f"{network.places[place]}" + (f" in {network.places[place].process}" if several else "")
+
+    if check == Check.DEADLOCK_FREE or len(waiting) == len(places):
+        told = "; ".join(f"{who(place)} waits for {network.waits[place]}" for place in waiting)
+        return f"{start}: {told}" if told else start, tuple(place_of(network.places[place]) for place in waiting)
+    loops = dict.fromkeys(_loop_around(network.places[place]) for place in places)
+    return f"the end cannot be reached: the run never gets past {' and '.join(map(str, loops))}", tuple(
+        map(place_of, loops)
+    )
+
+
+def _marking(start: str, replay: Replay, network: Network) -> tuple[str, tuple[Place, ...]]:
+    """Of a net: where the tokens are, and the transitions that have some of what they need."""
+    marked = [each for each in network.variables if each.about and replay.values[each] != ZERO]
+    near = dict.fromkeys(
+        step.activity
+        for step in network.transitions
+        if step.starts
+        and not leaves(step.guard).isdisjoint(
+            counter for counter in marked if step.updates.get(counter) == plus(counter, -1)
+        )
+    )
+    return f"{start} with tokens in {', '.join(each.about for each in marked) or 'no place'}", tuple(
+        map(place_of, near)
+    )
+
+
+def _loop_around(activity: Activity) -> Activity:
+    return next((each for each in activity.outward() if each.kind in _LOOPS), activity)

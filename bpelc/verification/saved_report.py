@@ -1,0 +1,80 @@
+"""`--from-report`: verdicts from a state space report that a user has saved in CPN Tools.
+
+A report has no runs. Where a verdict needs one (a violation, a live activity with data, a loop that data must let
+end), the built-in engine has to find it, and the result names both.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from bpelc.backends.builtin.engine import Builtin
+from bpelc.backends.cpn.model import AT_REST, print_cpn
+from bpelc.backends.cpn.report import Report, read_report
+from bpelc.backends.engine import Limits
+from bpelc.compiler.diagnostics import Position, fatal
+from bpelc.compiler.ir.network import Check, Network, Transition
+from bpelc.compiler.pipeline import Compilation
+from bpelc.results import Result
+
+from .refiner import bounds_met
+from .strategies.checks import Verification
+
+_PARTIAL = "the report is partial, which proves nothing; let CPN Tools calculate the full state space"
+_NO_PROPERTY = "a state space report says nothing of a property; use --engine cpn"
+_NOT_REAL = "the report shows a violation, but the net is an abstraction and no input drives it; use --engine cpn"
+
+
+class SavedReport:
+    """`networks` are those that the user may have compiled, each with the checks that it was compiled for."""
+
+    def __init__(self, file: str, networks: Iterable[tuple[Network, Sequence[Check]]]) -> None:
+        self._report: Report = read_report(file)
+        for network, self._checks in networks:
+            net = print_cpn(network, arranged=False)
+            if net.seal in self._report.places:
+                self._fired: list[Transition] = [
+                    step for name, step in net.steps.items() if name not in self._report.dead
+                ]
+                return
+        message = (
+            "this report is of another net; compile with --target cpn and the same options as here, without --timed"
+        )
+        raise fatal("wrong-report", message, Position(file))
+
+    def unknown(self, name: str, reason: str = _NO_PROPERTY) -> Result:
+        return Result(str(name), "unknown", "cpn", "report", self._report.nodes, reason=reason)
+
+    def _is_clear(self, check: Check, network: Network) -> bool:
+        if check == Check.DEADLOCK_FREE:
+            return not self._report.has_dead_markings
+        if check == Check.CAN_FINISH:
+            return AT_REST in self._report.live
+        if check == Check.NO_DEAD_ACTIVITY:
+            return {activity for step in self._fired for activity in step.starts}.issuperset(network.activities)
+        return not any(breach.check == check for step in self._fired for breach in step.breaches)
+
+    def decide(
+        self,
+        compilation: Compilation,
+        checks: Sequence[Check],
+        limits: Limits,
+        rounds: int,
+        progress: Callable[[str], None],
+    ) -> Iterator[Result]:
+        network, doubted = compilation.symbolic, []
+        for check in checks:
+            some_run = check == Check.NO_DEAD_ACTIVITY or (check == Check.CAN_FINISH and network.repeats)
+            if not self._report.full or check not in self._checks:
+                yield self.unknown(
+                    check, _PARTIAL if check in self._checks else "the net was compiled without this check"
+                )
+            elif self._is_clear(check, network) and not (some_run and network.reads_data):
+                found = {"bounds": bounds_met(self._fired), "assumes": network.assumptions}
+                yield replace(self.unknown(check), verdict="holds", reason=None, **found)  # type: ignore[arg-type]
+            else:
+                doubted.append(check)
+        for result in Verification(compilation, limits, rounds, progress).decide(Builtin(), doubted):
+            if result.verdict == "holds" and not self._is_clear(Check(result.name), network):
+                yield self.unknown(result.name, _NOT_REAL)
+            else:
+                yield replace(result, engine="cpn+builtin", runner="report", states=self._report.nodes)

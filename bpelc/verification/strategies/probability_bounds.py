@@ -1,0 +1,179 @@
+"""An optimum of the real model, from that of its abstraction.
+
+The abstraction only adds schedulers, so its maximum is an upper bound and its minimum a lower one. The other end is
+known once the scheduler that attains the optimum is shown to be real. A run that a bound stops may go on in any way,
+so it counts as reaching the goal for one end, and as missing it for the other.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from bpelc.backends.builtin.engine import Builtin
+from bpelc.backends.builtin.fair_cycles import STAY, path_to
+from bpelc.backends.builtin.graph import StateGraph
+from bpelc.backends.builtin.probabilistic.mdp import Choices, likeliest_runs
+from bpelc.backends.builtin.probabilistic.pctl import Optimum
+from bpelc.backends.builtin.probabilistic.scheduler_feasibility import Realisation
+from bpelc.backends.engine import Engine, FailedError, Limits
+from bpelc.compiler.abstraction.facts import Facts
+from bpelc.compiler.ir.network import Network, Transition
+from bpelc.compiler.passes.encodings.ltl import FAIRNESS, fairness_classes
+from bpelc.compiler.passes.encodings.pctl import STOPPED, Objective, bounds_in, likeliest, meeting, watch_bounds
+from bpelc.compiler.pipeline import Compilation
+from bpelc.compiler.syntax.formulas import Direction, Formula, Number, formula
+from bpelc.verification.counterexamples import lasso_of
+from bpelc.verification.refiner import Finding, Refiner, leaning
+
+_FEW_STATES = 20_000  # Up to here a number is confirmed even where the verdict does not need it.
+_EXPLORING_SHARE = 0.5
+_ON_DATA = (
+    "it depends on data that the abstraction does not settle; try --predicate, or give those choices a probability"
+)
+_ON_BOUND = "a bound stops some runs, which may go on in any way; raise it with --bound"
+_ON_FAIRNESS = "it depends on whether a scheduler may starve a thread; use --engine auto, or --no-fairness"
+_NESTED = "where data or a bound decides a choice, only a single P or R can be checked; ask each part by itself"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The optimum lies between `low` and `high`, and `doubt` says why these differ.
+
+    `run` is the most probable one by which the optimal scheduler gets its way, and has the probability `likelihood`.
+    """
+
+    low: Number
+    high: Number
+    doubt: str | None = None
+    assumes: tuple[str, ...] = ()
+    run: Finding | None = None
+    likelihood: Fraction = Fraction(0)
+
+    @property
+    def opposite(self) -> "Estimate":
+        return replace(self, low=1 - self.high, high=1 - self.low)
+
+
+class Estimator:
+    """For one abstraction. The refiner learns from a scheduler that is not real. Raises `FailedError`.
+
+    `engine` computes the numbers, and the built-in explorer finds the schedulers. Only the latter knows fairness, so
+    where that matters and it `may_swap`, it becomes the `engine`.
+    """
+
+    def __init__(
+        self,
+        compilation: Compilation,
+        network: Network,
+        facts: Facts,
+        refiner: Refiner,
+        engine: Engine,
+        limits: Limits,
+        fair: bool = False,
+        may_swap: bool = False,
+    ) -> None:
+        self._symbolic, self._theory = compilation.symbolic, compilation.theory
+        self._facts, self._refiner, self._limits = facts, refiner, limits
+        self._bounds, self._network = bounds_in(network), watch_bounds(network)
+        self._builtin = engine if isinstance(engine, Builtin) else Builtin()
+        self._fair = fair and network.repeats and len(set(fairness_classes(self._network))) > 1
+        self._may_swap = may_swap or engine is self._builtin
+        self._values: dict[Formula, Number] = {}
+        self.engine = engine
+        self.states: int | None = None
+        self.met_obstacles = False
+
+    def measure(self, objective: Objective, directions: tuple[Direction, ...]) -> None:
+        """Asks the engine all that `estimate` and `bounds_met` need, at once."""
+        asked = [each for direction in directions for each in self._questions(objective, objective.facing(direction))]
+        asked = list(dict.fromkeys((*asked, *(likeliest(meeting(each)) for each in self._bounds))))
+        measures = self.engine.measure(self._network, asked, self._limits)
+        self.states = measures.states
+        if measures.cut:
+            raise FailedError(measures.cut)
+        self._values |= zip(asked, measures.values, strict=True)
+
+    @property
+    def bounds_met(self) -> tuple[str, ...]:
+        return tuple(sorted({str(each) for each in self._bounds if self._values.get(likeliest(meeting(each)))}))
+
+    def _questions(self, objective: Objective, direction: Direction) -> tuple[Formula, Formula]:
+        """For the end that the abstraction proves, and for the one that needs a real scheduler."""
+        plain = objective.question(direction)
+        if not any(each.blocks for each in self._bounds):
+            return plain, plain
+        hopeful = replace(objective, goal=formula("or", objective.goal, STOPPED)).question(direction)
+        return (hopeful, plain) if (direction == "max") == (objective.cost is None) else (plain, hopeful)
+
+    def estimate(self, objective: Objective, direction: Direction, suffices: Callable[[Estimate], bool]) -> Estimate:
+        """It stops short of the scheduler where an estimate without that `suffices`."""
+        if objective.complement:
+            turned = replace(objective, complement=False)
+            return self.estimate(turned, objective.facing(direction), lambda each: suffices(each.opposite)).opposite
+        questions = self._questions(objective, direction)
+        nested = any(part.query for each in (objective.hold, objective.goal) for part in each.walk())
+        if nested and (self._symbolic.reads_data or any(e.blocks and str(e) in self.bounds_met for e in self._bounds)):
+            raise FailedError(_NESTED)
+        starving = self._fair and (nested or (objective.cost is None) == (direction == "min"))
+        proved, attained = (self._values[each] for each in questions)
+        nothing = Fraction(0) if direction == "max" else Fraction(1) if objective.cost is None else math.inf
+        if starving or self._symbolic.reads_data:
+            known = _between(1 - nothing if nested else proved, nothing, _ON_FAIRNESS if starving else _ON_DATA)
+        else:
+            known = _between(proved, attained, _ON_BOUND)
+        if suffices(known) and (known.doubt != _ON_DATA or (self.states or 0) > _FEW_STATES):
+            return known
+        share = self._limits.seconds_left * (1 - _EXPLORING_SHARE)
+        graph = self._builtin.graph(self._network, replace(self._limits, deadline=self._limits.deadline - share))
+        if graph.cut:
+            return replace(known, doubt=known.doubt and graph.cut)
+        outer, inner = map(self._builtin.pctl(graph, self._fair).optimum, questions)
+        if (outer.value, inner.value) != (proved, attained):
+            if not starving:
+                raise FailedError(f"{self.engine.name} gives {proved}, but the built-in explorer {outer.value}")
+            if not self._may_swap:
+                return known
+            self.engine = self._builtin
+        estimate = self._confirmed(graph, inner, outer.value, nothing, objective)
+        return replace(estimate, assumes=(*estimate.assumes, *([FAIRNESS] if starving else [])))
+
+    def _confirmed(
+        self, graph: StateGraph, optimum: Optimum, proved: Number, nothing: Number, objective: Objective
+    ) -> Estimate:
+        steps = [each.origin or each for each in self._network.transitions]
+        taken = optimum.taken
+        obstacles = Realisation(graph, taken, self._facts, self._theory).obstacles()
+        self.met_obstacles |= bool(obstacles)
+        for run in obstacles:
+            self._refiner.confirm(run)
+        used = (steps[each.step] for own in taken.values() for choice in own for each in choice if each.step != STAY)
+        assumes = (*dict.fromkeys(step.leans for step in used if step.leans), *self._refiner.free_choices)
+        estimate = _between(proved, nothing, _ON_DATA) if obstacles else _between(proved, optimum.value, _ON_BOUND)
+        for likelihood, outcomes in likeliest_runs(optimum.strategy, optimum.ends):
+            end = outcomes[-1].target if outcomes else 0
+            stem = [steps[each.step] for each in outcomes]
+            loop = [steps[number] for number in _cycle(optimum.lasting, end)] if end in optimum.lasting else None
+            if obstacles and (loop or objective.cost is not None):
+                break
+            if run_found := self._told(stem, loop):
+                if obstacles:  # This one run is real, which is at least something.
+                    estimate = _between(proved, 1 - likelihood if nothing else likelihood, _ON_DATA)
+                estimate = replace(estimate, run=run_found, likelihood=likelihood)
+        return replace(estimate, assumes=assumes)
+
+    def _told(self, stem: list[Transition], loop: list[Transition] | None) -> Finding | None:
+        real = self._refiner.confirm([*stem, *(loop or ())])
+        if real is None:
+            return None
+        _, places, trace, start = lasso_of(stem, loop, real, self._symbolic)
+        return Finding("violated", None, places, trace, leaning([*stem, *(loop or ())], real), start)
+
+
+def _between(one: Number, other: Number, doubt: str) -> Estimate:
+    return Estimate(min(one, other), max(one, other), None if one == other else doubt)
+
+
+def _cycle(lasting: Choices, start: int) -> list[int]:
+    edges = {state: [(each.step, each.target) for choice in own for each in choice] for state, own in lasting.items()}
+    return [step for step, _ in path_to(edges, start, lambda _, to: to == start) if step != STAY]
