@@ -23,8 +23,8 @@ test: $(INSTALLED) tools
 	$(BIN)/pytest --numprocesses auto --dist loadgroup --quiet
 
 fuzz: $(INSTALLED) tools
-	BPELC_EXAMPLES=200 $(BIN)/pytest --numprocesses auto --quiet tests/test_differential*.py tests/test_ordering.py tests/test_robustness.py \
-		tests/test_second_opinion.py
+	BPELC_EXAMPLES=200 $(BIN)/pytest --numprocesses auto --quiet tests/differential tests/compiler/passes \
+		tests/bpelc/cli/test_robustness.py tests/compiler/lowering/control/test_against_interpreter.py
 
 tools:
 	@sh .ci/system-packages || echo "The tests that need these programs will be skipped."

@@ -7,7 +7,7 @@ from dataclasses import replace
 from generator import compositions, formulas, processes
 from hypothesis import assume, event, given
 from hypothesis import strategies as st
-from test_differential import ANY_OPTIONS, ATOMS, CTL, PAIR_ATOMS, composed, concrete, limits, naive_ctl, verify
+from reference import ANY_OPTIONS, ATOMS, CTL, PAIR_ATOMS, composed, concrete, limits, naive_ctl, verify
 
 import bpelc
 from bpelc.backends.builtin.branching_time.ctl import Ctl

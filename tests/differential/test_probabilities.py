@@ -7,7 +7,7 @@ from generator import compositions, processes, risky, risky_pairs, with_chances
 from hypothesis import assume, event, given, settings
 from hypothesis import strategies as st
 from processes import project, source
-from test_differential import PLAIN, limits, reference_of, verify
+from reference import PLAIN, limits, reference_of, verify
 
 import bpelc
 from bpelc.backends.builtin.graph import StateGraph

@@ -8,7 +8,7 @@ from generator import compositions, processes
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from lxml import etree
-from test_differential import ANY_OPTIONS, PLAIN, composed, concrete, limits, reference_of
+from reference import ANY_OPTIONS, PLAIN, composed, concrete, limits, reference_of
 
 import bpelc
 from bpelc.backends.builtin.graph import StateGraph

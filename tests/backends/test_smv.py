@@ -2,10 +2,9 @@
 
 import re
 import time
-from pathlib import Path
 
 import pytest
-from processes import EXAMPLES, command, flow, load, pair, when
+from processes import DATA, EXAMPLES, command, flow, load, pair, when
 
 import bpelc
 from bpelc.backends.engine import FailedError, Limits
@@ -17,7 +16,7 @@ from bpelc.compiler.passes.encodings.ctl import branching
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import formula
 
-RECORDED = Path(__file__).parent / "data" / "smv"
+RECORDED = DATA / "smv"
 STOCK = EXAMPLES / "stock-trading" / "stock.toml"
 ODD_NAMES = '<empty name="INSPECT; K"/><empty name="A"/><empty name="next"/><empty name="a&#10;SPEC FALSE -- /-- é"/>'
 

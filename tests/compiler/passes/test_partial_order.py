@@ -8,7 +8,7 @@ from generator import compositions, faulty_flows, flows, formulas, processes
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from processes import ROOT, flow, scope, sequence, source, verify, violated, when, write
-from test_differential import ANY_OPTIONS, LTL, PLAIN, concrete, limits, verdicts
+from reference import ANY_OPTIONS, LTL, PLAIN, concrete, limits, verdicts
 
 import bpelc
 from bpelc.backends.builtin.engine import Builtin

@@ -7,10 +7,9 @@ import sys
 import time
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 import pytest
-from processes import EXAMPLES, ROOT, command, flow, load, project, source, when
+from processes import DATA, EXAMPLES, ROOT, command, flow, load, project, source, when
 
 import bpelc
 from bpelc.backends.engine import OUT_OF_MEMORY, OUT_OF_TIME, FailedError, Limits
@@ -22,7 +21,7 @@ from bpelc.compiler.passes.encodings.pctl import FINISHED, likeliest, watch_boun
 from bpelc.compiler.pipeline import Compilation
 from bpelc.verification.engines import Engines
 
-RECORDED = Path(__file__).parent / "data" / "prism"
+RECORDED = DATA / "prism"
 TRAVEL = EXAMPLES / "travel-agency" / "travel.toml"
 
 

@@ -19,9 +19,10 @@ from bpelc.backends.builtin.program import Program
 from bpelc.compiler.ir.wellformed import defects
 from bpelc.compiler.pipeline import Compilation
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"
-WSDL = Path(__file__).parent / "data" / "test.wsdl"
+DATA = ROOT / "tests" / "data"
+WSDL = DATA / "test.wsdl"
 EXECUTABLE = "http://docs.oasis-open.org/wsbpel/2.0/process/executable"
 OPEN_LINKS = """<partnerLink name="client" partnerLinkType="t:Outside" myRole="service"/>
 <partnerLink name="partner" partnerLinkType="t:Outside" partnerRole="service"/>"""

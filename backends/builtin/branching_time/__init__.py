@@ -1,0 +1,1 @@
+"""CTL and knowledge in the built-in engine."""

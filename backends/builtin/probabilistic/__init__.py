@@ -1,0 +1,1 @@
+"""Markov decision processes in the built-in engine: PCTL, schedulers, multi-objective queries."""

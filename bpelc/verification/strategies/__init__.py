@@ -1,0 +1,1 @@
+"""How one round of the refinement loop answers each kind of question."""

@@ -1,0 +1,1 @@
+"""Static analyses of a network. They compute facts and change nothing."""

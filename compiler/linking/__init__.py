@@ -1,0 +1,1 @@
+"""Joins the processes of a job: which partner link leads to which."""

@@ -1,0 +1,1 @@
+"""Control flow: structured activities, links, scopes and their handlers."""

@@ -1,0 +1,1 @@
+"""Data: XPath expressions, copies, and the faults that they raise."""

@@ -1,0 +1,1 @@
+"""Messages: receive, reply and invoke, and correlation."""

@@ -1,0 +1,1 @@
+"""Monitors for what the user asks: the atoms of formulas, scenarios and data races."""

@@ -1,0 +1,1 @@
+"""What vendors' engines add to BPEL, a module per vendor."""

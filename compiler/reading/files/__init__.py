@@ -1,0 +1,1 @@
+"""Access to input files, on disk or in archives, and the parsing of XML."""

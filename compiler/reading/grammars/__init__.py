@@ -1,0 +1,1 @@
+"""The parsers of XPath and of temporal formulas, with their Lark grammars."""

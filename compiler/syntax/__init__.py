@@ -1,0 +1,1 @@
+"""The syntax trees: of processes, XPath, formulas, scenarios, and WSDL with its schemas."""
