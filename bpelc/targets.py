@@ -8,9 +8,9 @@ from typing import Literal
 from bpelc.backends.engine import Limits
 from bpelc.compiler.diagnostics import Position, fatal
 from bpelc.compiler.ir.network import Check, Network
-from bpelc.compiler.lowering.quantities import Quantities
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import Property, atom
+from bpelc.compiler.syntax.quantities import Quantities
 
 from .results import Size
 

@@ -14,7 +14,7 @@ from .lowering.composition import Composition
 from .lowering.lookup import find_one
 from .lowering.open_nets import NetComposition
 from .lowering.properties.atoms import with_atoms
-from .lowering.quantities import Quantities, Setting, check_costs
+from .lowering.quantities import check_costs
 from .options import Options
 from .passes.condition_flags import track_conditions
 from .passes.dead_variables import reset_dead_variables
@@ -29,6 +29,7 @@ from .passes.serialise_branches import serialise_branches
 from .passes.slicing import slice_data
 from .records import cached_property, replace
 from .syntax.formulas import Property
+from .syntax.quantities import Quantities, Setting
 
 if TYPE_CHECKING:
     from .lowering.client import Request

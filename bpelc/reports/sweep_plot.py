@@ -7,7 +7,7 @@ from html import escape
 
 from bpelc.backends.rendering import one_line, render
 from bpelc.compiler.diagnostics import Position, fatal
-from bpelc.compiler.lowering.quantities import Setting, fraction
+from bpelc.compiler.syntax.quantities import Setting, fraction
 from bpelc.numbers import from_exact
 from bpelc.results import Result, Sweep
 

@@ -1,1 +1,1 @@
-"""From a question to a verdict. `loop` is the refinement loop, and `strategies` has one strategy per kind of question."""
+"""From a question to a verdict: `loop` is the refinement loop, with a strategy per kind of question."""

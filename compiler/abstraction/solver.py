@@ -35,7 +35,7 @@ from bpelc.compiler.ir.expressions import (
 from bpelc.compiler.ir.values import format_number, is_numeral
 from bpelc.compiler.records import cached_property
 
-from .theory import UndecidedError
+from .errors import UndecidedError
 
 # Z3's own measure of work, which unlike time gives the same answers on every machine. The time limit is a backstop.
 _EFFORT = 2_000_000

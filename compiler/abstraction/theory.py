@@ -10,10 +10,6 @@ if TYPE_CHECKING:
     from .solver import Solver
 
 
-class UndecidedError(Exception):
-    """The solver gave up, or its solutions did not survive evaluation."""
-
-
 class Theory:
     """For a sliced network. `answers` lets the rounds of a refinement share what the solver has said."""
 

@@ -1,6 +1,5 @@
 """From the files that a user names to checked processes or nets, and their wiring."""
 
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -8,8 +7,10 @@ from itertools import count
 from bpelc.compiler.checks.control_dependencies import ControlGraph
 from bpelc.compiler.checks.declarations import with_declarations
 from bpelc.compiler.diagnostics import CompileError, Log
+from bpelc.compiler.platforms.oracle import OracleReader
 from bpelc.compiler.reading.deployment import read_deployment
 from bpelc.compiler.reading.files.access import identity
+from bpelc.compiler.reading.files.limits import allow_deep_nesting
 from bpelc.compiler.reading.imports import read_imports
 from bpelc.compiler.reading.pnml import OpenNet, read_nets
 from bpelc.compiler.reading.process import read_process, read_root
@@ -19,9 +20,6 @@ from bpelc.compiler.records import replace
 from .matching import declared_wires, find_wiring
 from .process_index import Survey
 from .wiring import Wiring
-
-# The stages recurse over the nesting of the source. Python-to-Python calls use no C stack.
-_RECURSION = 40_000
 
 
 @dataclass(frozen=True)
@@ -33,10 +31,6 @@ class Sources:
     wiring: Wiring
     project: Project
     log: Log
-
-
-def allow_deep_nesting() -> None:
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), _RECURSION))
 
 
 def read_sources(files: Sequence[str], import_path: Sequence[str] = ()) -> Sources:
@@ -63,7 +57,7 @@ def _read(files: Sequence[str], import_path: Sequence[str], log: Log) -> Sources
     for file in deployment.processes:
         root = read_root(file)
         interfaces = read_imports(root, log, deployment.search).interfaces
-        process = with_declarations(read_process(root, interfaces, log), log)
+        process = with_declarations(read_process(root, interfaces, log, OracleReader), log)
         graph = ControlGraph(process, log)
         graph.check_peer_order(process)
         log.stop_on_error()

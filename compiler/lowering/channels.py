@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from bpelc.compiler.ir.expressions import TRUE, ZERO, Const, Expr, Variable, and_, const, eq, lt, or_, plus
 from bpelc.compiler.linking.wiring import End, Wiring
+from bpelc.compiler.syntax.bpel import DataType
 
 from .builder import NONE, Builder, Store, when
 
@@ -12,6 +13,14 @@ ENVIRONMENT = const(1, "caller environment")
 CALL_QUEUED = const(1, "call queued")
 CALL_ANSWERED = const(2, "call answered")
 CALL_LOST = const(3, "call lost")
+
+
+@dataclass(frozen=True)
+class Message:
+    """The content of a message as an expression, and its WSDL type if that is known."""
+
+    content: Expr
+    type: DataType | None
 
 
 @dataclass(frozen=True, eq=False)

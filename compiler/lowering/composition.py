@@ -14,6 +14,7 @@ from bpelc.compiler.linking.process_index import Survey
 from bpelc.compiler.linking.wiring import End, Wiring
 from bpelc.compiler.options import Options
 from bpelc.compiler.records import cached_property, replace
+from bpelc.compiler.syntax.quantities import Quantities
 
 from .builder import Builder, Store, reset, when
 from .channels import CALL_LOST, Channels
@@ -25,7 +26,7 @@ from .faults import FaultCodes, Region
 from .properties.atoms import Vocabulary
 from .properties.conditions import lower_condition
 from .properties.races import race_observers
-from .quantities import Quantities, costs_of, odds_of
+from .quantities import costs_of, odds_of
 
 _CHOICES = ("if", "switch", "while", "repeatUntil", "pick", "invoke")
 

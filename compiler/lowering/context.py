@@ -8,7 +8,7 @@ thread of the region sees `stop` and does the same from wherever it is.
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bpelc.compiler.diagnostics import Log, Position
 from bpelc.compiler.ir.expressions import (
@@ -35,15 +35,11 @@ from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel
 
 from .builder import NONE, Builder, Store, Updates, reset
-from .declarations import Exchange, Home, Names, Storage
+from .channels import Channels, Message
+from .declarations import CorrelationSet, Exchange, Home, Isolation, Names, PartnerLink, Storage
 from .faults import CHECK_OF_FAULT, Fault, FaultCodes, Region, standard
+from .installed_handlers import InstalledHandlers
 from .quantities import Odds
-
-if TYPE_CHECKING:
-    from .channels import Channels
-    from .control.compensation import Installed
-    from .control.isolation import Isolation
-    from .messaging.inbound import Listener
 
 AT_REST = const(0, "at rest")
 RUNNING = const(1, "running")
@@ -58,7 +54,7 @@ class Lowering:
     options: Options
     log: Log
     faults: FaultCodes
-    channels: "Channels"
+    channels: Channels
     lower: Callable[[bpel.AnyActivity, "Context", Location, Location], None]
     surveys: dict[str, Survey]
     explore_doubts: bool
@@ -89,7 +85,7 @@ class Instance:
     idle: list[Location] = field(default_factory=list)
     exchanges: list[Exchange] = field(default_factory=list)
     orphans: list[Variable] = field(default_factory=list)
-    isolations: list["Isolation"] = field(default_factory=list)
+    isolations: list[Isolation] = field(default_factory=list)
     switches: list[Variable] = field(default_factory=list)
     offers: list[tuple[Expr, Updates]] = field(default_factory=list)
     can_exit: bool = False
@@ -97,6 +93,25 @@ class Instance:
     @property
     def running(self) -> Expr:
         return eq(self.phase, RUNNING)
+
+
+@dataclass(frozen=True, eq=False)
+class Listener:
+    """A place where an instance waits for a request. Activities that wait for the same operation are compared by it.
+
+    Listeners of one `group` stand for one activity, and never conflict. `passes` holds where it leaves the first
+    waiting message to others. `matches` gives the condition that a message agrees with its `correlation_sets`.
+    """
+
+    instance: Instance
+    link: PartnerLink
+    group: object
+    at: Location
+    enabled: Expr
+    passes: Expr
+    port: bpel.Port
+    correlation_sets: frozenset[CorrelationSet]
+    matches: Callable[[Message], Expr]
 
 
 @dataclass(frozen=True)
@@ -115,11 +130,11 @@ class Context:
     region: Region
     names: Names
     home: Home
-    installed: "Installed | None" = None
-    compensable: "Installed | None" = None
+    installed: InstalledHandlers | None = None
+    compensable: InstalledHandlers | None = None
     caught: Region | None = None
     loop: tuple[bpel.AnyActivity, int] | None = None
-    isolation: "Isolation | None" = None
+    isolation: Isolation | None = None
     initializing: bool = False
 
     @property

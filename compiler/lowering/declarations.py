@@ -143,3 +143,16 @@ class Names:
 
     def link(self, link: bpel.Link) -> LinkStatus:
         return next(each.links[link] for each in self._outward() if link in each.links)
+
+
+@dataclass(eq=False)
+class Isolation:
+    """An isolated scope, with the variables and partner links that it reads and writes."""
+
+    scope: bpel.Scope
+    active: Variable
+    reads: set[object] = field(default_factory=set)
+    writes: set[object] = field(default_factory=set)
+
+    def conflicts_with(self, other: "Isolation") -> bool:
+        return other is not self and bool(self.writes & (other.reads | other.writes) or self.reads & other.writes)

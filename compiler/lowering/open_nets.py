@@ -24,10 +24,11 @@ from bpelc.compiler.ir.network import (
     Transition,
 )
 from bpelc.compiler.reading.pnml import NetTransition, OpenNet, Place
+from bpelc.compiler.syntax.quantities import Quantities
 
 from .builder import Builder
 from .properties.atoms import Vocabulary
-from .quantities import Quantities, costs_of
+from .quantities import costs_of
 
 
 def _sources(net: OpenNet) -> list[Place]:

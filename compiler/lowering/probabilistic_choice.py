@@ -13,9 +13,10 @@ from fractions import Fraction
 from bpelc.compiler.ir.expressions import TRUE, Expr, Location
 from bpelc.compiler.ir.network import Chance, Draw
 from bpelc.compiler.syntax.names import suggestion
+from bpelc.compiler.syntax.quantities import Setting
 
 from .context import Context
-from .quantities import Odds, Setting
+from .quantities import Odds
 
 _ALL = Fraction(1)
 

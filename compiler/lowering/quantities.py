@@ -8,28 +8,9 @@ from bpelc.compiler.diagnostics import CompileError, Position, fatal
 from bpelc.compiler.ir.network import Activity
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax.formulas import Property
+from bpelc.compiler.syntax.quantities import Quantities, Setting
 
 from .lookup import activity_spellings, find_activity
-
-_MOST_DIGITS = 60
-
-
-@dataclass(frozen=True)
-class Setting:
-    """`name` is an activity's, or that and one of its outcomes after a dot. A tuple has one number per outcome."""
-
-    name: str
-    value: Fraction | tuple[Fraction, ...]
-    position: Position
-
-
-@dataclass(frozen=True)
-class Quantities:
-    """`swept` overrules the `probabilities`."""
-
-    probabilities: tuple[Setting, ...] = ()
-    costs: Mapping[str, tuple[Setting, ...]] = field(default_factory=dict)
-    swept: Setting | None = None
 
 
 @dataclass(frozen=True)
@@ -43,17 +24,6 @@ class Odds:
 
     def wrong(self, problem: str, position: Position | None = None) -> CompileError:
         return fatal("bad-probability", f"{self.name}: {problem}", position or self.position)
-
-
-def fraction(text: str) -> Fraction | None:
-    """A decimal or a quotient. None for anything else, and for a number so long that exact arithmetic would stall."""
-    exponent = text.lower().partition("e")[2].lstrip("+-")
-    if len(text) > _MOST_DIGITS or (exponent.isdecimal() and int(exponent) > _MOST_DIGITS):
-        return None
-    try:
-        return Fraction(text.replace(" ", ""))
-    except (ValueError, ZeroDivisionError):
-        return None
 
 
 def odds_of(quantities: Quantities, activities: Sequence[Activity]) -> dict[Activity, Odds]:

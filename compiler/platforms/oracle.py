@@ -2,12 +2,18 @@
 
 import os
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 
 from bpelc.compiler.diagnostics import CompileError, fatal
 from bpelc.compiler.reading import data
+from bpelc.compiler.reading.files import limits
 from bpelc.compiler.reading.files.access import files_in
 from bpelc.compiler.reading.files.xml import Element, read_xml
+from bpelc.compiler.reading.process import ActivityReader, StandardElements
+from bpelc.compiler.reading.vocabulary import note_irregularities
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel
 from bpelc.compiler.syntax.bpel import AnyActivity, Expression
@@ -17,14 +23,55 @@ _STATIC_TIME = re.compile(r"-?P[\dT][\dYMDTHS.]*|\d{4}-\d\d-\d\d[\dT:.Z+-]*")
 _UNLINKED: dict[str, Any] = {"targets": (), "sources": (), "join": None}
 
 
-def setting(element: Element, name: str) -> str | None:
+@dataclass(frozen=True)
+class OracleReader(ActivityReader):
+    """`callers` are the subprocesses that are being read, outermost first, and `calls` counts all calls so far."""
+
+    callers: tuple[str, ...] = ()
+    subprocesses: dict[str, Element | None] = field(default_factory=dict)
+    calls: Iterator[int] = field(default_factory=lambda: count(1))
+
+    def extension(self, element: Element, standard: StandardElements) -> AnyActivity | None:
+        match element.tag if element.namespace == ORACLE else None:
+            case "signal" | "receiveSignal":
+                return _signal(element, standard)
+            case "flowN":
+                return _flow_n(element, standard, self.scoped_body(replace(element, speaks=self.namespace)))
+            case "call":
+                return self._inlined(element, standard)
+            case _:
+                return None
+
+    def extended(self, element: Element, activity: AnyActivity) -> AnyActivity:
+        return _adorned(element, activity)
+
+    def original(self, element: Element) -> object:
+        return (element.position, element.node.getroottree().getpath(element.node)) if self.callers else None
+
+    def _inlined(self, element: Element, standard: StandardElements) -> AnyActivity | None:
+        name = data.required(element, "target").rpartition(":")[2]
+        if name not in self.subprocesses:
+            self.subprocesses[name] = _subprocess_named(name, self.root)
+        if (called := self.subprocesses[name]) is None:
+            return None
+        if name in self.callers:
+            raise fatal("recursion", f"the subprocess {name} calls itself, so it has no finite model", element.position)
+        if next(self.calls) > limits.SUBPROCESS_CALLS:
+            message = f"subprocesses are called in more than {limits.SUBPROCESS_CALLS:,} ways"
+            raise fatal("too-large", message, element.position)
+        inner, body = replace(self, links={}, callers=(*self.callers, name)), replace(called, speaks=self.namespace)
+        note_irregularities(body, self.log)
+        return _call(element, standard, replace(inner.scope(body, inner.standard(body)), implied=True))
+
+
+def _setting(element: Element, name: str) -> str | None:
     return (element.node.get(f"{{{ORACLE}}}{name}") or "").strip() or None
 
 
 def _expression(element: Element, name: str) -> Expression | None:
     """An attribute in BPEL4WS 1.1, and a child in 2.0."""
     child = next((each for each in element if (each.namespace, each.tag) == (ORACLE, name)), None)
-    text = child.text.strip() if child else setting(element, name)
+    text = child.text.strip() if child else _setting(element, name)
     if text and name != "skipCondition" and _STATIC_TIME.fullmatch(text):
         text = f"'{text}'"
     return data.expression_of(child or element, text) if text else None
@@ -38,11 +85,11 @@ def _links_of(activity: bpel.Activity) -> dict[str, Any]:
     return {name: getattr(activity, name) for name in (*_UNLINKED, "suppress_join_failure", "position")}
 
 
-def adorned(element: Element, activity: AnyActivity) -> AnyActivity:
+def _adorned(element: Element, activity: AnyActivity) -> AnyActivity:
     """A skipped activity counts as completed, so its links are set as ever."""
     if isinstance(activity, bpel.Receive) and not activity.creates_instance:
         activity = _with_time_out(element, activity)
-    if element.tag == "invoke" and setting(element, "invokeAsDetail") in ("true", "yes"):
+    if element.tag == "invoke" and _setting(element, "invokeAsDetail") in ("true", "yes"):
         activity = _with_details(element, activity)
     if (skip := _expression(element, "skipCondition")) is None:
         return activity
@@ -77,7 +124,7 @@ def _with_details(element: Element, invoke: AnyActivity) -> AnyActivity:
     """The detail that is started owes its master a signal: the one that is named, or each that the master waits for."""
     waits = (Element(each, element.file) for each in element.node.getroottree().iter(f"{{{ORACLE}}}receiveSignal"))
     awaited = {each.get("label") or "" for each in waits if each.get("from") == "details"}
-    named = setting(element, "detailLabel")
+    named = _setting(element, "detailLabel")
     labels = [named] if named else sorted(awaited) or [""]
     own: dict[str, Any] = {"position": element.position, "tag": "signal", "name": None, "implied": True}
     notes = (
@@ -86,7 +133,7 @@ def _with_details(element: Element, invoke: AnyActivity) -> AnyActivity:
     return replace(_implied(invoke, *notes, replace(invoke, **_UNLINKED)), **_links_of(invoke))
 
 
-def signal(element: Element, standard: Any) -> bpel.Signal:
+def _signal(element: Element, standard: StandardElements) -> bpel.Signal:
     gives = element.tag == "signal"
     other = data.required(element, "to" if gives else "from")
     if other not in ("master", "details"):
@@ -95,7 +142,7 @@ def signal(element: Element, standard: Any) -> bpel.Signal:
     return bpel.Signal(**standard, role=role, signal=element.get("label") or "")
 
 
-def flow_n(element: Element, standard: Any, body: bpel.Scope) -> bpel.ForEach:
+def _flow_n(element: Element, standard: StandardElements, body: bpel.Scope) -> bpel.ForEach:
     """Each branch has an index of its own, from 1 to N."""
     return bpel.ForEach(
         **standard,
@@ -109,7 +156,7 @@ def flow_n(element: Element, standard: Any, body: bpel.Scope) -> bpel.ForEach:
     )
 
 
-def subprocess_named(name: str, process: Element) -> Element | None:
+def _subprocess_named(name: str, process: Element) -> Element | None:
     """An inline one, or else a standalone one in a file near the process."""
     inline = process.node.iter(f"{{{ORACLE}}}inlineSubProcess", f"{{{ORACLE}}}subProcess")
     found = next((Element(each, process.file) for each in inline if each.get("name") == name), None)
@@ -122,7 +169,7 @@ def subprocess_named(name: str, process: Element) -> Element | None:
     return found
 
 
-def call(element: Element, standard: Any, scope: bpel.Scope) -> bpel.Sequence:
+def _call(element: Element, standard: StandardElements, scope: bpel.Scope) -> bpel.Sequence:
     """The subprocess is a scope in the caller's place. A parameter by value is a copy, and else another name."""
     variables, links = dict[str, str](), dict[str, str]()
     declared = {each.name: each for each in scope.variables}

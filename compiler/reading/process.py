@@ -1,12 +1,10 @@
 """Reads a process in any dialect into the syntax tree."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from itertools import count
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Literal, TypedDict
 
 from bpelc.compiler.diagnostics import Log, Position, fatal
-from bpelc.compiler.platforms import oracle
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel
 from bpelc.compiler.syntax.bpel import AnyActivity, Expression, Link, Scope, Source
@@ -17,21 +15,21 @@ from bpelc.compiler.syntax.names import (
     BPEL_ABSTRACT,
     BPEL_DIALECTS,
     OPAQUE,
-    ORACLE,
     QName,
     suggestion,
 )
 from bpelc.compiler.syntax.wsdl import Interfaces
 
 from . import data
-from .files import limits
 from .files.xml import Element, read_xml
 from .vocabulary import ACTIVITIES, hides_a_link, is_remark, note_irregularities
 
 _DIALECTS: dict[str, Literal["2004", "1.1"]] = {BPEL_2004: "2004", BPEL_11: "1.1"}
 
 
-class _Standard(TypedDict):
+class StandardElements(TypedDict):
+    """What every activity has: the standard attributes and standard elements of sections 10.1 and 10.2."""
+
     position: Position
     tag: str
     name: str | None
@@ -51,9 +49,9 @@ def read_root(file: str) -> Element:
     return root
 
 
-def read_process(root: Element, interfaces: Interfaces, log: Log) -> bpel.Process:
+def read_process(root: Element, interfaces: Interfaces, log: Log, reader: "type[ActivityReader]") -> bpel.Process:
     note_irregularities(root, log)
-    scope = _Reader(log, root, root.namespace, links={}).activity(root)
+    scope = reader(log, root, root.namespace, links={}).activity(root)
     assert isinstance(scope, Scope)
     return bpel.Process(
         position=root.position,
@@ -66,16 +64,13 @@ def read_process(root: Element, interfaces: Interfaces, log: Log) -> bpel.Proces
 
 
 @dataclass(frozen=True)
-class _Reader:
-    """Holds what an element inherits from those around it."""
+class ActivityReader:
+    """Reads activities. Its fields are what an element inherits from those around it."""
 
     log: Log
     root: Element
     namespace: str
     links: Mapping[str, Link]
-    callers: tuple[str, ...] = ()
-    subprocesses: dict[str, Element | None] = field(default_factory=dict)
-    calls: Iterator[int] = field(default_factory=lambda: count(1))
     suppress_join_failure: bool = False
     exit_on_standard_fault: bool = False
 
@@ -87,38 +82,28 @@ class _Reader:
             suppress_join_failure=element.flag("suppressJoinFailure", self.suppress_join_failure),
             exit_on_standard_fault=element.flag("exitOnStandardFault", self.exit_on_standard_fault),
         )
-        standard = inner._standard(element)
+        standard = inner.standard(element)
         if element.namespace != self.namespace or element.tag == "extensionActivity":
-            if element.namespace == ORACLE and (known := inner._oracle(element, standard)):
-                return oracle.adorned(element, known)
+            if known := inner.extension(element, standard):
+                return self.extended(element, known)
             message = f"<{element.tag}> is not known; it is taken as one step that may write the variables it names"
             self.log.warn("unknown-extension", message, element.position)
-            return oracle.adorned(element, bpel.Opaque(**standard, mentions=data.mentioned_words(element)))
-        return oracle.adorned(element, inner._basic(element, standard) or inner._structured(element, standard))
+            return self.extended(element, bpel.Opaque(**standard, mentions=data.mentioned_words(element)))
+        return self.extended(element, inner._basic(element, standard) or inner._structured(element, standard))
 
-    def _oracle(self, element: Element, standard: _Standard) -> AnyActivity | None:
-        if element.tag in ("signal", "receiveSignal"):
-            return oracle.signal(element, standard)
-        if element.tag == "flowN":
-            return oracle.flow_n(element, standard, self._scoped_body(replace(element, speaks=self.namespace)))
-        if element.tag != "call":
-            return None
-        name = data.required(element, "target").rpartition(":")[2]
-        if name not in self.subprocesses:
-            self.subprocesses[name] = oracle.subprocess_named(name, self.root)
-        if (called := self.subprocesses[name]) is None:
-            return None
-        if name in self.callers:
-            raise fatal("recursion", f"the subprocess {name} calls itself, so it has no finite model", element.position)
-        if next(self.calls) > limits.SUBPROCESS_CALLS:
-            raise fatal(
-                "too-large", f"subprocesses are called in more than {limits.SUBPROCESS_CALLS:,} ways", element.position
-            )
-        note_irregularities(replace(called, speaks=self.namespace), self.log)
-        inner, body = replace(self, links={}, callers=(*self.callers, name)), replace(called, speaks=self.namespace)
-        return oracle.call(element, standard, replace(inner._scope(body, inner._standard(body)), implied=True))
+    def extension(self, element: Element, standard: StandardElements) -> AnyActivity | None:
+        """The meaning of an activity in another namespace, if it is known. A platform's reader overrides this."""
+        return None
 
-    def _standard(self, element: Element) -> _Standard:
+    def extended(self, element: Element, activity: AnyActivity) -> AnyActivity:
+        """The activity with what a vendor's attributes add to it. A platform's reader overrides this."""
+        return activity
+
+    def original(self, element: Element) -> object:
+        """What all copies of an element share, for a reader that reads one element several times."""
+        return None
+
+    def standard(self, element: Element) -> StandardElements:
         groups = [child for child in element if child.namespace == self.namespace]
 
         def ends(tag: str) -> list[tuple[Element, Link]]:
@@ -126,7 +111,7 @@ class _Reader:
             return [(end, link) for end in found if end.tag == tag and (link := self._link(end))]
 
         holder = next((group for group in groups if group.tag == "targets"), element)
-        return _Standard(
+        return StandardElements(
             position=element.position,
             tag=element.tag,
             name=data.name_in(element, "name"),
@@ -137,7 +122,7 @@ class _Reader:
                 for end, link in ends("source")
             ),
             suppress_join_failure=self.suppress_join_failure,
-            original=(element.position, element.node.getroottree().getpath(element.node)) if self.callers else None,
+            original=self.original(element),
         )
 
     def _link(self, end: Element) -> Link | None:
@@ -147,7 +132,7 @@ class _Reader:
             self.log.error("SA00065", message, end.position)
         return self.links.get(name)
 
-    def _basic(self, element: Element, standard: _Standard) -> AnyActivity | None:
+    def _basic(self, element: Element, standard: StandardElements) -> AnyActivity | None:
         match element.tag:
             case "receive":
                 starts = self._starts(element)
@@ -187,7 +172,7 @@ class _Reader:
     def _starts(self, element: Element) -> bool:
         return element.get("createInstance") != OPAQUE and element.flag("createInstance")
 
-    def _invoke(self, element: Element, standard: _Standard) -> AnyActivity:
+    def _invoke(self, element: Element, standard: StandardElements) -> AnyActivity:
         port = data.port(element, data.payload(element, "inputVariable", "to"))
         output = data.payload(element, "outputVariable", "from")
         catches = self._catches([element, *element.all("faultHandlers")])
@@ -205,7 +190,7 @@ class _Reader:
             exit_on_standard_fault=self.exit_on_standard_fault,
         )
 
-    def _structured(self, element: Element, standard: _Standard) -> AnyActivity:
+    def _structured(self, element: Element, standard: StandardElements) -> AnyActivity:
         match element.tag:
             case "sequence":
                 return bpel.Sequence(**standard, activities=self._activities(element))
@@ -230,7 +215,7 @@ class _Reader:
             case "pick":
                 return self._pick(element, standard)
             case _:
-                return self._scope(element, standard)
+                return self.scope(element, standard)
 
     def _declare_links(self, flow: Element) -> dict[str, Link]:
         links: dict[str, Link] = {}
@@ -241,7 +226,7 @@ class _Reader:
             links[name] = Link(position=element.position, name=name)
         return links
 
-    def _for_each(self, element: Element, standard: _Standard) -> bpel.ForEach:
+    def _for_each(self, element: Element, standard: StandardElements) -> bpel.ForEach:
         completion = next((child for child in element if child.tag == "completionCondition"), None)
         branches = completion.first("branches") if completion else None
         return bpel.ForEach(
@@ -252,10 +237,10 @@ class _Reader:
             last=data.required_expression(element, "finalCounterValue"),
             branches=data.expression(completion, "branches") if completion else None,
             successful_only=branches is not None and branches.flag("successfulBranchesOnly"),
-            body=self._scoped_body(element),
+            body=self.scoped_body(element),
         )
 
-    def _pick(self, element: Element, standard: _Standard) -> bpel.Pick:
+    def _pick(self, element: Element, standard: StandardElements) -> bpel.Pick:
         starts = self._starts(element)
         messages = tuple(
             (data.port(each, data.payload(each, "variable", "from"), starts), self._body(each))
@@ -266,7 +251,7 @@ class _Reader:
             self.log.error("missing-element", "<pick> needs an <onMessage>", element.position)
         return bpel.Pick(**standard, messages=messages, alarms=alarms, creates_instance=starts)
 
-    def _scope(self, element: Element, standard: _Standard) -> Scope:
+    def scope(self, element: Element, standard: StandardElements) -> Scope:
         exchanges = element.within("messageExchanges", "messageExchange")
         events = element.within("eventHandlers", "onEvent", "onMessage", "onAlarm")
         links = tuple(map(data.partner_link, element.within("partnerLinks", "partnerLink")))
@@ -303,7 +288,7 @@ class _Reader:
         )
 
     def _event(self, element: Element) -> bpel.OnEvent | bpel.OnAlarm:
-        at, body = element.position, self._scoped_body(element)
+        at, body = element.position, self.scoped_body(element)
         if element.tag == "onAlarm":
             return bpel.OnAlarm(position=at, timer=data.timer(element), body=body)
         payload = data.payload(element, "variable", "from")
@@ -337,7 +322,7 @@ class _Reader:
             )
         return bpel.Sequence(position=parent.position, tag=parent.tag, name=None, implied=True, activities=activities)
 
-    def _scoped_body(self, parent: Element) -> Scope:
+    def scoped_body(self, parent: Element) -> Scope:
         body = self._body(parent)
         if isinstance(body, Scope) and not body.implied:
             return body

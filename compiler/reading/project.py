@@ -10,10 +10,10 @@ from typing import Any, get_args
 
 from bpelc.compiler.diagnostics import CompileError, Position, fatal
 from bpelc.compiler.ir.network import Check
-from bpelc.compiler.lowering.quantities import Quantities, Setting, fraction
 from bpelc.compiler.options import Bounds, Messaging, Options
 from bpelc.compiler.syntax.formulas import Logic, Property
 from bpelc.compiler.syntax.names import suggestion
+from bpelc.compiler.syntax.quantities import Quantities, Setting, fraction
 from bpelc.compiler.syntax.scenarios import DIAGRAMS
 
 from .files.access import exists, find_file, is_folder

@@ -15,7 +15,8 @@ from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.program import State
 from bpelc.backends.engine import Limits
 from bpelc.compiler.abstraction.atoms import cells, split_conjunction
-from bpelc.compiler.abstraction.theory import Theory, UndecidedError
+from bpelc.compiler.abstraction.errors import UndecidedError
+from bpelc.compiler.abstraction.theory import Theory
 from bpelc.compiler.ir.expressions import (
     FALSE,
     Const,

@@ -9,9 +9,9 @@ from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.random_walks import Walker
 from bpelc.backends.builtin.termination import Progress
 from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits, Search, Trace
+from bpelc.compiler.abstraction.errors import UndecidedError
 from bpelc.compiler.abstraction.predicate_abstraction import Abstraction
 from bpelc.compiler.abstraction.replay import Real
-from bpelc.compiler.abstraction.theory import UndecidedError
 from bpelc.compiler.ir.network import Activity, Check, Transition
 from bpelc.compiler.ir.printer import show
 from bpelc.compiler.pipeline import Compilation

@@ -10,8 +10,8 @@ from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.engine import Engine, FailedError, Limits
 from bpelc.backends.listing import dot_string
 from bpelc.backends.rendering import render
+from bpelc.compiler.abstraction.errors import UndecidedError
 from bpelc.compiler.abstraction.facts import Facts
-from bpelc.compiler.abstraction.theory import UndecidedError
 from bpelc.compiler.diagnostics import Position, fatal
 from bpelc.compiler.ir.expressions import Const, Location, leaves
 from bpelc.compiler.ir.network import Network

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from bpelc.backends.engine import Engine, Lasso, Limits
+from bpelc.compiler.abstraction.errors import UndecidedError
 from bpelc.compiler.abstraction.ranking import Ranking, endless_run, ranking_for
-from bpelc.compiler.abstraction.theory import UndecidedError
 from bpelc.compiler.ir.network import Network
 from bpelc.compiler.ir.printer import show
 from bpelc.compiler.passes.encodings.ctl import needs_fairness

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import partial
 
 from bpelc.backends.engine import Engine, FailedError, Limits
-from bpelc.compiler.abstraction.theory import UndecidedError
+from bpelc.compiler.abstraction.errors import UndecidedError
 from bpelc.compiler.ir.printer import show
 from bpelc.compiler.passes.encodings.pctl import count_steps, objective_of, step_limit
 from bpelc.compiler.pipeline import Compilation

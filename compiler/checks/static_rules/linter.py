@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from bpelc.compiler.checks.control_dependencies import ControlGraph
 from bpelc.compiler.checks.declarations import with_declarations
 from bpelc.compiler.diagnostics import CompileError, Diagnostic, Log
-from bpelc.compiler.linking.sources import allow_deep_nesting
+from bpelc.compiler.platforms.oracle import OracleReader
 from bpelc.compiler.reading.deployment import read_deployment
+from bpelc.compiler.reading.files.limits import allow_deep_nesting
 from bpelc.compiler.reading.files.search_path import SearchPath
 from bpelc.compiler.reading.imports import read_imports
 from bpelc.compiler.reading.pnml import read_nets
@@ -52,7 +53,7 @@ def _lint_process(file: str, search: SearchPath) -> list[Diagnostic]:
         check(subject)
     unread: tuple[Diagnostic, ...] = ()
     try:
-        process = with_declarations(read_process(root, subject.imports.interfaces, log), log)
+        process = with_declarations(read_process(root, subject.imports.interfaces, log, OracleReader), log)
         graph = ControlGraph(process, log)
         graph.check_peer_order(process)
         check_order(process, graph, log)

@@ -20,6 +20,7 @@ from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel
 
 from . import links
+from .compensation import compensate
 from .for_each import lower_for_each
 from .scopes import ScopeLowering
 from .threads import branch, fork, join
@@ -55,7 +56,7 @@ def _lower_itself(node: bpel.AnyActivity, ctx: Context, at: Location, to: Locati
             ctx.tell(alarm(ctx, node.timer, node.label, "has waited"), at, to, arm(ctx, node.timer, at))
         case bpel.Compensate():
             assert ctx.compensable
-            ctx.compensable.compensate(ctx, node.target, at, to)
+            compensate(ctx.compensable, ctx, node.target, at, to)
         case bpel.Signal():
             lower_signal(node, ctx, at, to)
         case bpel.Sequence():

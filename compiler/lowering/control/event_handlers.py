@@ -1,6 +1,7 @@
 """Event handlers (section 12.7). The scope's body runs in one thread, and each instance of a handler in another."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
+from typing import Protocol
 
 from bpelc.compiler.ir.expressions import TRUE, Expr, Location, and_, not_
 from bpelc.compiler.lowering.builder import reset
@@ -11,12 +12,23 @@ from bpelc.compiler.syntax import bpel
 from .threads import branch, fork, join
 from .timers import alarm, arm
 
-if TYPE_CHECKING:
-    from .scopes import ScopeLowering
+
+class HandlerScope(Protocol):
+    """The lowering of the scope in an event handler. Scopes and event handlers nest, so the scope passes its own."""
+
+    ctx: Context
+
+    def declare(self, variables: Iterable[bpel.Variable]) -> None: ...
+
+    def lower_opened(self, begin: Location, to: Location) -> None: ...
 
 
 def lower_with_events(
-    scope: bpel.Scope, ctx: Context, at: Location, to: Location, nested: "type[ScopeLowering]"
+    scope: bpel.Scope,
+    ctx: Context,
+    at: Location,
+    to: Location,
+    nested: Callable[[bpel.Scope, Context, bool], HandlerScope],
 ) -> None:
     waiting = ctx.sheltered(f"{scope.label} running")
     side = ctx.alongside()
@@ -36,7 +48,7 @@ def lower_with_events(
         for number, place in enumerate(idle):
             outer = side.on(place) if once else side.on(place).in_loop(event.body, number)
             free = and_(*map(not_, idle[:number]))
-            handler = nested(event.body, outer, own_exchange=isinstance(event, bpel.OnEvent))
+            handler = nested(event.body, outer, isinstance(event, bpel.OnEvent))
             begin = handler.ctx.place(event.body.label)
             if isinstance(event, bpel.OnEvent):
                 handler.declare(event.variables)

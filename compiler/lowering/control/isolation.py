@@ -1,21 +1,9 @@
 """Isolated scopes (section 12.8): two that touch the same variable, one of them to write it, never overlap."""
 
-from dataclasses import dataclass, field
-
-from bpelc.compiler.ir.expressions import Expr, Variable, and_, not_
+from bpelc.compiler.ir.expressions import Expr, and_, not_
 from bpelc.compiler.lowering.context import Context
+from bpelc.compiler.lowering.declarations import Isolation
 from bpelc.compiler.syntax import bpel
-
-
-@dataclass(eq=False)
-class Isolation:
-    scope: bpel.Scope
-    active: Variable
-    reads: set[object] = field(default_factory=set)
-    writes: set[object] = field(default_factory=set)
-
-    def conflicts_with(self, other: "Isolation") -> bool:
-        return other is not self and bool(self.writes & (other.reads | other.writes) or self.reads & other.writes)
 
 
 def isolate(scope: bpel.Scope, ctx: Context) -> Isolation:

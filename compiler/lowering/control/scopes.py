@@ -18,11 +18,12 @@ from bpelc.compiler.lowering.data.assignment import run_copy
 from bpelc.compiler.lowering.data.evaluation import Evaluation, declare
 from bpelc.compiler.lowering.declarations import CorrelationSet, Home, MessageExchange, Names, PartnerLink
 from bpelc.compiler.lowering.faults import Fault, Region, select_handler, sole_element, standard
+from bpelc.compiler.lowering.installed_handlers import Handler, InstalledHandlers
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel
 
 from . import links
-from .compensation import Handler, Installed
+from .compensation import add_handler, compensate, fix_default_order
 from .event_handlers import lower_with_events
 from .isolation import isolate, may_enter
 
@@ -39,7 +40,7 @@ class ScopeLowering:
         self._outer = outer = replace(outer, activity=outer.survey.activities[scope])
         self._home = home = Home(outer.home.depth + 1, outer.store.flag(f"orphans in {scope.label}"))
         outer.instance.orphans.append(home.orphans)
-        self._installed = Installed(scope, home, outer.thread)
+        self._installed = InstalledHandlers(scope, home, outer.thread)
         self._isolation = isolate(scope, outer) if scope.isolated and outer.isolation is None else None
         self._stopped = outer.sheltered(f"{scope.label} stopped")
         catchers = (scope, *outer.region.catchers) if scope.catches else outer.region.catchers
@@ -122,10 +123,10 @@ class ScopeLowering:
             lower_with_events(scope, ctx, begin, completing, ScopeLowering)
         else:
             ctx.lower(scope.body, begin, completing)
-        self._installed.close(ctx)
+        fix_default_order(self._installed, ctx)
         handler = None
         if outer.installed and (scope.compensation or self._installed.handlers):
-            handler = outer.installed.add(scope, outer, list(self._home.kept))
+            handler = add_handler(outer.installed, scope, outer, list(self._home.kept))
             self._lower_compensation(handler, outer.installed)
         self._lower_fault_handlers(handled)
         if outer.stop != FALSE:
@@ -199,7 +200,7 @@ class ScopeLowering:
         default = stopped
         if self._installed.handlers:
             default, compensating = inside.sheltered(f"{scope.label} compensated"), inside.place("default handler")
-            self._installed.compensate(inside, None, compensating, default)
+            compensate(self._installed, inside, None, compensating, default)
 
         def dispatch() -> None:
             codes, fault = ctx.lowering.faults, ctx.region.fault
@@ -268,7 +269,7 @@ class ScopeLowering:
             if body:
                 ctx.lower(body, entry, ends)
             else:
-                self._installed.compensate(ctx, None, entry, ends)
+                compensate(self._installed, ctx, None, entry, ends)
             ctx.tell(ctx.event("handles", "termination", "is terminated"), stopped, entry, terminated)
 
         def leave() -> None:
@@ -277,7 +278,7 @@ class ScopeLowering:
 
         outer.net.later(leave)
 
-    def _lower_compensation(self, handler: Handler, installed: Installed) -> None:
+    def _lower_compensation(self, handler: Handler, installed: InstalledHandlers) -> None:
         scope, label, isolation = self._scope, f"compensation of {self._scope.label}", self._isolation
         region = new_region(self.ctx, label, False, self._outer.region.catchers)
         self._home.transient += [region.fault, region.data]
@@ -293,7 +294,7 @@ class ScopeLowering:
         if scope.compensation:
             ctx.lower(scope.compensation, entry, done)
         else:
-            self._installed.compensate(ctx, None, entry, done)
+            compensate(self._installed, ctx, None, entry, done)
 
         def leave() -> None:
             ctx.fail(done, "missingReply", self._missing_reply, self._unanswered, reset(self._home.transient))

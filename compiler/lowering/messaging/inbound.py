@@ -1,7 +1,5 @@
 """Taking a request, in a receive, a pick or an event handler, and replying to it (section 10.4)."""
 
-from dataclasses import dataclass
-
 from bpelc.compiler.ir.expressions import (
     FALSE,
     TRUE,
@@ -22,8 +20,8 @@ from bpelc.compiler.ir.expressions import (
 from bpelc.compiler.ir.network import Breach, Carrier, Check, Move
 from bpelc.compiler.linking.wiring import End
 from bpelc.compiler.lowering.builder import NONE, when
-from bpelc.compiler.lowering.channels import ENVIRONMENT, Mailbox
-from bpelc.compiler.lowering.context import RUNNING, Context, Instance
+from bpelc.compiler.lowering.channels import ENVIRONMENT, Mailbox, Message
+from bpelc.compiler.lowering.context import RUNNING, Context, Listener
 from bpelc.compiler.lowering.data.evaluation import Evaluation
 from bpelc.compiler.lowering.declarations import Exchange, PartnerLink
 from bpelc.compiler.lowering.faults import Fault
@@ -32,7 +30,7 @@ from bpelc.compiler.syntax import bpel
 from bpelc.compiler.syntax.names import OPAQUE
 
 from . import payloads
-from .payloads import Correlations, Message
+from .payloads import Correlations
 
 
 def _is_opaque(ctx: Context, port: bpel.Port) -> bool:
@@ -54,24 +52,6 @@ def _exchange(ctx: Context, port: bpel.Port, link: PartnerLink) -> Exchange:
         home.transient += [exchange.caller, exchange.reported]
         ctx.instance.exchanges.append(exchange)
     return home.exchanges[key]
-
-
-@dataclass(frozen=True, eq=False)
-class Listener:
-    """One place where an instance waits for a request, as its rivals see it.
-
-    Listeners of one `group` stand for one activity, and never conflict. `passes` holds where it leaves the first
-    waiting message to others.
-    """
-
-    instance: Instance
-    link: PartnerLink
-    group: object
-    at: Location
-    enabled: Expr
-    passes: Expr
-    port: bpel.Port
-    correlations: Correlations
 
 
 class Reception:
@@ -117,7 +97,8 @@ class Reception:
         self._guard = and_(ready, TRUE if listening is None else listening, free)
         enabled = and_(at if listening is None else listening, ready, not_(ctx.stop))
         passes = self._refused[0] if self._refused else FALSE
-        self._self = Listener(instance, self._link, group or self, at, enabled, passes, port, self._correlations)
+        sets, matches = self._correlations.sets, self._correlations.matches
+        self._self = Listener(instance, self._link, group or self, at, enabled, passes, port, sets, matches)
         ctx.lowering.listeners[self._key].append(self._self)
         ctx.net.later(self._from_mailbox if self._mailbox else self._from_environment)
 
@@ -190,7 +171,7 @@ class Reception:
                 ctx.force("conflicts", [], and_(self._self.enabled, rival.enabled), breaches=(breach,))
 
     def _conflicts_with(self, rival: Listener) -> bool:
-        return rival.correlations.sets == self._correlations.sets
+        return rival.correlation_sets == self._correlations.sets
 
     def _clash(self, rival: Listener) -> str:
         lines = sorted({self._port.position.line, rival.port.position.line})
@@ -222,7 +203,7 @@ class Reception:
                 guard = and_(guard, not_(rival.enabled))
         for rival in self._rivals():
             if not self._conflicts_with(rival):
-                both = and_(rival.enabled, rival.correlations.matches(message))
+                both = and_(rival.enabled, rival.matches(message))
                 fail("ambiguousReceive", f"{self._clash(rival)}, and one message matches both", and_(guard, both))
                 guard = and_(guard, not_(both))
         fail(

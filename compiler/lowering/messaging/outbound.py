@@ -10,7 +10,7 @@ from bpelc.compiler.ir.expressions import TRUE, Expr, Fresh, Location, Variable,
 from bpelc.compiler.ir.network import Carrier, Move
 from bpelc.compiler.linking.wiring import End
 from bpelc.compiler.lowering.builder import NONE, reset
-from bpelc.compiler.lowering.channels import CALL_ANSWERED, CALL_QUEUED, Call, Mailbox
+from bpelc.compiler.lowering.channels import CALL_ANSWERED, CALL_QUEUED, Call, Mailbox, Message
 from bpelc.compiler.lowering.context import Context
 from bpelc.compiler.lowering.data.evaluation import Evaluation
 from bpelc.compiler.lowering.faults import Fault
@@ -22,7 +22,7 @@ from bpelc.compiler.syntax.names import BPEL, ORACLE, QName
 from bpelc.compiler.syntax.wsdl import Operation
 
 from . import payloads
-from .payloads import Correlations, Message
+from .payloads import Correlations
 
 _UNSENT = {
     QName("http://www.sun.com/wsbpel/2.0/process/executable/SUNExtension/ErrorHandling", "systemFault"),

@@ -1,9 +1,8 @@
 """Between variables and messages, and the correlation sets that messages carry (section 9)."""
 
-from dataclasses import dataclass
-
 from bpelc.compiler.ir import trees
 from bpelc.compiler.ir.expressions import TRUE, Expr, Fresh, and_, eq, ite, not_, or_
+from bpelc.compiler.lowering.channels import Message
 from bpelc.compiler.lowering.context import Context
 from bpelc.compiler.lowering.data import paths
 from bpelc.compiler.lowering.data.evaluation import Evaluation
@@ -13,12 +12,6 @@ from bpelc.compiler.lowering.faults import sole_element
 from bpelc.compiler.syntax import bpel
 from bpelc.compiler.syntax.bpel import DataType
 from bpelc.compiler.syntax.names import QName
-
-
-@dataclass(frozen=True)
-class Message:
-    content: Expr
-    type: DataType | None
 
 
 def message_type(name: QName | None) -> DataType | None:

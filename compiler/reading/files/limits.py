@@ -1,5 +1,7 @@
 """How much input is taken. Each limit is far above real use; past one, the answer is a quick refusal."""
 
+import sys
+
 FILE_SIZE = 64 << 20  # Bytes; of an archive's member, unpacked.
 NESTING = 1000  # Levels of XML.
 ENTITY_GROWTH = 1 << 20  # Characters that entities may add to a file.
@@ -7,3 +9,9 @@ IMPORT_DEPTH = 100
 ARCHIVE_MEMBERS = 50_000
 EXPRESSION_NESTING = 400  # Levels of an XPath expression. A deeper one is an unknown value.
 SUBPROCESS_CALLS = 2000  # Each call is a copy of the subprocess.
+# The stages recurse over the nesting of the source. Python-to-Python calls use no C stack.
+_RECURSION = 40_000
+
+
+def allow_deep_nesting() -> None:
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _RECURSION))
