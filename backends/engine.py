@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Protocol
 
 from bpelc.compiler.ir.network import Check, Network, Transition
-from bpelc.compiler.passes.encodings.ctl import Branching
+from bpelc.compiler.passes.encodings.ctl import CtlQuestion
 from bpelc.compiler.passes.encodings.ltl import Claim
 from bpelc.compiler.passes.encodings.pctl import step_limit
 from bpelc.compiler.passes.observations import View
@@ -49,12 +49,12 @@ class Search:
     """What an engine found in a finite network.
 
     A check is in `traces` if it is violated, and in `cleared` if a complete search found no violation. For any other,
-    `cut` says why not. `fired` are transitions that can fire: all of them, if the search was `complete`.
+    `cut_short` says why not. `fired` are transitions that can fire: all of them, if the search was `complete`.
     """
 
     states: int | None = None
     complete: bool = False
-    cut: str | None = None
+    cut_short: str | None = None
     fired: Collection[Transition] = ()
     traces: Mapping[Check, Trace] = field(default_factory=dict)
     cleared: Collection[Check] = ()
@@ -70,24 +70,24 @@ class Lasso:
 
 @dataclass(frozen=True)
 class LassoSearch:
-    """With neither a `lasso` nor a reason why the search was `cut`, the claim holds."""
+    """With neither a `lasso` nor a reason why the search was `cut_short`, the claim holds."""
 
     states: int | None = None
-    cut: str | None = None
+    cut_short: str | None = None
     lasso: Lasso | None = None
 
 
 @dataclass(frozen=True)
-class Measures:
-    """A value for each question, unless the work was `cut`."""
+class Optima:
+    """A value for each question, unless the work was `cut_short`."""
 
     states: int | None = None
     values: tuple[Number, ...] = ()
-    cut: str | None = None
+    cut_short: str | None = None
 
 
 @dataclass(frozen=True)
-class Lookalike:
+class IndistinguishableRun:
     """A run that looks, to this view, like another. What is to be known is true after just one of the two."""
 
     view: View
@@ -96,14 +96,14 @@ class Lookalike:
 
 
 @dataclass(frozen=True)
-class Truths:
-    """The truth of each formula, unless the work was `cut`. If the first is false, a `lasso` may show it."""
+class CtlAnswer:
+    """The truth of each formula, unless the work was `cut_short`. If the first is false, a `lasso` may show it."""
 
     values: tuple[bool, ...] = ()
     states: int | None = None
-    cut: str | None = None
+    cut_short: str | None = None
     lasso: Lasso | None = None
-    lookalike: Lookalike | None = None
+    lookalike: IndistinguishableRun | None = None
 
 
 class FailedError(Exception):
@@ -138,27 +138,27 @@ class Engine(Protocol):
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch: ...
 
-    def check_ctl(self, question: Branching, limits: Limits) -> Truths: ...
+    def check_ctl(self, question: CtlQuestion, limits: Limits) -> CtlAnswer: ...
 
-    def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Measures:
+    def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Optima:
         """Exactly, over all schedulers. The questions are an `Objective`'s, and the network watches its bounds."""
 
-    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Measures:
+    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
         """`Pmax=? [ F bad ]` over the schedulers that meet `P>=p [ G !broken ]`. The value may be approximate."""
 
 
 class WithoutCtl:
     """Part of `Engine`, for one whose `cannot_check` refuses CTL."""
 
-    def check_ctl(self, question: Branching, limits: Limits) -> Truths:
-        return Truths(cut="this engine does not check CTL")
+    def check_ctl(self, question: CtlQuestion, limits: Limits) -> CtlAnswer:
+        return CtlAnswer(cut_short="this engine does not check CTL")
 
 
 class WithoutProbabilities:
     """Part of `Engine`, for one whose `cannot_check` refuses PCTL."""
 
-    def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Measures:
-        return Measures(cut="this engine computes no probabilities")
+    def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Optima:
+        return Optima(cut_short="this engine computes no probabilities")
 
-    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Measures:
+    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
         return self.measure(network, (), limits)

@@ -44,7 +44,7 @@ def print_tuples(lowered: Network, possible: Network) -> str:
     kept = {(each.note, each.sources[:1]) for each in possible.transitions}
     tables: dict[str, dict[tuple[str, ...], None]] = defaultdict(lambda: {_HEADINGS: None})
     for step in lowered.transitions:
-        if not step.only_observes and (step.note, step.sources[:1]) in kept:
+        if not step.is_observer and (step.note, step.sources[:1]) in kept:
             tables[one_line(step.activity.process)][_row(step)] = None
     widths = {name: [max(map(len, column)) for column in zip(*rows, strict=True)] for name, rows in tables.items()}
     padded = {

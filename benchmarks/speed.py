@@ -39,11 +39,11 @@ def peer_chain(folder: Path, files: list[str], patience: float) -> tuple[float |
     inputs = [word for file in files for word in ("-i", file)]
     command = ["bpel2owfn", *inputs, "-m", mode, "-p", "deadlocktest", "-f", "lola", "--output=net"]
     runs = [measured(command, folder, patience)]
-    if not runs[0].cut:  # Without --nolog, LoLA reports its use to a server.
+    if not runs[0].cut_short:  # Without --nolog, LoLA reports its use to a server.
         search = ["lola", "--nolog", "--formula=EF DEADLOCK", "net.lola"]
         runs.append(measured(search, folder, patience - runs[0].seconds))
     seconds, states = sum(each.seconds for each in runs), re.findall(r"(\d+) markings", runs[-1].output)
-    if runs[-1].cut:
+    if runs[-1].cut_short:
         return patience, f"over {patience:.0f}"
     if "result: no" not in runs[-1].output:
         return None, f"{seconds:.1f}, " + (
@@ -62,7 +62,7 @@ def peers() -> None:
                 ours = measured([*BPELC, "verify", *files, *flags], folder, PATIENCE)
                 patience = max(PATIENCE, 11 * ours.seconds)  # Enough to show a factor of ten.
                 theirs, told = peer_chain(folder, files, patience) if present else (None, "not found")
-            result = {"verdict": "cut"} if ours.cut else json.loads(ours.output)["results"][0]
+            result = {"verdict": "cut"} if ours.cut_short else json.loads(ours.output)["results"][0]
             states = f"{result['states']:,}" if result["verdict"] == "holds" else result["verdict"]
             ratio = f"{'over ' * (theirs == patience)}{theirs / ours.seconds:.1f}" if theirs else ""
             row(family.__name__, f"{n:,}", f"{ours.seconds:.1f}", states, ours.megabytes, told, ratio)
@@ -75,7 +75,7 @@ def compiling() -> None:
         for n in (20, 200) if family is nest else (1000 // activities_per_step, 10_000 // activities_per_step):
             with member(family, n) as (folder, files):
                 run = measured([sys.executable, HERE / "stages.py", *files], folder, 3 * PATIENCE)
-            if run.cut:
+            if run.cut_short:
                 row(family.__name__, f"N = {n:,}", *[""] * len(STAGES), f"over {run.seconds:.0f}", run.megabytes)
                 continue
             told = json.loads(run.output)

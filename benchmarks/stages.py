@@ -10,12 +10,12 @@ import bpelc
 from bpelc.backends.spin.promela import print_promela
 from bpelc.compiler.ir.network import STANDARD_CHECKS
 from bpelc.compiler.pipeline import Compilation
-from bpelc.gc_pause import seldom_collected
+from bpelc.gc_pause import gc_paused
 
 T = TypeVar("T")
 
 
-@seldom_collected()
+@gc_paused()
 def main(files: list[str]) -> None:
     seconds: dict[str, float] = {}
 

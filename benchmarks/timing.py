@@ -14,12 +14,12 @@ from threading import Timer
 
 @dataclass(frozen=True)
 class Run:
-    """`megabytes` is the peak of its largest process. One that was `cut` had not ended in time."""
+    """`megabytes` is the peak of its largest process. One that was `cut_short` had not ended in time."""
 
     seconds: float
     megabytes: int
     output: str
-    cut: bool
+    cut_short: bool
 
 
 def measured(command: Sequence[str | Path], folder: Path, patience: float) -> Run:

@@ -24,8 +24,8 @@ from bpelc.compiler.syntax.formulas import Logic, Property
 from bpelc.compiler.syntax.names import suggestion
 from bpelc.compiler.syntax.scenarios import DIAGRAMS
 
-from .batch.time_limit import OutOfTimeError, enforced
-from .gc_pause import seldom_collected
+from .batch.time_limit import OutOfTimeError, time_limit
+from .gc_pause import gc_paused
 from .results import Job
 from .targets import Emitted, Target, for_reading, print_target, sizes_of
 from .verification.engines import EngineName, RunnerName, check_names
@@ -76,7 +76,7 @@ def paths_of(files: Iterable[File]) -> tuple[str, ...]:
     return tuple(os.fspath(each) for each in files)
 
 
-@seldom_collected()
+@gc_paused()
 def load(*files: File, import_path: Iterable[File] = ()) -> Model:
     """Raises `CompileError` if the files leave no model to build. `import_path` has folders to look for imports in."""
     names = paths_of(files)
@@ -168,7 +168,7 @@ def compile(model: Model, target: Target, **details: Any) -> str:
     return emit(model, target, **details).text
 
 
-@seldom_collected()
+@gc_paused()
 def emit(
     model: Model,
     target: Target,
@@ -205,7 +205,7 @@ def _kept(keep: File | None, exhibits: bool) -> Iterator[Path | None]:
             shutil.copytree(folder, keep, dirs_exist_ok=True)
 
 
-@seldom_collected()
+@gc_paused()
 def verify(
     model: Model,
     *,
@@ -267,13 +267,13 @@ def verify(
         sizes = sizes_of(compilation) if stats and not table else ()
         job = Job(model.files, warnings, results, model.wires, sweep=table, sizes=sizes)
         if folder and exhibits:
-            from .reports.page_data import exhibits_of
+            from .reports.page_data import collect_report_data
 
-            job = replace(job, exhibits=exhibits_of(model.sources, wanted.properties, folder))
+            job = replace(job, exhibits=collect_report_data(model.sources, wanted.properties, folder))
     return job
 
 
-@seldom_collected()
+@gc_paused()
 def run(
     model: Model,
     requests: Iterable[tuple[str, Any]],
@@ -290,16 +290,16 @@ def run(
     sources, at = model.sources, Position(model.files[0])
     if sources.nets:
         raise fatal("not-bpel", "only a BPEL process can be sent requests", at)
-    sent = [request(sources.surveys, sources.wiring, operation, value) for operation, value in requests]
+    sent = [request(sources.processes, sources.wiring, operation, value) for operation, value in requests]
     if not sent:
         raise ValueError("there is no request to send")
     limits = Limits(time.monotonic() + timeout, memory)
     try:
-        with enforced(limits):
+        with time_limit(limits):
             found = explore(sources, sent, options or model.options, limits)
     except OutOfTimeError:
         found = Outcomes([], (), OUT_OF_TIME)
-    notes = [("incomplete-run", f"there may be more outcomes: {found.cut}")] if found.cut else []
+    notes = [("incomplete-run", f"there may be more outcomes: {found.cut_short}")] if found.cut_short else []
     notes += [("bound-met", f"only runs within the bound {bound} were explored") for bound in found.bounds]
     warnings = (Diagnostic(code, "warning", message, at) for code, message in notes)
     return Job(model.files, (*model.diagnostics, *warnings), wires=model.wires, outcomes=tuple(found.outcomes))

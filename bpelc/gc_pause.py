@@ -8,7 +8,7 @@ _SELDOM = 200_000  # New objects between two collections.
 
 
 @contextmanager
-def seldom_collected() -> Iterator[None]:
+def gc_paused() -> Iterator[None]:
     before = gc.get_threshold()
     gc.set_threshold(before[0] and max(before[0], _SELDOM), *before[1:])
     try:

@@ -45,7 +45,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Exhibits:
+class ReportData:
     """`sources` and `models` are texts by file name. `thresholds` are those of the properties in PCTL."""
 
     pictures: tuple[Picture, ...]

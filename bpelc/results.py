@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from bpelc.compiler.diagnostics import Diagnostic
 
-from .report_data import Exhibits
+from .report_data import ReportData
 
 Verdict = Literal["holds", "violated", "unknown"]
 JsonValue = bool | int | float | str
@@ -161,7 +161,7 @@ class Job:
     sweep: Sweep | None = None
     sizes: tuple[Size, ...] = ()
     linted: bool = False
-    exhibits: Exhibits | None = field(default=None, repr=False)
+    exhibits: ReportData | None = field(default=None, repr=False)
 
     def __getitem__(self, name: str) -> Result:
         return {result.name: result for result in self.results}[name]

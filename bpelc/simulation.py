@@ -28,11 +28,11 @@ _LONGEST_VALUE = 10_000
 
 @dataclass(frozen=True)
 class Outcomes:
-    """`cut` says why the list may be incomplete."""
+    """`cut_short` says why the list may be incomplete."""
 
     outcomes: list[tuple[Answer, ...]]
     bounds: tuple[str, ...]
-    cut: str | None
+    cut_short: str | None
 
 
 def explore(sources: Sources, requests: Sequence[Request], options: Options, limits: Limits) -> Outcomes:
@@ -51,13 +51,13 @@ def explore(sources: Sources, requests: Sequence[Request], options: Options, lim
         run = _Run(network, requests)
         graph = StateGraph(run, limits)
         met = {bound.name: bound.limit for step in graph.fired if (bound := network.transitions[step].bound)}
-        if graph.cut and found:
+        if graph.cut_short and found:
             return found
         found = Outcomes(
-            run.outcomes(graph), tuple(f"{name} = {limit}" for name, limit in sorted(met.items())), graph.cut
+            run.outcomes(graph), tuple(f"{name} = {limit}" for name, limit in sorted(met.items())), graph.cut_short
         )
         raised = {name: min(2 * limit, most[name]) for name, limit in met.items() if limit < most.get(name, 0)}
-        if graph.cut or not raised:
+        if graph.cut_short or not raised:
             return found
         options = replace(options, bounds=replace(options.bounds, **raised))
 
@@ -68,7 +68,9 @@ class _Run(Program):
     def __init__(self, network: Network, requests: Sequence[Request]) -> None:
         super().__init__(network)
         self._requests = requests
-        self._watch: dict[str, Callable[[State], Any]] = {name: self.function(e) for name, e in network.watched.items()}
+        self._watch: dict[str, Callable[[State], Any]] = {
+            name: self.function(e) for name, e in network.propositions.items()
+        }
         self._answered = [self._watch[f"answered {number}"] for number in range(len(requests))]
         self._seen = {self.slot[variable]: set[Any]() for variable in network.variables if variable.data}
         labelled = (each for each in subexpressions(network.expressions) if isinstance(each, Const) and each.label)

@@ -57,7 +57,7 @@ def print_target(
         compilation = replace(compilation, options=replace(compilation.options, reduce="none"))
         abstraction = compilation.finite(())
         graph = Builtin().graph(abstraction.network, Limits(math.inf, _ROOM_FOR_STATES))
-        if graph.cut:
+        if graph.cut_short:
             raise fatal("too-large", "the model has too many states to draw", at)
         return Emitted(print_states(abstraction, graph), sizes=sizes_of(compilation))
     if target == "tuples":

@@ -18,8 +18,8 @@ from .lowering.quantities import check_costs
 from .options import Options
 from .passes.condition_flags import track_conditions
 from .passes.dead_variables import reset_dead_variables
-from .passes.drop_invisible_choices import drop_unseen_choices
-from .passes.encodings.monitors import Aim, add_monitors, aim_at
+from .passes.drop_invisible_choices import drop_invisible_choices
+from .passes.encodings.monitors import SearchGoal, add_monitors, as_deadlock
 from .passes.encodings.pctl import step_limit
 from .passes.fusion import fuse_silent_steps
 from .passes.observations import View, components_seen, keep_observed, with_views
@@ -57,7 +57,7 @@ class Compilation:
     every_agent: bool = False
     every_order: bool = False
     races: bool = False
-    aim: Aim | None = None
+    aim: SearchGoal | None = None
 
     @cached_property
     def lowered(self) -> Network:
@@ -69,24 +69,24 @@ class Compilation:
         elif self.requests:  # Given requests have given values, so their conditions count.
             from .lowering.client import with_client
 
-            scripted = Composition(sources.surveys, sources.wiring, options, sources.log, Quantities(), scripted=True)
+            scripted = Composition(sources.processes, sources.wiring, options, sources.log, Quantities(), scripted=True)
             return with_client(scripted, self.requests)
         else:
             composition = Composition(
-                sources.surveys, sources.wiring, options, sources.log, quantities, races=self.races
+                sources.processes, sources.wiring, options, sources.log, quantities, races=self.races
             )
         network, vocabulary = composition.network(), composition.vocabulary()
         asked = {
             f"predicate {text}": vocabulary.condition(text, Position("--predicate"))[0] for text in self.predicates
         }
-        network = replace(network, watched=asked)
+        network = replace(network, propositions=asked)
         for each in self.properties:
             check_costs(each, network.costs)
             if each.scenario:
                 from .lowering.properties.scenarios import with_scenario
 
                 network = with_scenario(network, vocabulary.done, each)
-            atoms = [name for name in each.formula.atoms if name not in network.watched]
+            atoms = [name for name in each.formula.atoms if name not in network.propositions]
             network = with_atoms(network, vocabulary, atoms, each.position)
         return network
 
@@ -107,7 +107,7 @@ class Compilation:
         network = slice_data(whole)
         if len(network.transitions) < max(len(whole.transitions), _LARGE):  # Another round seldom repays its time.
             network = prune(network)
-        network = track_conditions(network, [name for name in network.watched if name.startswith("{")])
+        network = track_conditions(network, [name for name in network.propositions if name.startswith("{")])
         return with_views(network, self._seen_by) if self._seen_by else (network, {})
 
     @property
@@ -130,14 +130,14 @@ class Compilation:
 
     @cached_property
     def seen(self) -> Network:
-        return drop_unseen_choices(self.sliced) if self._may_skip_steps and not self.every_activity else self.sliced
+        return drop_invisible_choices(self.sliced) if self._may_skip_steps and not self.every_activity else self.sliced
 
     @property
     def _may_order(self) -> bool:
         """A thread that waits for its turn would not count as starved, so liveness in a loop needs every order."""
 
         def is_blind(goal: Property) -> bool:
-            return goal.logic == "ltl" and (goal.formula.is_safety or not self.lowered.repeats)
+            return goal.logic == "ltl" and (goal.formula.is_safety or not self.lowered.has_loops)
 
         return self._may_skip_steps and not (self.every_order or self.requests) and all(map(is_blind, self.properties))
 
@@ -165,4 +165,4 @@ class Compilation:
         assert self.races or Check.NO_DATA_RACE not in checks
         abstraction = abstract(self.symbolic, precision or self.precision, self.theory, self.options.reduce == "all")
         network = add_monitors(abstraction.network, checks)
-        return replace(abstraction, network=aim_at(network, self.aim) if self.aim else network)
+        return replace(abstraction, network=as_deadlock(network, self.aim) if self.aim else network)

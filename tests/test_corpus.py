@@ -15,7 +15,7 @@ from bpelc.backends.engine import Limits
 from bpelc.backends.runners.local import LocalRunner
 from bpelc.backends.spin.engine import Spin
 from bpelc.compiler.ir.expressions import and_, apply, const, eq
-from bpelc.compiler.ir.network import STANDARD_CHECKS, Breach, Check, Transition
+from bpelc.compiler.ir.network import STANDARD_CHECKS, Check, Transition, Violation
 from bpelc.compiler.lowering.client import request
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax import bpel
@@ -77,13 +77,15 @@ def test_run_allows_every_answer_that_betsy_expects(corpus):
 def spin_reaches(model, steps, values):
     """Whether SPIN, on the abstraction, finds a run in which the requests get these replies."""
     sources = model.sources
-    requests = tuple(request(sources.surveys, sources.wiring, step["send"], step["input"]) for step in steps)
+    requests = tuple(request(sources.processes, sources.wiring, step["send"], step["input"]) for step in steps)
     compilation = Compilation(sources, bpelc.Options(), requests)
     network = compilation.symbolic
-    watched, anywhere = network.watched, network.transitions[0]
-    replied = [and_(watched[f"answered {n}"], eq(watched[f"fault {n}"], const(0))) for n in range(len(values))]
+    propositions, anywhere = network.propositions, network.transitions[0]
+    replied = [
+        and_(propositions[f"answered {n}"], eq(propositions[f"fault {n}"], const(0))) for n in range(len(values))
+    ]
     right = [
-        eq(apply("normalize-space", watched[f"answer {n} outputPart text"]), const(str(value)))
+        eq(apply("normalize-space", propositions[f"answer {n} outputPart text"]), const(str(value)))
         for n, value in enumerate(values)
     ]
     goal = Transition(
@@ -92,10 +94,10 @@ def spin_reaches(model, steps, values):
         anywhere.position,
         (),
         and_(*replied, *right),
-        breaches=(Breach(Check.PROPER_COMPLETION, ""),),
+        violations=(Violation(Check.PROPER_COMPLETION, ""),),
     )
     steps = [each for each in network.transitions if each.moves or each.updates]
-    vars(compilation)["symbolic"] = replace(network, transitions=(*steps, goal), watched={})
+    vars(compilation)["symbolic"] = replace(network, transitions=(*steps, goal), propositions={})
     verification = Verification(compilation, Limits(time.monotonic() + 120, 1 << 30), 20, print)
     (result,) = verification.decide(Spin(LocalRunner()), [Check.PROPER_COMPLETION])
     return {"violated": True, "holds": False}[result.verdict]
@@ -125,7 +127,7 @@ def test_prism_and_storm_give_the_same_numbers(corpus, tmp_path, seed):
     random.Random(seed).shuffle(files)
     for file in files:
         with suppress(bpelc.CompileError):
-            nodes = bpelc.load(file).sources.surveys[0].nodes
+            nodes = bpelc.load(file).sources.processes[0].nodes
             lines = Counter(node.position.line for node in nodes)
             own = {f'"{file.name}:{node.position.line}"': node for node in nodes if lines[node.position.line] == 1}
             choices = [name for name, node in own.items() if isinstance(node, bpel.If) and len(node.branches) == 1]

@@ -3,10 +3,10 @@
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
-from bpelc.backends.engine import LassoSearch, Limits, Measures, Search, Trace, Truths, beyond_pctl
+from bpelc.backends.engine import CtlAnswer, LassoSearch, Limits, Optima, Search, Trace, beyond_pctl
 from bpelc.backends.listing import print_ir
 from bpelc.compiler.ir.network import Check, Network
-from bpelc.compiler.passes.encodings.ctl import Branching
+from bpelc.compiler.passes.encodings.ctl import CtlQuestion
 from bpelc.compiler.passes.encodings.ltl import Claim
 from bpelc.compiler.passes.encodings.pctl import objective_of
 from bpelc.compiler.syntax.formulas import Formula, Property
@@ -39,27 +39,27 @@ class Builtin:
     def cannot_check(self, goal: Property) -> str | None:
         return beyond_pctl(goal.formula) if goal.logic == "pctl" else None
 
-    def check_ctl(self, question: Branching, limits: Limits) -> Truths:
+    def check_ctl(self, question: CtlQuestion, limits: Limits) -> CtlAnswer:
         from .branching_time.bdd import check_symbolically  # Only a large model needs OxiDD.
 
         return check_symbolically(question, limits)
 
-    def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Measures:
+    def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Optima:
         graph = self.graph(network, limits)
-        if graph.cut:
-            return Measures(len(graph.states), cut=graph.cut)
-        return Measures(len(graph.states), tuple(self.pctl(graph).optimum(each).value for each in questions))
+        if graph.cut_short:
+            return Optima(len(graph.states), cut_short=graph.cut_short)
+        return Optima(len(graph.states), tuple(self.pctl(graph).optimum(each).value for each in questions))
 
-    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Measures:
+    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
         from .probabilistic.mdp import choices_of
         from .probabilistic.multi_objective import trade_off
 
         graph = self.graph(network, limits)
-        if graph.cut:
-            return Measures(len(graph.states), cut=graph.cut)
+        if graph.cut_short:
+            return Optima(len(graph.states), cut_short=graph.cut_short)
         assert condition.query
         bad, broken = (self.pctl(graph).states(objective_of(each, network).goal) for each in (question, condition))
-        return Measures(len(graph.states), (trade_off(choices_of(graph), bad, broken, condition.query.bound)[0],))
+        return Optima(len(graph.states), (trade_off(choices_of(graph), bad, broken, condition.query.bound)[0],))
 
     def pctl(self, graph: StateGraph, fair: bool = False) -> "Pctl":
         from .probabilistic.pctl import Pctl
@@ -92,23 +92,23 @@ class Builtin:
         traces = {check: trace for check in asked if (trace := _violation(graph, check)) is not None}
         return Search(
             states=len(graph.states),
-            complete=graph.cut is None,
-            cut=graph.cut,
+            complete=graph.cut_short is None,
+            cut_short=graph.cut_short,
             fired={network.transitions[number] for number in graph.fired},
             traces=traces,
-            cleared=[] if graph.cut else [check for check in asked if check not in traces],
+            cleared=[] if graph.cut_short else [check for check in asked if check not in traces],
         )
 
 
 def _violation(graph: StateGraph, check: Check) -> Trace | None:
     program = graph.program
-    if check == Check.CAN_FINISH and graph.cut is None:
+    if check == Check.CAN_FINISH and graph.cut_short is None:
         state = _trap(graph)
     elif check in (Check.DEADLOCK_FREE, Check.CAN_FINISH):
         stuck = (n for n in range(graph.expanded) if not graph.targets(n) and not program.finished(graph.states[n]))
         state = next(stuck, None)
     else:
-        violated = program.function(program.network.watched[check])
+        violated = program.function(program.network.propositions[check])
         state = next((number for number, state in enumerate(graph.states) if violated(state)), None)
     return None if state is None else graph.trace_to(state)
 

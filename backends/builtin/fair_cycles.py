@@ -14,7 +14,7 @@ class Fairness:
     def __init__(self, graph: StateGraph, fair: bool) -> None:
         self._graph = graph
         self._takers = fairness_classes(graph.program.network) if fair else None
-        self._real = [not each.only_observes for each in graph.program.network.transitions]
+        self._real = [not each.is_observer for each in graph.program.network.transitions]
 
     def edges(self, state: int) -> list[Edge]:
         """Without the steps that only mark a bound. A state that a cut search has not expanded has none."""

@@ -13,12 +13,12 @@ Successors = Callable[[State], Iterator[tuple[int, State]]]
 
 
 class StateGraph:
-    """States are numbered as they are found. If the search was `cut`, only the first `expanded` have their edges."""
+    """States are numbered as found. If the search was `cut_short`, only the first `expanded` have their edges."""
 
     def __init__(self, program: Program, limits: Limits, successors: Successors | None = None) -> None:
         self.program = program
         self.states: list[State] = [program.initial]
-        self.cut: str | None = None
+        self.cut_short: str | None = None
         self._came_by, self._came_from = array("i", [-1]), array("i", [-1])
         self._first_edge, self._transitions, self._targets = array("q", [0]), array("i"), array("i")
         self._explore(limits, successors or program.successors)
@@ -31,10 +31,10 @@ class StateGraph:
         for number, state in enumerate(states):  # The list grows.
             if number % 256 == 0:
                 if time.monotonic() > limits.deadline:
-                    self.cut = OUT_OF_TIME
+                    self.cut_short = OUT_OF_TIME
                 elif len(states) * state_size + 8 * len(targets) > limits.memory:
-                    self.cut = OUT_OF_MEMORY
-                if self.cut:
+                    self.cut_short = OUT_OF_MEMORY
+                if self.cut_short:
                     return
             for transition, after in successors(state):
                 target = numbers.setdefault(after, len(states))
@@ -66,7 +66,7 @@ class StateGraph:
         """Whether there is a state in which only a bound keeps the run from going on, or may be one."""
         transitions = self.program.network.transitions
         bounds = ([transitions[step].bound for step, _ in self.edges(state)] for state in range(self.expanded))
-        return self.cut is not None or any(all(each) and any(b and b.blocks for b in each) for each in bounds)
+        return self.cut_short is not None or any(all(each) and any(b and b.blocks for b in each) for each in bounds)
 
     def trace_to(self, state: int) -> Trace:
         steps = []

@@ -66,7 +66,7 @@ class _Product:
 
     def __init__(self, graph: StateGraph, claim: Claim) -> None:
         self._graph, self._fairness = graph, Fairness(graph, claim.fair)
-        self._atoms = {name: graph.program.function(claim.network.watched[name]) for name in claim.formula.atoms}
+        self._atoms = {name: graph.program.function(claim.network.propositions[name]) for name in claim.formula.atoms}
         self._numbers: dict[tuple[int, _Demands], int] = {}
         self._came: list[tuple[int, int] | None] = []
         self.nodes: list[tuple[int, _Demands]] = []
@@ -84,7 +84,7 @@ class _Product:
         return numbers
 
     def search(self, limits: Limits) -> LassoSearch:
-        cut = self._graph.cut
+        cut = self._graph.cut_short
         for number, (state, demands) in enumerate(self.nodes):  # The list grows.
             if not demands.later:
                 return LassoSearch(len(self.nodes), lasso=Lasso(self._stem(number), None))

@@ -13,10 +13,10 @@ def choices(network: Network) -> list[object]:
     concurrency = Concurrency(network)
 
     def choice(number: int, step: Transition) -> object:
-        if step.only_observes and not (step.bound and step.bound.blocks):
+        if step.is_observer and not (step.bound and step.bound.blocks):
             return None
         if not cells(step.guard):
             return number
-        return None if step.leans else concurrency.leader(step) or step.activity
+        return None if step.assumption else concurrency.leader(step) or step.activity
 
     return [choice(number, each.origin or each) for number, each in enumerate(network.transitions)]

@@ -116,8 +116,8 @@ class Program:
                 return None
         return state
 
-    def holds(self, watched: str, state: State) -> bool:
-        return bool(self.function(self.network.watched[watched])(state))
+    def holds(self, propositions: str, state: State) -> bool:
+        return bool(self.function(self.network.propositions[propositions])(state))
 
     def is_stuck(self, state: State) -> bool:
         return not self.finished(state) and next(self.successors(state), None) is None

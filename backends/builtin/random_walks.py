@@ -62,7 +62,7 @@ class Walker:
                 options = list(self.program.successors(state))
             except LookupError:  # No value at hand fits some input's type.
                 return
-            options = [option for option in options if not transitions[option[0]].only_observes]
+            options = [option for option in options if not transitions[option[0]].is_observer]
             if not options:
                 return
             number, state = self._random.choices(options, [1 / (1 + self._taken[n]) for n, _ in options])[0]

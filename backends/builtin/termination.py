@@ -42,7 +42,7 @@ _MOST_TRIES = 60
 _LONGEST_ESCAPE = 200
 
 
-class Progress:
+class Termination:
     """`hints` collects predicates that might settle the loops that remain in doubt."""
 
     def __init__(self, graph: StateGraph, abstraction: Abstraction, theory: Theory, limits: Limits) -> None:
@@ -50,7 +50,8 @@ class Progress:
         self._steps = [each.origin or each for each in abstraction.network.transitions]
         # A way out that needs a fault which may never occur is none.
         self._choice = [
-            None if step.leans else each for step, each in zip(self._steps, choices(abstraction.network), strict=True)
+            None if step.assumption else each
+            for step, each in zip(self._steps, choices(abstraction.network), strict=True)
         ]
         self._examined: set[object] = set()
         self.hints: list[Expr] = []
@@ -59,7 +60,7 @@ class Progress:
         """A step in a loop that may be a trap for some values, or None if there is no such loop."""
         graph, steps = self._graph, self._steps
         edges = {
-            state: [(step, to) for step, to in graph.edges(state) if not steps[step].only_observes]
+            state: [(step, to) for step, to in graph.edges(state) if not steps[step].is_observer]
             for state in range(graph.expanded)
             if not graph.program.finished(graph.states[state])
         }
@@ -134,7 +135,7 @@ class Progress:
             for step, to in self._graph.edges(state):
                 if to in part:
                     arriving[to].append((step, state))
-                elif not self._steps[step].leans:
+                elif not self._steps[step].assumption:
                     pending.append((state, step, TRUE, 0))
         seen, tries = set[tuple[int, Expr]](), 0
         while pending and tries < _MOST_TRIES and time.monotonic() < self._limits.deadline:

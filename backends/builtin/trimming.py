@@ -20,7 +20,7 @@ _ROOM = 8_000_000  # Bytes, for some ten thousand states. With a limit on time, 
 
 def small_graph(network: Network) -> StateGraph | None:
     graph = StateGraph(Program(network), Limits(math.inf, _ROOM))
-    return None if graph.cut else graph
+    return None if graph.cut_short else graph
 
 
 def trimmed(network: Network) -> Network:

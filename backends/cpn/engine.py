@@ -51,7 +51,7 @@ class Cpn(Builtin):
             return _graph_of(program, self._arcs(network, limits), limits)
         except FailedError as failure:
             nothing = StateGraph(program, Limits(-math.inf, limits.memory))
-            nothing.cut = str(failure)
+            nothing.cut_short = str(failure)
             return nothing
 
     def _arcs(self, network: Network, limits: Limits) -> list[list[tuple[int, int]]]:
@@ -86,6 +86,6 @@ def _graph_of(program: Program, arcs: list[list[tuple[int, int]]], limits: Limit
         return iter(possible.items())
 
     graph = StateGraph(program, limits, successors)
-    if graph.cut is None and len(graph.states) != len(arcs):
+    if graph.cut_short is None and len(graph.states) != len(arcs):
         raise FailedError(_UNLIKE)
     return graph

@@ -32,7 +32,7 @@ from bpelc.compiler.ir.expressions import (
     or_,
     subexpressions,
 )
-from bpelc.compiler.passes.mirror_locations import shadow_locations
+from bpelc.compiler.passes.mirror_locations import mirror_locations
 
 from .colours import Colours, ColourSet
 from .pages import LINE, Arc, Direction, Label, Page, Place, Transition
@@ -97,7 +97,7 @@ class _Printer:
             for each in given.transitions[:1]
         ]
         leaving = dict.fromkeys(m.target.thread for each in given.transitions for m in each.moves if m.source is None)
-        self._network, self._where = shadow_locations(replace(given, transitions=(*given.transitions, *rest)), leaving)
+        self._network, self._where = mirror_locations(replace(given, transitions=(*given.transitions, *rest)), leaving)
         self._colours = Colours(self._network, self._where)
         self._arriving = Counter(move.target for each in given.transitions for move in each.moves)
         self._top = Page(TOP)
@@ -126,7 +126,7 @@ class _Printer:
         elif isinstance(thing, Variable):
             own = self._colours.of(thing)
             assert own
-            carrier = self._network.carriers.get(thing)
+            carrier = self._network.token_places.get(thing)
             name, colours = carrier.name if carrier else thing.name, own.name
             marking = f"1`{self._colours.constant(own, thing.initial.value)}"
         else:
@@ -142,7 +142,7 @@ class _Printer:
     def _is_shared(self, thing: object) -> bool:
         """Whether it lies between processes, or between one and the environment."""
         if isinstance(thing, Variable):
-            carrier = self._network.carriers.get(thing)
+            carrier = self._network.token_places.get(thing)
             return carrier.shared if carrier else thing.component in self._network.owners.keys() - self._instances
         return isinstance(thing, str)
 

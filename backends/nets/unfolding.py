@@ -43,7 +43,7 @@ from bpelc.compiler.ir.expressions import (
 )
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.ir.printer import plain
-from bpelc.compiler.passes.mirror_locations import shadow_locations
+from bpelc.compiler.passes.mirror_locations import mirror_locations
 
 from .net import Net, NetTransition, Place
 
@@ -61,8 +61,8 @@ def unfold(network: Network, explore: bool) -> Net:
 
 class _Unfolding:
     def __init__(self, network: Network, explore: bool) -> None:
-        steps = tuple(each for each in network.transitions if not each.only_observes)
-        self._network = network = shadow_locations(replace(network, transitions=steps))[0]
+        steps = tuple(each for each in network.transitions if not each.is_observer)
+        self._network = network = mirror_locations(replace(network, transitions=steps))[0]
         self._graph = small_graph(network) if explore else None
         self._values = ValueSets(network).of
         self._slot = {thing: number for number, thing in enumerate((*network.threads, *network.variables))}
@@ -80,10 +80,10 @@ class _Unfolding:
             takes, gives, rest = self._counted(transition)
             for case, known, states in self._cases(rest, {}, enabling[number] if self._graph else None):
                 self._add(number, case, known, states, takes, gives)
-        for part in conjuncts(_plain(self._network.watched["done"])):
+        for part in conjuncts(_plain(self._network.propositions["done"])):
             for key in (
                 tuple(operands_of(part, "==") or ()),
-                *(v for v in leaves(part) if v in self._network.carriers),
+                *(v for v in leaves(part) if v in self._network.token_places),
             ):
                 if key in self._places and self._places[key].role is None:
                     self._places[key].role = "final"
@@ -100,7 +100,7 @@ class _Unfolding:
             first = self._network.threads[value.thread][0] is value
             return self._place(value, owner + (f"{thing.name} idle" if first else value.name), int(first))
         assert isinstance(thing, Variable)
-        if carrier := self._network.carriers.get(eq(thing, value)):
+        if carrier := self._network.token_places.get(eq(thing, value)):
             return self._places.setdefault((thing, value), Place(carrier.name, role="message"))
         label = next((each.label for each in self._values[thing] if each == value and each.label), None)
         word = (label or plain(value)).removeprefix(f"{thing.name.partition(' ')[0]} ")
@@ -108,7 +108,7 @@ class _Unfolding:
 
     def _count(self, counter: Variable, low: int, high: int, change: int) -> tuple[Counter[Place], Counter[Place]]:
         """The arcs that need it between `low` and `high`."""
-        carrier, most, initial = self._network.carriers[counter], counter.high or 0, int(counter.initial.value)
+        carrier, most, initial = self._network.token_places[counter], counter.high or 0, int(counter.initial.value)
         tokens = self._places.setdefault(counter, Place(carrier.name, initial, "message" if carrier.shared else None))
         room = self._place((counter, "room"), f"room in {carrier.name}", most - initial)
         takes = Counter({tokens: low, room: most - high})
@@ -118,7 +118,7 @@ class _Unfolding:
         """Arcs for the counters that it only keeps within a range and moves by a constant, and what is left of it."""
         takes, gives = Counter[Place](), Counter[Place]()
         read = subexpressions([*step.expressions, *step.updates])
-        for counter in [each for each in read if isinstance(each, Variable) and each in self._network.carriers]:
+        for counter in [each for each in read if isinstance(each, Variable) and each in self._network.token_places]:
             tests = [each for each in conjuncts(step.guard) if leaves(each) == {counter}]
             others = {variable: value for variable, value in step.updates.items() if variable is not counter}
             rest = replace(step, guard=and_(*(e for e in conjuncts(step.guard) if e not in tests)), updates=others)
@@ -166,7 +166,7 @@ class _Unfolding:
 
     def _arcs(self, thing: _Thing, old: _Value, new: Expr) -> tuple[Counter[Place], Counter[Place]]:
         assert isinstance(new, Const | Location)
-        if thing in self._network.carriers:
+        if thing in self._network.token_places:
             assert isinstance(thing, Variable)
             assert isinstance(old, Const)
             assert isinstance(new, Const)
@@ -187,7 +187,7 @@ class _Unfolding:
             return sum(1 << self._slot[each] for each in subexpressions(expressions) if isinstance(each, Variable))
 
         reads, ahead = [mask(each.expressions) for each in self._network.transitions], dict[int, int]()
-        always = mask([self._network.watched["done"], *self._network.carriers.keys() & self._slot.keys()])
+        always = mask([self._network.propositions["done"], *self._network.token_places.keys() & self._slot.keys()])
         for part in components([0], graph.targets):
             edges = (edge for state in part for edge in graph.edges(state))
             ahead |= dict.fromkeys(part, reduce(or_, (reads[step] | ahead.get(to, 0) for step, to in edges), always))

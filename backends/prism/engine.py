@@ -10,7 +10,7 @@ from typing import Literal, Protocol
 
 from bpelc.backends.builtin.graph import components
 from bpelc.backends.builtin.program import Program, State
-from bpelc.backends.engine import FailedError, LassoSearch, Limits, Measures, Search, Trace, WithoutCtl, beyond_pctl
+from bpelc.backends.engine import FailedError, LassoSearch, Limits, Optima, Search, Trace, WithoutCtl, beyond_pctl
 from bpelc.backends.runners.runner import Runner, Workspace
 from bpelc.compiler.ir.network import Check, Network, Transition
 from bpelc.compiler.passes.encodings.ltl import Claim
@@ -68,7 +68,7 @@ class MdpEngine(WithoutCtl):
         return f"{self._checker.title} is not used for {goal.logic.upper()}; use --engine auto"
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
-        return LassoSearch(cut=f"{self._checker.title} is not used for LTL")
+        return LassoSearch(cut_short=f"{self._checker.title} is not used for LTL")
 
     def _ask(
         self, workspace: Workspace, network: Network, questions: Sequence[str], mode: Mode, limits: Limits
@@ -81,20 +81,20 @@ class MdpEngine(WithoutCtl):
             raise FailedError(self._unclear)
         return model, answers
 
-    def _measures(self, network: Network, questions: Sequence[str], mode: Mode, limits: Limits) -> Measures:
+    def _measures(self, network: Network, questions: Sequence[str], mode: Mode, limits: Limits) -> Optima:
         with self._runner.workspace(limits) as workspace:
             try:
                 answers = self._ask(workspace, network, questions, mode, limits)[1]
             except FailedError as failure:
-                return Measures(cut=str(failure))
+                return Optima(cut_short=str(failure))
         if any(isinstance(each, bool) for each in answers.values):
-            return Measures(answers.states, cut=self._unclear)
-        return Measures(answers.states, answers.values)
+            return Optima(answers.states, cut_short=self._unclear)
+        return Optima(answers.states, answers.values)
 
-    def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Measures:
+    def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Optima:
         return self._measures(network, list(map(PropertyPrinter(network), questions)), "exact", limits)
 
-    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Measures:
+    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
         show = PropertyPrinter(network)
         return self._measures(network, [f"multi({show(question)}, {show(condition)})"], "approximate", limits)
 
@@ -112,7 +112,7 @@ class MdpEngine(WithoutCtl):
                     if (trace := self._trace(check, holds, graph, model, network)) is not None
                 }
             except FailedError as failure:
-                return Search(cut=str(failure))
+                return Search(cut_short=str(failure))
         fired = {step for action in graph.actions for step in model.actions[action]}
         fired |= {s for s in network.transitions if s.bound and graph.labelled[model.labels[meeting(s.bound).text]]}
         return Search(graph.states, True, None, fired, traces, [check for check in asked if check not in traces])
@@ -162,7 +162,9 @@ def _replayed(way: Sequence[Sequence[Transition]], check: Check, program: Progra
         runs = {state: run for state, run in onward if state is not None}
     if check == Check.CAN_FINISH:
         return next((run for state, run in runs.items() if not _can_finish(program, state)), None)
-    violated = program.is_stuck if check == Check.DEADLOCK_FREE else program.function(program.network.watched[check])
+    violated = (
+        program.is_stuck if check == Check.DEADLOCK_FREE else program.function(program.network.propositions[check])
+    )
     return next((run for state, run in runs.items() if violated(state)), None)
 
 

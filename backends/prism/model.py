@@ -152,7 +152,7 @@ class _Printer:
                 {"name": self._identifiers((name,), f"bpel {name}"), "variables": own, "commands": commands[name]}
                 for name, own in declared.items()
             ],
-            labels=[{"name": labels[name], "body": self._show(each)} for name, each in network.watched.items()],
+            labels=[{"name": labels[name], "body": self._show(each)} for name, each in network.propositions.items()],
             rewards=[
                 {
                     "name": label,
@@ -171,7 +171,7 @@ class _Printer:
 
 def label_names(network: Network) -> dict[str, str]:
     identifiers = Identifiers()
-    return {name: identifiers(name, f"is {name}") for name in network.watched} | {STILL.text: "deadlock"}
+    return {name: identifiers(name, f"is {name}") for name in network.propositions} | {STILL.text: "deadlock"}
 
 
 def reward_names(network: Network) -> dict[str, str]:

@@ -6,11 +6,20 @@ from typing import Protocol
 
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.builtin.program import Program
-from bpelc.backends.engine import FailedError, Lasso, LassoSearch, Limits, Search, Trace, Truths, WithoutProbabilities
+from bpelc.backends.engine import (
+    CtlAnswer,
+    FailedError,
+    Lasso,
+    LassoSearch,
+    Limits,
+    Search,
+    Trace,
+    WithoutProbabilities,
+)
 from bpelc.backends.prism.properties import violation
 from bpelc.backends.runners.runner import Runner, Workspace
 from bpelc.compiler.ir.network import Check, Network
-from bpelc.compiler.passes.encodings.ctl import Branching, branching
+from bpelc.compiler.passes.encodings.ctl import CtlQuestion, ctl_question
 from bpelc.compiler.passes.encodings.ltl import Claim
 from bpelc.compiler.passes.encodings.pctl import FINISHED, HELD_UP, bounds_in, meeting
 from bpelc.compiler.passes.observations import View
@@ -60,7 +69,7 @@ def print_with_goals(
     goals: dict[str, Formula] = {each: formula_of(each) for each in checks if each != Check.NO_DEAD_ACTIVITY}
     goals |= {each.name: each.formula for each in properties if not reasons[each.name]}
     remarks = [f"{name} is left out: {reason}." for name, reason in reasons.items() if reason]
-    return print_smv(branching(network, list(goals.values()), views, fair), dialect, list(goals), remarks)
+    return print_smv(ctl_question(network, list(goals.values()), views, fair), dialect, list(goals), remarks)
 
 
 class SmvEngine(WithoutProbabilities):
@@ -84,9 +93,9 @@ class SmvEngine(WithoutProbabilities):
         return reason and f"{reason}; use --engine auto"
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
-        return LassoSearch(cut=f"{self._checker.title} is not used for LTL")
+        return LassoSearch(cut_short=f"{self._checker.title} is not used for LTL")
 
-    def check_ctl(self, question: Branching, limits: Limits) -> Truths:
+    def check_ctl(self, question: CtlQuestion, limits: Limits) -> CtlAnswer:
         """A formula that is false is asked along with the others: a model with no run would make all of them true."""
         asked = replace(question, formulas=[*question.formulas, formula("false")])
         with self._runner.workspace(limits) as workspace:
@@ -95,9 +104,9 @@ class SmvEngine(WithoutProbabilities):
                 values, steps = self._checker.check(workspace, len(asked.formulas), limits)
                 if len(values) != len(asked.formulas) or values.pop():
                     raise FailedError(f"{self._checker.title}'s output was not understood; look at it with --keep")
-                return Truths(tuple(values), lasso=self._replayed(steps, question.network) if steps else None)
+                return CtlAnswer(tuple(values), lasso=self._replayed(steps, question.network) if steps else None)
             except FailedError as failure:
-                return Truths(cut=str(failure))
+                return CtlAnswer(cut_short=str(failure))
 
     def _replayed(self, steps: Steps, network: Network) -> Lasso:
         numbers, start = steps
@@ -119,9 +128,9 @@ class SmvEngine(WithoutProbabilities):
             *(_never(meeting(each)) for each in bounds),
             *(_never(atom(enabled(n))) for n in starting),
         ]
-        truths = self.check_ctl(branching(network, goals, {}, fair=False), limits)
-        if truths.cut:
-            return Search(cut=truths.cut)
+        truths = self.check_ctl(ctl_question(network, goals, {}, fair=False), limits)
+        if truths.cut_short:
+            return Search(cut_short=truths.cut_short)
         answers = iter(truths.values)
         violated = [each for each in asked if not next(answers)]
         met = [each for each in bounds if not next(answers)]
@@ -136,9 +145,11 @@ class SmvEngine(WithoutProbabilities):
         """The built-in explorer finds the runs that the checker does not give, and the traps behind `can-finish`."""
         traces: dict[Check, Trace] = {}
         for check in (each for each in violated if each != Check.CAN_FINISH and self._checker.dialect == "smv"):
-            question = branching(network, [formula_of(check)], {}, fair=False)
+            question = ctl_question(network, [formula_of(check)], {}, fair=False)
             if lasso := self.check_ctl(question, limits.keeping_in(check)).lasso:
                 traces[check] = lasso.stem
         rest = [each for each in violated if each not in traces]
         search = Builtin().search(network, rest, replace(limits, keep=None)) if rest else Search()
-        return traces | dict(search.traces), search.cut or f"{self._checker.title} finds a violation that has no run"
+        return traces | dict(
+            search.traces
+        ), search.cut_short or f"{self._checker.title} finds a violation that has no run"

@@ -15,7 +15,7 @@ from bpelc.compiler.analysis.ranges import Ranges
 from bpelc.compiler.ir.expressions import Const, Fresh, Location, Named, Thread, Variable, subexpressions
 from bpelc.compiler.ir.network import Transition
 from bpelc.compiler.ir.printer import Notation
-from bpelc.compiler.passes.encodings.ctl import Branching, in_order_of_use
+from bpelc.compiler.passes.encodings.ctl import CtlQuestion, in_order_of_use
 from bpelc.compiler.passes.encodings.ltl import FAIRNESS, fairness_classes
 from bpelc.compiler.passes.encodings.pctl import STILL
 from bpelc.compiler.syntax.formulas import Formula
@@ -42,7 +42,7 @@ def enabled(number: int) -> str:
 
 
 class _Printer:
-    def __init__(self, question: Branching, dialect: Dialect) -> None:
+    def __init__(self, question: CtlQuestion, dialect: Dialect) -> None:
         self._question, self._network, self._dialect = question, question.network, dialect
         self._identifiers = Identifiers(_SPELT)
         self._name = ModelNames(self._network, self._identifiers)
@@ -69,7 +69,7 @@ class _Printer:
             return (
                 "(stands_still)"
                 if part == STILL
-                else f"({self._watched(part.text) if part.text in self._network.watched else part.text})"
+                else f"({self._watched(part.text) if part.text in self._network.propositions else part.text})"
             )
         path = part.operands[0] if part.operator in ("A", "E") else part
         parts = list(map(self._formula, path.operands))
@@ -146,7 +146,7 @@ class _Printer:
             agents=agents,
             definitions=[
                 *((self._name(each), self._show(each.body)) for each in shared),
-                *((self._watched(name), self._show(each)) for name, each in network.watched.items()),
+                *((self._watched(name), self._show(each)) for name, each in network.propositions.items()),
             ],
             steps=steps,
             all_same=all_same,
@@ -160,6 +160,6 @@ class _Printer:
 
 
 def print_smv(
-    question: Branching, dialect: Dialect, titles: Sequence[str] | None = None, remarks: Sequence[str] = ()
+    question: CtlQuestion, dialect: Dialect, titles: Sequence[str] | None = None, remarks: Sequence[str] = ()
 ) -> str:
     return _Printer(question, dialect).text(titles or [""] * len(question.formulas), remarks)

@@ -60,7 +60,7 @@ class Spin(WithoutCtl, WithoutProbabilities):
         return f"{version} at {self._runner.find('spin')}, compiling with {self._runner.find(self.compiler or 'cc')}"
 
     def cannot_decide(self, check: Check, network: Network) -> str | None:
-        if check == Check.CAN_FINISH and network.repeats:
+        if check == Check.CAN_FINISH and network.has_loops:
             return "SPIN cannot decide this branching property where there are loops; use --engine auto or builtin"
         return None
 
@@ -73,7 +73,7 @@ class Spin(WithoutCtl, WithoutProbabilities):
             try:
                 return _Job(Verifier(workspace, self._compilers, network, limits), network).search(checks)
             except FailedError as failure:
-                return Search(cut=str(failure))
+                return Search(cut_short=str(failure))
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
         network = spell_out_fairness(claim.network) if claim.fair else claim.network
@@ -82,13 +82,13 @@ class Spin(WithoutCtl, WithoutProbabilities):
             try:
                 verifier = Verifier(workspace, self._compilers, network, limits, formulas)
                 report = verifier.verify("-a", "-N", verifier.model.formulas[0])
-                if not report.errors and report.cut == "memory" and verifier.compress():
+                if not report.errors and report.cut_short == "memory" and verifier.compress():
                     report = verifier.verify("-a", "-N", verifier.model.formulas[0])
                 if report.errors:
                     return LassoSearch(report.states, lasso=_replayed(verifier.lasso("property"), network))
-                return LassoSearch(report.states, None if report.exhaustive else REASONS[report.cut or "unclear"])
+                return LassoSearch(report.states, None if report.exhaustive else REASONS[report.cut_short or "unclear"])
             except FailedError as failure:
-                return LassoSearch(cut=str(failure))
+                return LassoSearch(cut_short=str(failure))
 
 
 def _replayed(lasso: Lasso, network: Network) -> Lasso:
@@ -124,21 +124,21 @@ class _Job:
             try:
                 search = self._settle(check, search)
             except FailedError as failure:
-                search = replace(search, cut=search.cut or str(failure))
+                search = replace(search, cut_short=search.cut_short or str(failure))
         return search
 
     def _survey(self) -> Search:
         try:
             report = self._verifier.verify("-c0", share=_SURVEY_SHARE)
         except FailedError as failure:
-            return Search(cut=str(failure))
+            return Search(cut_short=str(failure))
         fired = self._verifier.fired(report)
         if not report.exhaustive or report.states is None or (report.states > 1 and not fired):
-            return Search(report.states, cut=REASONS[report.cut or "unclear"], fired=fired)
-        breached = {breach.check for transition in fired for breach in transition.breaches}
+            return Search(report.states, cut_short=REASONS[report.cut_short or "unclear"], fired=fired)
+        breached = {violation.check for transition in fired for violation in transition.violations}
         cleared = [check for check in self._model.claims if check not in breached]
         if report.errors == 0:
-            cleared += [Check.DEADLOCK_FREE, *([] if self._network.repeats else [Check.CAN_FINISH])]
+            cleared += [Check.DEADLOCK_FREE, *([] if self._network.has_loops else [Check.CAN_FINISH])]
         return Search(report.states, complete=True, fired=fired, cleared=cleared)
 
     def _settle(self, check: Check, search: Search) -> Search:
@@ -147,8 +147,8 @@ class _Job:
         With them, a deadlock still shows it.
         """
         claim = self._model.claims.get(check)
-        if claim is not None and self._network.watched[check] == FALSE and not search.complete:
-            raise FailedError(search.cut)
+        if claim is not None and self._network.propositions[check] == FALSE and not search.complete:
+            raise FailedError(search.cut_short)
         if claim is None and Check.DEADLOCK_FREE in search.cleared:
             return search
         report = self._verifier.verify() if claim is None else self._verifier.verify("-E", watching=claim)
@@ -157,8 +157,8 @@ class _Job:
             found = dict.fromkeys(settled, self._trace(settled[0]))
             return replace(search, traces={**search.traces, **found})
         if report.exhaustive and not search.complete:
-            return replace(search, cleared=[*search.cleared, *settled[: 1 if self._network.repeats else 2]])
-        raise FailedError(REASONS[report.cut or "unclear"])
+            return replace(search, cleared=[*search.cleared, *settled[: 1 if self._network.has_loops else 2]])
+        raise FailedError(REASONS[report.cut_short or "unclear"])
 
     def _trace(self, check: Check) -> Trace:
         """The trail as transitions. It counts only if it replays on the network and ends in the violation."""

@@ -28,7 +28,7 @@ class Report:
 
     states: int | None
     errors: int
-    cut: Cut | None
+    cut_short: Cut | None
     exhaustive: bool
     executed: frozenset[int]
     vector: int | None = None

@@ -11,7 +11,7 @@ from bpelc.compiler.ir.expressions import FALSE, Const, Expr, Fresh, Location, N
 from bpelc.compiler.ir.network import Check, Network, Transition
 from bpelc.compiler.ir.printer import Notation
 from bpelc.compiler.passes.encodings.ltl import FAIRNESS, if_fair, make_claim, spell_out_fairness
-from bpelc.compiler.passes.encodings.monitors import BREACHABLE
+from bpelc.compiler.passes.encodings.monitors import SAFETY_CHECKS
 from bpelc.compiler.syntax.formulas import Formula, Property, written
 
 MODEL = "model.pml"
@@ -103,7 +103,7 @@ class _Printer:
             self._identifiers((network, at), f"bpel {network.name}"): steps[at : at + length]
             for at in range(0, len(steps) or 1, length)
         }
-        claims = {check: check.replace("-", "_") for check in BREACHABLE if check in network.watched}
+        claims = {check: check.replace("-", "_") for check in SAFETY_CHECKS if check in network.propositions}
         shown: list[Expr] = list(network.expressions)
         inside = list(subexpressions([*shown, *(variable.initial for variable in network.variables)]))
         largest = max((int(each.value) for each in inside if isinstance(each, Const)), default=0)
@@ -118,7 +118,7 @@ class _Printer:
             for variable in network.variables
         ]
         definitions = [{"name": self._name(e), "body": self._show(e.body)} for e in inside if isinstance(e, Named)]
-        spelling = _LTL | {name: f"({self._show(predicate)})" for name, predicate in network.watched.items()}
+        spelling = _LTL | {name: f"({self._show(predicate)})" for name, predicate in network.propositions.items()}
         own = [
             {"name": self._identifiers(n, f"property {n}"), "formula": written(f, spelling)}
             for n, f in formulas.items()
@@ -133,7 +133,10 @@ class _Printer:
             loops=loops,
             finished=self._show(network.finished, 3),
             claims=[
-                *({"name": name, "formula": self._never(network.watched[check])} for check, name in claims.items()),
+                *(
+                    {"name": name, "formula": self._never(network.propositions[check])}
+                    for check, name in claims.items()
+                ),
                 *own,
             ],
             remarks=[_comment(remark) for remark in remarks],
@@ -145,7 +148,9 @@ class _Printer:
             24 + 8 * len(loops) + sum(_BYTES[each["type"]] for each in (*threads, *variables)) + 4 * len(self._scratch)
         )
         numbers = {check: number for number, check in enumerate(claims)}
-        flags = {n: self._show(flag, 9) for check, n in numbers.items() if (flag := network.watched[check]) != FALSE}
+        flags = {
+            n: self._show(flag, 9) for check, n in numbers.items() if (flag := network.propositions[check]) != FALSE
+        }
         search = render("promela/search.jinja", model=MODEL, flags=flags)
         return Promela(text, search, list(loops), numbers, size, [each["name"] for each in own])
 
@@ -170,7 +175,7 @@ def print_with_properties(network: Network, properties: Sequence[Property], fair
     claims = {each.name: make_claim(network, each.formula, fair) for each in properties if not beyond_spin(each)}
     model = network
     for claim in claims.values():
-        model = replace(claim.network, watched={**model.watched, **claim.network.watched})
+        model = replace(claim.network, propositions={**model.propositions, **claim.network.propositions})
     if any(claim.fair for claim in claims.values()):
         model = spell_out_fairness(model)
         remarks.append(f"A formula with the premise IS_fair assumes that {FAIRNESS}.")
@@ -178,6 +183,8 @@ def print_with_properties(network: Network, properties: Sequence[Property], fair
     # A step that was added or taken out for LTL would hide a deadlock, or fake one.
     return (
         _Printer(model)
-        .model(formulas, remarks, len(model.transitions) == len(network.transitions) and "fair" not in model.watched)
+        .model(
+            formulas, remarks, len(model.transitions) == len(network.transitions) and "fair" not in model.propositions
+        )
         .text
     )

@@ -93,16 +93,18 @@ class Verifier:
             build = self._build()
             command = (*told, "./pan", "-n", f"-w{build.table}", f"-m{self._depth}", *flags)
             report = read_report(self._workspace.run(command, self._limits.seconds_left * share)[1])
-            if report.cut == "vector":
+            if report.cut_short == "vector":
                 self._wanted = replace(build, vector=4 * build.vector)
-            elif report.cut == "depth" and not report.errors:
+            elif report.cut_short == "depth" and not report.errors:
                 self._depth *= 15
-            elif report.cut == "memory" and build.memory < self._limits.memory:
+            elif report.cut_short == "memory" and build.memory < self._limits.memory:
                 self._wanted = self._in_earnest
             else:
                 break
-        self._lacking = report.vector if report.cut == "memory" else self._lacking
-        return replace(report, cut=report.cut or "lossy", exhaustive=False) if self._limits.lossy else report
+        self._lacking = report.vector if report.cut_short == "memory" else self._lacking
+        return (
+            replace(report, cut_short=report.cut_short or "lossy", exhaustive=False) if self._limits.lossy else report
+        )
 
     def fired(self, report: Report) -> set[Transition]:
         return {transition for (case, _), transition in self._options.items() if case in report.executed}

@@ -14,20 +14,22 @@ from bpelc.results import Job
 from bpelc.version import version
 
 from .job_spec import Order
-from .processes import Lost
+from .processes import Failure
 
 _PATIENCE = 10  # Seconds.
 _AHEAD = 8  # Jobs for each thread of the cluster.
 
 
-def _work(order: bytes, wanted: str) -> Job | Lost:
+def _work(order: bytes, wanted: str) -> Job | Failure:
     """In a process of its own, since a worker's threads can be neither stopped nor given their own memory."""
     if version() != wanted:
-        return Lost(f"a worker has bpelc {version()}, not {wanted}")
+        return Failure(f"a worker has bpelc {version()}, not {wanted}")
     done = subprocess.run([sys.executable, "-m", "bpelc.batch.job_spec"], input=order, capture_output=True)
     if done.returncode > 0:
-        return Lost(f"a worker could not run it: {done.stderr.decode(errors='replace').strip().rpartition(chr(10))[2]}")
-    answer: Job | Lost = Lost.by(done.returncode) if done.returncode else pickle.loads(done.stdout)
+        return Failure(
+            f"a worker could not run it: {done.stderr.decode(errors='replace').strip().rpartition(chr(10))[2]}"
+        )
+    answer: Job | Failure = Failure.by(done.returncode) if done.returncode else pickle.loads(done.stdout)
     return answer
 
 
@@ -50,7 +52,7 @@ def _connected(address: str) -> Any:
     return client
 
 
-def on_cluster(orders: Sequence[Order], address: str) -> Iterator[Job | Lost]:
+def on_cluster(orders: Sequence[Order], address: str) -> Iterator[Job | Failure]:
     """In their order. Dask gives the jobs of a worker that dies to another."""
     with _connected(address) as client:
         own = version()
@@ -62,5 +64,5 @@ def on_cluster(orders: Sequence[Order], address: str) -> Iterator[Job | Lost]:
             except CancelledError:
                 raise ConnectionError(f"the scheduler at {address} has gone") from None
             except Exception as error:
-                yield Lost(f"the cluster could not run it: {error}")
+                yield Failure(f"the cluster could not run it: {error}")
             pending.extend(islice(sent, 1))

@@ -12,7 +12,7 @@ from bpelc.results import Job
 from bpelc.verification.engines import check_names
 
 from .job_spec import Order, lost_job, warm_up
-from .processes import Lost, side_by_side
+from .processes import Failure, run_in_processes
 
 
 def verify_each(
@@ -49,6 +49,6 @@ def verify_each(
     else:
         if orders[jobs:]:
             warm_up()
-        answers = side_by_side((each.guarded for each in orders), jobs)
+        answers = run_in_processes((each.guarded for each in orders), jobs)
     for answer, order in zip(answers, orders, strict=True):
-        yield lost_job(order, answer) if isinstance(answer, Lost) else answer
+        yield lost_job(order, answer) if isinstance(answer, Failure) else answer

@@ -13,11 +13,11 @@ from bpelc import api
 from bpelc.backends.rendering import load_template
 from bpelc.compiler.diagnostics import CompileError, Diagnostic, Position
 from bpelc.compiler.reading.files.access import is_file
-from bpelc.compiler.reading.files.file_snapshot import Luggage, using
+from bpelc.compiler.reading.files.file_snapshot import FileSnapshot, using
 from bpelc.compiler.reading.grammars.xpath_parser import parse_xpath
 from bpelc.results import Job
 
-from .processes import Lost, stop_once
+from .processes import Failure, stop_once
 
 
 @dataclass(frozen=True)
@@ -28,40 +28,40 @@ class Order:
     import_path: tuple[str, ...]
     overrides: Mapping[str, Any]
     details: Mapping[str, Any]
-    luggage: Luggage | None = None
+    snapshot: FileSnapshot | None = None
 
     def carry_out(self) -> Job:
         try:
-            with using(self.luggage):
+            with using(self.snapshot):
                 model = api.load(*self.files, import_path=self.import_path)
                 options = model.options_with(**self.overrides)
                 return api.verify(model, **{"options": options, **self.details})
         except CompileError as error:
             return Job(self.files, error.diagnostics)
 
-    def guarded(self) -> Job | Lost:
+    def guarded(self) -> Job | Failure:
         """A full disk, or a folder that cannot be written, would fail every job, and is raised."""
         try:
             return self.carry_out()
         except OSError:
             raise
         except Exception as error:
-            return Lost(f"bpelc has a bug ({type(error).__name__}: {error}); verify this file alone to see where")
+            return Failure(f"bpelc has a bug ({type(error).__name__}: {error}); verify this file alone to see where")
 
     def packed(self) -> "Order":
         """With all the files that it reads."""
         from bpelc.compiler.reading.diagrams import read_diagram
 
-        luggage = Luggage()
-        with using(luggage), suppress(CompileError):
+        snapshot = FileSnapshot()
+        with using(snapshot), suppress(CompileError):
             api.load(*self.files, import_path=self.import_path)
             for _, *diagrams in self.details.get("scenarios", ()):
                 for diagram in [str(each) for each in diagrams if is_file(str(each))]:
                     read_diagram(diagram)
-        return replace(self, luggage=replace(luggage, closed=True))
+        return replace(self, snapshot=replace(snapshot, closed=True))
 
 
-def lost_job(order: Order, lost: Lost) -> Job:
+def lost_job(order: Order, lost: Failure) -> Job:
     return Job(order.files, (Diagnostic("job-failed", "error", lost.reason, Position(order.files[0])),))
 
 

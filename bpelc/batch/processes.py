@@ -19,19 +19,19 @@ _MOST_AHEAD = 500  # Results that wait for a slow one before them.
 
 
 @dataclass(frozen=True)
-class Lost:
+class Failure:
     """What became of work that gave no result."""
 
     reason: str
 
     @classmethod
-    def by(cls, status: int) -> "Lost":
+    def by(cls, status: int) -> "Failure":
         if status == -getattr(signal, "SIGKILL", 9):
             return cls("its process was killed, perhaps for lack of memory; lower --jobs or --memory")
         return cls(f"its process ended with {f'the signal {-status}' if status < 0 else f'the status {status}'}")
 
 
-def room_for(memory: int) -> int:
+def parallel_capacity(memory: int) -> int:
     """How many searches of this size the machine can run at a time."""
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else memory
@@ -63,10 +63,10 @@ def _outcome(pipe: "Connection", process: "BaseProcess") -> Any:
         except (EOFError, OSError):
             outcome = None
     process.join()
-    return outcome or (Lost.by(process.exitcode or 0), None)
+    return outcome or (Failure.by(process.exitcode or 0), None)
 
 
-def side_by_side(works: Iterable[Callable[[], T]], width: int) -> Iterator[T | Lost]:
+def run_in_processes(works: Iterable[Callable[[], T]], width: int) -> Iterator[T | Failure]:
     """The results, in order. An error about the input or the machine is raised here, in its turn."""
     if not CAN_FORK:
         yield from (work() for work in works)
@@ -75,7 +75,7 @@ def side_by_side(works: Iterable[Callable[[], T]], width: int) -> Iterator[T | L
 
     context, waiting = get_context("fork"), enumerate(works)
     running: dict[Connection, tuple[int, BaseProcess]] = {}
-    done: dict[int, tuple[T | Lost, Exception | None]] = {}
+    done: dict[int, tuple[T | Failure, Exception | None]] = {}
     turn = 0
     try:
         while True:

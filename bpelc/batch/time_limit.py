@@ -27,7 +27,7 @@ def unwrapped(error: ArgumentError) -> BaseException:
 
 
 @contextmanager
-def enforced(limits: Limits) -> Iterator[None]:
+def time_limit(limits: Limits) -> Iterator[None]:
     """Does nothing where the alarm signal is not ours to use: off the main thread, or if the program has set one."""
     usable = hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
     if not usable or signal.getsignal(signal.SIGALRM) != signal.SIG_DFL:

@@ -17,7 +17,7 @@ import click
 from bpelc import api
 from bpelc.backends.engine import FailedError
 from bpelc.batch.job_spec import Order
-from bpelc.batch.processes import room_for
+from bpelc.batch.processes import parallel_capacity
 from bpelc.compiler.diagnostics import CompileError
 from bpelc.reports.text import Line, job_lines, outcome_lines, styled
 from bpelc.results import Job
@@ -203,7 +203,7 @@ def verify(
     report = outputs["report"]
     order = Order(files, import_path, *options.parted(given | {"exhibits": report is not None}))
     output = Output(output_format, keeps_jobs=report is not None)
-    for number, job in enumerate(_verified(order, each, jobs or room_for(given["memory"]), scheduler)):
+    for number, job in enumerate(_verified(order, each, jobs or parallel_capacity(given["memory"]), scheduler)):
         output.add(job, [*([Line()] if number and job.results else []), *job_lines(job)])
         _save_beside(job, outputs)
     if report:

@@ -8,7 +8,7 @@ from typing import Any
 
 from bpelc.backends.rendering import render
 from bpelc.numbers import INFINITY, from_exact, number_of, readable
-from bpelc.report_data import Exhibits
+from bpelc.report_data import ReportData
 from bpelc.results import Job, Result, Step
 from bpelc.version import version
 
@@ -23,7 +23,7 @@ View = dict[str, Any]
 class _Boxes:
     """Finds the box that a step or a place is about, by its number in the job."""
 
-    def __init__(self, exhibits: Exhibits) -> None:
+    def __init__(self, exhibits: ReportData) -> None:
         self._on_line: dict[tuple[str, int], list[tuple[int, str, str]]] = defaultdict(list)
         self._named: dict[tuple[str, str], list[tuple[int, int]]] = defaultdict(list)
         boxes = ((picture.process, box) for picture in exhibits.pictures for box in picture.boxes)
@@ -117,7 +117,7 @@ def _bar(result: Result, threshold: float | None) -> View | None:
 
 
 def _job(job: Job, command: str | None) -> View:
-    exhibits = job.exhibits or Exhibits((), {}, {}, {})
+    exhibits = job.exhibits or ReportData((), {}, {}, {})
     boxes = _Boxes(exhibits)
     results = [
         {

@@ -9,7 +9,7 @@ from bpelc.compiler.diagnostics import CompileError
 from bpelc.compiler.linking.sources import Sources
 from bpelc.compiler.reading.files.xml import read_text
 from bpelc.compiler.syntax.formulas import Property
-from bpelc.report_data import Exhibits
+from bpelc.report_data import ReportData
 
 from .drawing import draw_net, draw_process
 
@@ -41,12 +41,12 @@ def _abridged(text: str) -> str:
     return text if len(text) <= _LONGEST_MODEL else f"{text[:_LONGEST_MODEL]}\n... (--keep DIR saves all of it)\n"
 
 
-def exhibits_of(sources: Sources, properties: Iterable[Property], kept: Path) -> Exhibits:
-    pictures = (*(draw_process(each.name, each.process) for each in sources.surveys), *map(draw_net, sources.nets))
+def collect_report_data(sources: Sources, properties: Iterable[Property], kept: Path) -> ReportData:
+    pictures = (*(draw_process(each.name, each.tree) for each in sources.processes), *map(draw_net, sources.nets))
     texts = {}
     for file in dict.fromkeys(box.file for picture in pictures for box in picture.boxes):
         with suppress(CompileError):  # It was read a moment ago, and the page can do without it.
             texts[file] = read_text(file)
     queries = {each.name: each.formula.query for each in properties}
     thresholds = {name: float(query.bound) for name, query in queries.items() if query and query.relation}
-    return Exhibits(pictures, texts, {name: _abridged(text) for name, text in _kept_models(kept).items()}, thresholds)
+    return ReportData(pictures, texts, {name: _abridged(text) for name, text in _kept_models(kept).items()}, thresholds)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
-from bpelc.compiler.abstraction.replay import Real, Replay
+from bpelc.compiler.abstraction.replay import FeasibleRun, Replay
 from bpelc.compiler.ir.expressions import ZERO, Location, leaves, plus
 from bpelc.compiler.ir.network import Activity, Check, Event, Network, Transition
 from bpelc.compiler.ir.values import Value
@@ -37,7 +37,7 @@ def _variables(event: Event, stored: Mapping[str, Value]) -> dict[str, JsonValue
     return found
 
 
-def steps_of(trace: Sequence[Transition], real: Real) -> tuple[Step, ...]:
+def steps_of(trace: Sequence[Transition], real: FeasibleRun) -> tuple[Step, ...]:
     """Internal steps have no event, and are left out."""
     return tuple(
         Step(
@@ -60,26 +60,26 @@ def cause_of(check: Check, trace: Sequence[Transition], network: Network) -> tup
     """A sentence, and the places that it is about."""
     if check in (Check.DEADLOCK_FREE, Check.CAN_FINISH):
         return _standstill(check, Replay(network, trace), network)
-    breach = next(breach for breach in trace[-1].breaches if breach.check == check)
+    violation = next(violation for violation in trace[-1].violations if violation.check == check)
     sends = (
         each
         for each in reversed(trace)
         for event in each.events
-        if (event.kind, event.subject) == ("sends", breach.unread)
+        if (event.kind, event.subject) == ("sends", violation.unread)
     )
-    cause, blamed = breach.cause, next(sends, trace[-1])
+    cause, blamed = violation.cause, next(sends, trace[-1])
     if check == Check.NO_UNCAUGHT_FAULT:
         faults = (each for each in reversed(trace) for event in each.events if event.kind == "faulted" or event.fault)
         blamed = next((each for each in faults if each.activity.process == blamed.activity.process), blamed)
     places = [Place(blamed.position.file, blamed.position.line, blamed.activity.label)]
-    places += [place_of(breach.rival)] if breach.rival else []
+    places += [place_of(violation.rival)] if violation.rival else []
     if check == Check.REQUESTS_ANSWERED and "missingRequest" not in cause:
         places[:0] = _unanswered(trace)
     return cause, tuple(places)
 
 
 def lasso_of(
-    stem: Sequence[Transition], loop: Sequence[Transition] | None, real: Real, network: Network
+    stem: Sequence[Transition], loop: Sequence[Transition] | None, real: FeasibleRun, network: Network
 ) -> tuple[str, tuple[Place, ...], tuple[Step, ...], int | None]:
     """For a run that violates a property: a sentence, its places, the steps, and which of them starts the loop."""
     steps = steps_of([*stem, *(loop or ())], real)

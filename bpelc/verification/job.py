@@ -8,8 +8,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits
-from bpelc.batch.processes import CAN_FORK, Lost, side_by_side
-from bpelc.batch.time_limit import OutOfTimeError, enforced
+from bpelc.batch.processes import CAN_FORK, Failure, run_in_processes
+from bpelc.batch.time_limit import OutOfTimeError, time_limit
 from bpelc.compiler.diagnostics import Diagnostic, Position
 from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.pipeline import Compilation
@@ -78,7 +78,7 @@ class VerificationJob:
         """`first` is the number of the first property, for its folder."""
         found: dict[str, Result] = {}
         try:
-            with enforced(self._limits):
+            with time_limit(self._limits):
                 watching = _watching(self._compilation, wanted)
                 for result in self._checks(list(wanted.checks)):
                     found[result.name] = result
@@ -183,7 +183,7 @@ def decide(
 ) -> tuple[tuple[Result, ...], tuple[Diagnostic, ...]]:
     """The results and the warnings. Side by side, the checks are one part of the work and each property another."""
 
-    def work(part: Goals, first: int, lost: Lost | None = None) -> tuple[dict[str, Result], list[Diagnostic]]:
+    def work(part: Goals, first: int, lost: Failure | None = None) -> tuple[dict[str, Result], list[Diagnostic]]:
         with Engines(method.runner) as engines:
             job = VerificationJob(compilation, method, engines, limits, progress if part is wanted else lambda _: None)
             found = job.unknown(part, lost.reason) if lost else job.results(part, first)
@@ -192,11 +192,11 @@ def decide(
     parts = [(Goals((), wanted.checks, ()), 0)] if wanted.checks else []
     parts += ((Goals((), (), (each,)), number) for number, each in enumerate(wanted.properties, 1))
     if method.width > 1 and parts[1:] and CAN_FORK and not method.report:
-        with suppress(OutOfTimeError), enforced(limits):
+        with suppress(OutOfTimeError), time_limit(limits):
             _watching(compilation, wanted)
         progress(f"{len(parts)} searches")
-        answers = zip(side_by_side((partial(work, *each) for each in parts), method.width), parts, strict=True)
-        outcomes = [work(*part, answer) if isinstance(answer, Lost) else answer for answer, part in answers]
+        answers = zip(run_in_processes((partial(work, *each) for each in parts), method.width), parts, strict=True)
+        outcomes = [work(*part, answer) if isinstance(answer, Failure) else answer for answer, part in answers]
     else:
         outcomes = [work(wanted, 1)]
     found = {name: result for results, _ in outcomes for name, result in results.items()}

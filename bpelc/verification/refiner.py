@@ -8,7 +8,7 @@ from typing import Any
 from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits
 from bpelc.compiler.abstraction.precision import Precision
 from bpelc.compiler.abstraction.refinement import preimages, refine
-from bpelc.compiler.abstraction.replay import Real, Replay, judge
+from bpelc.compiler.abstraction.replay import FeasibleRun, Replay, check_feasibility
 from bpelc.compiler.ir.expressions import Fresh, leaves
 from bpelc.compiler.ir.network import Transition
 from bpelc.compiler.pipeline import Compilation
@@ -21,7 +21,7 @@ _MOST_BLIND_ROUNDS = 5
 
 
 @dataclass(frozen=True)
-class Finding:
+class Conclusion:
     verdict: Verdict
     reason: str | None = None
     locations: tuple[Place, ...] = ()
@@ -51,10 +51,12 @@ def _any_value(names: Iterable[str]) -> list[str]:
     return [f"{name} can be any value" for name in names]
 
 
-def leaning(steps: Sequence[Transition], real: Real) -> tuple[str, ...]:
+def assumptions_of(steps: Sequence[Transition], real: FeasibleRun) -> tuple[str, ...]:
     """What a run needs of things that the model does not know."""
     timed = (_ANY_TIME for step in steps for event in step.events if event.delay is not None)
-    return tuple(dict.fromkeys((*(step.leans for step in steps if step.leans), *timed, *_any_value(real.unknowns))))
+    return tuple(
+        dict.fromkeys((*(step.assumption for step in steps if step.assumption), *timed, *_any_value(real.unknowns)))
+    )
 
 
 class Refiner:
@@ -69,11 +71,11 @@ class Refiner:
         self.searched = self.precision
         return self.searched
 
-    def confirm(self, steps: Sequence[Transition]) -> Real | None:
+    def confirm(self, steps: Sequence[Transition]) -> FeasibleRun | None:
         """None if no input drives the run. The precision is then raised, if a way to do so was found."""
         replay = Replay(self._network, steps)
-        verdict = judge(replay, self._theory)
-        if isinstance(verdict, Real):
+        verdict = check_feasibility(replay, self._theory)
+        if isinstance(verdict, FeasibleRun):
             return verdict
         self.precision = self.precision.joined(refine(self.searched, replay, verdict))
         return None
@@ -91,12 +93,12 @@ class Refiner:
         self.precision = sharper
         return True
 
-    def giving_up(self, done: int, rounds: int, limits: Limits) -> Finding | None:
+    def giving_up(self, done: int, rounds: int, limits: Limits) -> Conclusion | None:
         if done >= rounds:
-            return Finding(
+            return Conclusion(
                 "unknown", f"{rounds} refinements did not settle it; try --predicate, or raise --refinements"
             )
-        return Finding("unknown", OUT_OF_TIME) if limits.seconds_left <= 0 else None
+        return Conclusion("unknown", OUT_OF_TIME) if limits.seconds_left <= 0 else None
 
     @cached_property
     def free_choices(self) -> tuple[str, ...]:

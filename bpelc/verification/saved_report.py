@@ -51,7 +51,7 @@ class SavedReport:
             return AT_REST in self._report.live
         if check == Check.NO_DEAD_ACTIVITY:
             return {activity for step in self._fired for activity in step.starts}.issuperset(network.activities)
-        return not any(breach.check == check for step in self._fired for breach in step.breaches)
+        return not any(violation.check == check for step in self._fired for violation in step.violations)
 
     def decide(
         self,
@@ -63,7 +63,7 @@ class SavedReport:
     ) -> Iterator[Result]:
         network, doubted = compilation.symbolic, []
         for check in checks:
-            some_run = check == Check.NO_DEAD_ACTIVITY or (check == Check.CAN_FINISH and network.repeats)
+            some_run = check == Check.NO_DEAD_ACTIVITY or (check == Check.CAN_FINISH and network.has_loops)
             if not self._report.full or check not in self._checks:
                 yield self.unknown(
                     check, _PARTIAL if check in self._checks else "the net was compiled without this check"

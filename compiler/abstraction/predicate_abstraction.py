@@ -56,7 +56,7 @@ def abstract(network: Network, precision: Precision, theory: Theory, forget: boo
             *(f.variable for f in facts.all),
         ),
         transitions=tuple(transition for transition in transitions if transition.guard != FALSE),
-        watched={name: predicate for name, predicate in network.watched.items() if not has_data(predicate)},
+        propositions={name: predicate for name, predicate in network.propositions.items() if not has_data(predicate)},
     )
     return Abstraction(finite, facts)
 
@@ -104,9 +104,7 @@ def _split(network: Network, precision: Precision, theory: Theory) -> list[Trans
         transitions = [
             replace(each, guard=and_(each.guard, case))
             for each in transitions
-            for case in cases[
-                any(cells(expr) & cells(predicate) for expr in each.expressions) and not each.only_observes
-            ]
+            for case in cases[any(cells(expr) & cells(predicate) for expr in each.expressions) and not each.is_observer]
         ]
     return transitions
 
@@ -133,7 +131,7 @@ def _abstracted(transition: Transition, facts: Facts, liveness: Liveness | None)
         *(each for each in conditions if not has_data(each)), *(ne(facts.code(test, TRUTH), NO) for test in tests)
     )
     updates = {variable: value for variable, value in transition.updates.items() if not variable.data}
-    if guard != FALSE and not transition.only_observes:
+    if guard != FALSE and not transition.is_observer:
         changed = facts.about(variable for variable in transition.updates if variable.data)
         learnt = [fact for test in tests for fact in _taught_by(test, facts)]
         dying = facts.about(liveness.dying(transition)) if liveness else []

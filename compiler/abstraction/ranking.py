@@ -24,7 +24,7 @@ from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.records import replace
 
 from .atoms import atoms, cells, only_cells
-from .replay import Real, Replay, judge
+from .replay import FeasibleRun, Replay, check_feasibility
 from .theory import Theory
 
 _LEAST_FALL = const(Fraction(1, 10**6))
@@ -80,7 +80,7 @@ def ranking_for(loop: Sequence[Transition], theory: Theory) -> Ranking | None:
 
 def endless_run(
     network: Network, stem: Sequence[Transition], loop: Sequence[Transition], theory: Theory
-) -> Real | None:
+) -> FeasibleRun | None:
     """Inputs for the stem and one round of a loop that can then go on for ever, if that can be shown.
 
     It can if a round leaves the data that it tests as it was, or if any round that can be made allows another.
@@ -92,14 +92,16 @@ def endless_run(
     tested = set(cells(condition))
     while more := {cell for each in tested for cell in cells(effect.get(each, each))} - tested:
         tested |= more
-    verdict = judge(
+    verdict = check_feasibility(
         replay, theory, [eq(replay.values[cell], before[cell]) for cell in network.variables if cell in tested]
     )
-    if isinstance(verdict, Real):
+    if isinstance(verdict, FeasibleRun):
         return verdict
     again = substitution(effect)(Rewriter(lambda expr: replace(expr) if isinstance(expr, Fresh) else None)(condition))
-    first = judge(replay, theory)
-    if isinstance(first, Real) and not any(isinstance(leaf, Fresh) for cell in tested for leaf in _read(effect, cell)):
+    first = check_feasibility(replay, theory)
+    if isinstance(first, FeasibleRun) and not any(
+        isinstance(leaf, Fresh) for cell in tested for leaf in _read(effect, cell)
+    ):
         return first if theory.solver.always_possible(condition, again) else None
     return None
 

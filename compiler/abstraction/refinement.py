@@ -20,13 +20,13 @@ from bpelc.compiler.records import replace
 
 from .atoms import atoms, cells, normalised, only_cells, split_conjunction
 from .precision import MOST_VALUES, Precision, copied_constants, in_order, is_blank
-from .replay import Replay, Spurious
+from .replay import Replay, SpuriousRun
 
 _MOST_NEW = 24
 _LARGEST = 40
 
 
-def refine(precision: Precision, replay: Replay, spurious: Spurious) -> Precision:
+def refine(precision: Precision, replay: Replay, spurious: SpuriousRun) -> Precision:
     """Tries the cheapest remedy first. Returns the same precision if none adds anything."""
     needs = list(_preconditions(replay, spurious))
     relevant = {cell for conditions in needs for condition in conditions for cell in cells(condition)}
@@ -69,7 +69,7 @@ def preimages(network: Network, precision: Precision) -> list[Expr]:
     ]
 
 
-def _preconditions(replay: Replay, spurious: Spurious) -> Iterator[list[Expr]]:
+def _preconditions(replay: Replay, spurious: SpuriousRun) -> Iterator[list[Expr]]:
     """Backwards along the trace: what must hold before each step for the clashing guards after it to pass."""
     conditions: list[Expr] = []
     for index in range(min(max(spurious.steps), len(replay.steps) - 1), -1, -1):

@@ -76,7 +76,7 @@ class Replay:
 
 
 @dataclass(frozen=True)
-class Real:
+class FeasibleRun:
     """The inputs that each step needs, by name, and the unknown values that the run depends on."""
 
     inputs: list[dict[str, Value]]
@@ -84,7 +84,7 @@ class Real:
     written: list[dict[Variable, Expr]]
     answer: Mapping[Leaf, Const]
 
-    def part(self, steps: slice) -> "Real":
+    def part(self, steps: slice) -> "FeasibleRun":
         return replace(self, inputs=self.inputs[steps], written=self.written[steps])
 
     @cached_property
@@ -99,25 +99,25 @@ class Real:
 
 
 @dataclass(frozen=True)
-class Spurious:
+class SpuriousRun:
     """The guards of these steps cannot all hold."""
 
     steps: list[int]
 
 
-def judge(replay: Replay, theory: Theory, also: Sequence[Expr] = ()) -> Real | Spurious:
+def check_feasibility(replay: Replay, theory: Theory, also: Sequence[Expr] = ()) -> FeasibleRun | SpuriousRun:
     """`also` are further conditions on the inputs. Raises `UndecidedError` where the solver cannot tell."""
     conditions = [*replay.conditions, *also]
     if FALSE in conditions:
-        return Spurious([conditions.index(FALSE)])
+        return SpuriousRun([conditions.index(FALSE)])
     asked = [index for index, condition in enumerate(conditions) if condition != TRUE]
     open_ = [conditions[index] for index in asked]
     answer = theory.solver.solve(open_) if (sampled := sampled_solution(open_)) is None else sampled
     if isinstance(answer, list):
-        return Spurious([asked[index] for index in answer])
+        return SpuriousRun([asked[index] for index in answer])
     inputs = [
         {fresh.name: answer[fresh].value for fresh in chosen.values() if fresh in answer and fresh.kind == "input"}
         for chosen in replay.chosen
     ]
     unknowns = [each.name for each in subexpressions(conditions) if isinstance(each, Fresh) and each.kind == "unknown"]
-    return Real(inputs, list(dict.fromkeys(unknowns)), replay.written, answer)
+    return FeasibleRun(inputs, list(dict.fromkeys(unknowns)), replay.written, answer)

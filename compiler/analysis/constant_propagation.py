@@ -41,7 +41,7 @@ def _without(mask: int, other: int) -> int:
     return mask ^ mask & other
 
 
-class KnownValues:
+class ConstantPropagation:
     """Each equation is a bit. A mask is as long as the model, so transitions keep just the numbers of their bits."""
 
     def __init__(self, network: Network) -> None:

@@ -19,7 +19,7 @@ from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.records import cached_property
 
 from .concurrency import Concurrency
-from .constant_propagation import KnownValues
+from .constant_propagation import ConstantPropagation
 from .liveness import Liveness
 
 _MOST_RIVALS = 300  # For one question. With more, the answer is that there may be a conflict.
@@ -41,7 +41,7 @@ class Dependence:
         self._writing: dict[Variable, dict[Const | None, list[Transition]]] = defaultdict(lambda: defaultdict(list))
         self._required: dict[Transition, dict[Thread, Location]] = {}
         self._lineages: dict[Thread, dict[Thread, Location]] = {}
-        self.watched = frozenset().union(*map(leaves, network.watched.values()))
+        self.propositions = frozenset().union(*map(leaves, network.propositions.values()))
         for step in network.transitions:
             for move in step.moves:
                 (self.leaving[move.source] if move.source else self.resetting[move.target.thread]).append(step)
@@ -52,8 +52,8 @@ class Dependence:
                 self._writing[variable][value if isinstance(value, Const) else None].append(step)
 
     @cached_property
-    def _known(self) -> KnownValues:
-        return KnownValues(self._network)
+    def _known(self) -> ConstantPropagation:
+        return ConstantPropagation(self._network)
 
     @cached_property
     def _liveness(self) -> Liveness:
@@ -103,7 +103,7 @@ class Dependence:
         """Whether it makes no difference to a thread that is stopped afterwards that it took this step."""
         place, target = step.sources[0], step.moves[0].target
         before, after = self.stop_at(place), self.stop_at(target)
-        if not (before and after) or step.moves[1:] or step.breaches:
+        if not (before and after) or step.moves[1:] or step.violations:
             return False
         way_out = before.moves[0].target
         if (before.guard, way_out) != (after.guard, after.moves[0].target):
@@ -116,7 +116,7 @@ class Dependence:
 
     def is_visible(self, step: Transition) -> bool:
         places = (place for move in step.moves for place in (move.source, move.target))
-        return not self.watched.isdisjoint((*step.updates, *places))
+        return not self.propositions.isdisjoint((*step.updates, *places))
 
     def rivals_by_data(self, read: Iterable[Expr], written: Mapping[Variable, Expr]) -> Iterator[Transition]:
         """Two steps that write one constant do not mind their order."""

@@ -14,7 +14,7 @@ Content = tuple[TreePath, Aspect]
 _TEXT: Content = ((), "text")
 
 
-def contents_of(network: Network, asked: Iterable[tuple[Fresh, TreePath, Aspect]]) -> dict[Expr, set[Content]]:
+def paths_in_use(network: Network, asked: Iterable[tuple[Fresh, TreePath, Aspect]]) -> dict[Expr, set[Content]]:
     """By variable. `asked` is what guards read of the inputs, wherever these have been copied to."""
     held: dict[Expr, set[Content]] = defaultdict(set)
     for fresh, path, aspect in asked:

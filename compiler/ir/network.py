@@ -102,7 +102,7 @@ class Envelope:
 
 
 @dataclass(frozen=True)
-class Carrier:
+class TokenPlace:
     """A counter of tokens, or a condition that says that one is there. A `shared` one lies between two processes."""
 
     name: str
@@ -134,7 +134,7 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Breach:
+class Violation:
     """A transition with a breach violates a check by firing.
 
     `unread` is the message that was left, and `rival` the other activity of a race, if that is it.
@@ -161,7 +161,7 @@ class Bound:
         return f"{self.name} = {self.limit}"
 
 
-class Draw:
+class ProbabilisticChoice:
     """What the outcomes of one choice by chance have in common."""
 
 
@@ -169,7 +169,7 @@ class Draw:
 class Chance:
     """A transition with a chance moves one thread, reads no data and writes nothing."""
 
-    draw: Draw
+    draw: ProbabilisticChoice
     probability: Fraction
 
 
@@ -185,8 +185,8 @@ class Move:
 class Transition:
     """The first move, if there is one, is that of the thread that takes the step.
 
-    `starts` and `completes` list the activities that begin and end with it. `leans` says what must be so, of a thing
-    that the model does not know, for it to happen. `origin` is the transition that a pass made this one from.
+    `starts` and `completes` list the activities that begin and end with it. `assumption` says what must be so, of a
+    thing that the model does not know, for it to happen. `origin` is the transition that a pass made this one from.
     One that `stops` only takes its thread out of a region that is being stopped. Its guard stays true until then.
     """
 
@@ -197,11 +197,11 @@ class Transition:
     guard: Expr = TRUE
     updates: Mapping[Variable, Expr] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
-    breaches: tuple[Breach, ...] = ()
+    violations: tuple[Violation, ...] = ()
     bound: Bound | None = None
     starts: tuple[Activity, ...] = ()
     completes: tuple[Activity, ...] = ()
-    leans: str | None = None
+    assumption: str | None = None
     chance: Chance | None = None
     stops: bool = False
     origin: "Transition | None" = None
@@ -211,7 +211,7 @@ class Transition:
         return tuple([move.source for move in self.moves if move.source])
 
     @property
-    def only_observes(self) -> bool:
+    def is_observer(self) -> bool:
         """Whether it is there for a bound or a breach alone, and is no step of a process."""
         return self.bound is not None or not (self.moves or self.updates)
 
@@ -234,11 +234,11 @@ class Transition:
 class Network:
     """`finished` is true where nothing is under way, so that it is no deadlock to stand still.
 
-    Unless it `repeats`, every run is finite. `watched` holds further named state predicates for properties; passes keep
-    their meaning.
+    Unless it `has_loops`, every run is finite. `propositions` holds further named state predicates for properties;
+    passes keep their meaning.
     `places` tells in which activity a location lies, and `waits` what a thread there needs in order to go on.
     `owners` gives the process of a component that is not named after one. Each of the `costs` is paid when the
-    activity starts. `carriers` are what a Petri net shows as tokens on a place of their own.
+    activity starts. `token_places` are what a Petri net shows as tokens on a place of their own.
     A thread that has `hosts` leaves its first location, and stays away from it, only while one of these is occupied.
     """
 
@@ -250,12 +250,12 @@ class Network:
     activities: tuple[Activity, ...]
     places: Mapping[Location, Activity]
     waits: Mapping[Location, str]
-    repeats: bool
-    watched: Mapping[str, Expr] = field(default_factory=dict)
+    has_loops: bool
+    propositions: Mapping[str, Expr] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     owners: Mapping[str, str] = field(default_factory=dict)
     costs: Mapping[str, Mapping[Activity, Fraction]] = field(default_factory=dict)
-    carriers: Mapping[Expr, Carrier] = field(default_factory=dict)
+    token_places: Mapping[Expr, TokenPlace] = field(default_factory=dict)
     hosts: Mapping[Thread, Sequence[Location]] = field(default_factory=dict)
 
     def cost(self, name: str, transition: Transition) -> Fraction:
@@ -275,7 +275,7 @@ class Network:
 
     @property
     def predicates(self) -> tuple[Expr, ...]:
-        return (self.finished, *self.watched.values())
+        return (self.finished, *self.propositions.values())
 
     @property
     def expressions(self) -> Iterator[Expr]:
@@ -294,5 +294,5 @@ class Network:
             self,
             transitions=tuple(transition for transition in transitions if transition.guard != FALSE),
             finished=rewrite(self.finished),
-            watched={name: rewrite(predicate) for name, predicate in self.watched.items()},
+            propositions={name: rewrite(predicate) for name, predicate in self.propositions.items()},
         )

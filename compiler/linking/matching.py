@@ -11,7 +11,7 @@ from bpelc.compiler.records import grouped
 from bpelc.compiler.syntax import bpel, xpath
 from bpelc.compiler.syntax.names import QName, suggestion
 
-from .process_index import Survey
+from .process_index import ProcessIndex
 from .wiring import End, Wire, Wiring
 
 _ENVIRONMENT = "environment"
@@ -29,27 +29,29 @@ class Side:
     starts: frozenset[str]
 
 
-def sides(survey: Survey, inbound: bool) -> list[Side]:
-    ports = survey.inbound_ports if inbound else survey.outbound_ports
+def sides(process: ProcessIndex, inbound: bool) -> list[Side]:
+    ports = process.inbound_ports if inbound else process.outbound_ports
     found = {}
-    for link in survey.partner_links:
+    for link in process.partner_links:
         if own := [port for port in ports if port.partner_link == link.name]:
-            port_type = survey.port_type(link, inbound) or own[0].port_type
+            port_type = process.port_type(link, inbound) or own[0].port_type
             role, operations = link.my_role if inbound else link.partner_role, frozenset(p.operation for p in own)
-            starts = frozenset(port.operation for port in own if port in survey.start_ports)
-            found[link.name] = Side(End(survey.name, link.name), link, role, port_type, operations, starts)
+            starts = frozenset(port.operation for port in own if port in process.start_ports)
+            found[link.name] = Side(End(process.name, link.name), link, role, port_type, operations, starts)
     return list(found.values())
 
 
 def declared_wires(
-    deployment: Deployment, surveys: Mapping[str, Survey], log: Log
+    deployment: Deployment, processes: Mapping[str, ProcessIndex], log: Log
 ) -> tuple[list[Wire], dict[End, Binding | None]]:
     """The wires of the project file and the descriptors, and the links that these leave to the environment.
 
-    `surveys` is keyed by absolute path. The project file overrules a descriptor.
+    `processes` is keyed by absolute path. The project file overrules a descriptor.
     """
     known = {
-        str(end): end for each in surveys.values() for end in (End(each.name, link.name) for link in each.partner_links)
+        str(end): end
+        for each in processes.values()
+        for end in (End(each.name, link.name) for link in each.partner_links)
     }
     wires, outside = list[Wire](), dict[End, Binding | None]()
     for client, provider, position in deployment.project.wires:
@@ -58,10 +60,10 @@ def declared_wires(
         if provider == _ENVIRONMENT:
             outside[known[client]] = None
         else:
-            wires += _either_way(known[client], known[provider], surveys.values(), position)
+            wires += _either_way(known[client], known[provider], processes.values(), position)
 
     def end(binding: Binding) -> End:
-        return End(surveys[identity(binding.file)].name, binding.link)
+        return End(processes[identity(binding.file)].name, binding.link)
 
     overruled = {*outside, *(wire.client for wire in wires)}
     for binding in (*deployment.offers, *deployment.calls):
@@ -76,9 +78,11 @@ def declared_wires(
     return list(dict.fromkeys(wires)), outside
 
 
-def _either_way(first: End, second: End, surveys: Collection[Survey], position: Position) -> list[Wire]:
+def _either_way(first: End, second: End, processes: Collection[ProcessIndex], position: Position) -> list[Wire]:
     """A line of the project file joins two links in whichever directions they are used."""
-    sending, taking = ({side.end for survey in surveys for side in sides(survey, inbound)} for inbound in (False, True))
+    sending, taking = (
+        {side.end for process in processes for side in sides(process, inbound)} for inbound in (False, True)
+    )
     pairs = [(a, b) for a, b in ((first, second), (second, first)) if a in sending and b in taking]
     if not pairs:
         raise fatal("bad-wire", f"neither of {first} and {second} sends anything that the other takes", position)
@@ -86,11 +90,11 @@ def _either_way(first: End, second: End, surveys: Collection[Survey], position: 
 
 
 def find_wiring(
-    surveys: Sequence[Survey], log: Log, given: Iterable[Wire], outside: Mapping[End, Binding | None]
+    processes: Sequence[ProcessIndex], log: Log, given: Iterable[Wire], outside: Mapping[End, Binding | None]
 ) -> Wiring:
     """Links that nothing has declared are matched by partner link type and role, or else by port type."""
-    providers = [side for survey in surveys for side in sides(survey, inbound=True)]
-    clients = [side for survey in surveys for side in sides(survey, inbound=False)]
+    providers = [side for process in processes for side in sides(process, inbound=True)]
+    clients = [side for process in processes for side in sides(process, inbound=False)]
     sending, taking = ({side.end: side for side in each} for each in (clients, providers))
     by_role = grouped(providers, lambda each: (each.link.type, each.role))
     wires = [wire for wire in given if wire.client in sending]
@@ -129,8 +133,8 @@ def find_wiring(
             line = f'"{client.end}" = "{candidates[0].end}"'
             message = f"{client.end} could lead to {options}; say which under [wires] in a project file: {line}"
             log.error("doubtful-wire", message, client.link.position)
-    for survey in surveys:
-        wires = _with_assigned_endpoints(survey, wires, log)
+    for process in processes:
+        wires = _with_assigned_endpoints(process, wires, log)
     for wire in wires:
         taken = taking[wire.provider].operations if wire.provider in taking else frozenset()
         for operation in sorted(sending[wire.client].operations - taken) if wire.client in sending else ():
@@ -155,20 +159,20 @@ def _candidates(client: Side, providers: list[Side]) -> tuple[list[Side], str]:
     ], basis
 
 
-def _with_assigned_endpoints(survey: Survey, wires: list[Wire], log: Log) -> list[Wire]:
+def _with_assigned_endpoints(process: ProcessIndex, wires: list[Wire], log: Log) -> list[Wire]:
     """A link that is given an endpoint leads to the environment, unless the endpoint comes from a wired link."""
-    copies = [copy for node in survey.nodes for copy in bpel.copies(node)]
+    copies = [copy for node in process.nodes for copy in bpel.copies(node)]
     if not any(isinstance(copy.target, bpel.Endpoint) for copy in copies):
         return wires
-    wired = {end.link for wire in wires for end in (wire.client, wire.provider) if end.process == survey.name}
-    received = {name for port in survey.inbound_ports if port.partner_link in wired for name in port.payload.variables}
+    wired = {end.link for wire in wires for end in (wire.client, wire.provider) if end.process == process.name}
+    received = {name for port in process.inbound_ports if port.partner_link in wired for name in port.payload.variables}
     for copy in copies:
         if not isinstance(copy.target, bpel.Endpoint):
             continue
-        end, source = End(survey.name, copy.target.partner_link), copy.source
+        end, source = End(process.name, copy.target.partner_link), copy.source
         if isinstance(source, bpel.Endpoint) and source.partner_link in wired:
             if source.role == "partnerRole" and not any(wire.client == end for wire in wires):
-                origin = End(survey.name, source.partner_link)
+                origin = End(process.name, source.partner_link)
                 wires = [*wires, *(Wire(end, w.provider, "copied endpoint") for w in wires if w.client == origin)]
         elif end.link in wired and received.isdisjoint(_variables_read(source)):
             partners = {wire.provider for wire in wires if wire.client == end}

@@ -13,9 +13,9 @@ from bpelc.compiler.syntax.names import XSD, QName, look_up
 from bpelc.compiler.syntax.wsdl import Child, Operation, Shape
 
 
-class Survey:
+class ProcessIndex:
     def __init__(self, process: bpel.Process, graph: ControlGraph, name: str) -> None:
-        self.process, self.graph, self.interfaces = process, graph, process.interfaces
+        self.tree, self.graph, self.interfaces = process, graph, process.interfaces
         self.name = name
         self.nodes = list(bpel.descendants(process.scope))
         self.activities: dict[bpel.Activity, Activity] = {}

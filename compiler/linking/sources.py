@@ -18,7 +18,7 @@ from bpelc.compiler.reading.project import Project
 from bpelc.compiler.records import replace
 
 from .matching import declared_wires, find_wiring
-from .process_index import Survey
+from .process_index import ProcessIndex
 from .wiring import Wiring
 
 
@@ -26,7 +26,7 @@ from .wiring import Wiring
 class Sources:
     """There are processes or nets, never both."""
 
-    surveys: list[Survey]
+    processes: list[ProcessIndex]
     nets: list[OpenNet]
     wiring: Wiring
     project: Project
@@ -53,7 +53,7 @@ def _unique(name: str, taken: set[str]) -> str:
 
 def _read(files: Sequence[str], import_path: Sequence[str], log: Log) -> Sources:
     deployment, taken = read_deployment(files, import_path, log), set[str]()
-    surveys: dict[str, Survey] = {}
+    processes: dict[str, ProcessIndex] = {}
     for file in deployment.processes:
         root = read_root(file)
         interfaces = read_imports(root, log, deployment.search).interfaces
@@ -61,8 +61,8 @@ def _read(files: Sequence[str], import_path: Sequence[str], log: Log) -> Sources
         graph = ControlGraph(process, log)
         graph.check_peer_order(process)
         log.stop_on_error()
-        surveys[identity(file)] = Survey(process, graph, _unique(process.name, taken))
+        processes[identity(file)] = ProcessIndex(process, graph, _unique(process.name, taken))
     nets = [replace(net, name=_unique(net.name, taken)) for file in deployment.nets for net in read_nets(file)]
-    wiring = find_wiring(list(surveys.values()), log, *declared_wires(deployment, surveys, log))
+    wiring = find_wiring(list(processes.values()), log, *declared_wires(deployment, processes, log))
     log.stop_on_error()
-    return Sources(list(surveys.values()), nets, wiring, deployment.project, log)
+    return Sources(list(processes.values()), nets, wiring, deployment.project, log)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from bpelc.compiler.ir.expressions import FALSE, ZERO, Const, Expr, Location, Thread, Variable, const, ite
-from bpelc.compiler.ir.network import Activity, Carrier, Move, Network, Transition
+from bpelc.compiler.ir.network import Activity, Move, Network, TokenPlace, Transition
 from bpelc.compiler.ir.trees import BLANK
 from bpelc.compiler.records import replace
 
@@ -37,11 +37,11 @@ class Builder:
         self.assumptions: dict[str, None] = {}
         self.owners: dict[str, str] = {}
         self.costs: Mapping[str, Mapping[Activity, Fraction]] = {}
-        self.carriers: dict[Expr, Carrier] = {}
+        self.token_places: dict[Expr, TokenPlace] = {}
         self.hosts: dict[Thread, list[Location]] = {}
         self.parts: dict[Variable, str] = {}  # The flags that say whether one is initialised.
         self.accesses: list[Access] | None = None  # Noted only for `no-data-race`.
-        self.repeats = False
+        self.has_loops = False
         self._transitions: list[Transition] = []
         self._merged: dict[Location, tuple[Location, Activity | None]] = {}
         self._later: list[Callable[[], None]] = []
@@ -101,11 +101,11 @@ class Builder:
             activities=tuple(self.activities),
             places=self.places,
             waits=self.waits,
-            repeats=self.repeats,
+            has_loops=self.has_loops,
             assumptions=tuple(self.assumptions),
             owners=self.owners,
             costs=self.costs,
-            carriers=self.carriers,
+            token_places=self.token_places,
             hosts=self.hosts,
         )
 

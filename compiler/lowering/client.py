@@ -14,7 +14,7 @@ from bpelc.compiler.ir import trees
 from bpelc.compiler.ir.expressions import TRUE, Expr, and_, conjuncts, eq, has_data, named, not_, or_
 from bpelc.compiler.ir.network import Activity, Move, Network, Transition
 from bpelc.compiler.ir.values import format_number
-from bpelc.compiler.linking.process_index import Survey
+from bpelc.compiler.linking.process_index import ProcessIndex
 from bpelc.compiler.linking.wiring import End, Wiring
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel
@@ -44,40 +44,40 @@ class Request:
     answer: Shape | None
 
 
-def request(surveys: Sequence[Survey], wiring: Wiring, name: str, value: Any) -> Request:
+def request(processes: Sequence[ProcessIndex], wiring: Wiring, name: str, value: Any) -> Request:
     """`name` is an operation, with a process or partner link before it where that leaves a doubt."""
     offered = [
-        (survey, port)
-        for survey in surveys
-        for port in survey.inbound_ports
-        if not wiring.clients(End(survey.name, port.partner_link))
+        (process, port)
+        for process in processes
+        for port in process.inbound_ports
+        if not wiring.clients(End(process.name, port.partner_link))
     ]
     named_ = [
         (s, p)
         for s, p in offered
         if name in (p.operation, f"{s.name}.{p.operation}", f"{p.partner_link}.{p.operation}")
     ]
-    at = Position(surveys[0].process.position.file)
+    at = Position(processes[0].tree.position.file)
     if not named_:
         hint = suggestion(name, (port.operation for _, port in offered))
         raise fatal("unknown-name", f"no process takes the operation '{name}' from outside{hint}", at)
-    survey, port = named_[0]  # Among processes, the first that was named is the one that is being run.
-    links = sorted({each.partner_link for other, each in named_ if other is survey})
+    process, port = named_[0]  # Among processes, the first that was named is the one that is being run.
+    links = sorted({each.partner_link for other, each in named_ if other is process})
     if links[1:]:
         options = " or ".join(f"{link}.{port.operation}" for link in links)
         raise fatal("ambiguous-name", f"several partner links take '{name}'; write {options}", at)
-    _, link = survey.inbound(port.partner_link, port.operation) or (port, survey.partner_links[0])
-    operation = survey.operation(port, link, inbound=True)
-    data = message_type(operation.input) if operation else survey.declared_type(port.payload.variable)
-    content = _tree(_by_part(survey, data, value, port))
-    answer = survey.shape(message_type(operation.output)) if operation else None
+    _, link = process.inbound(port.partner_link, port.operation) or (port, process.partner_links[0])
+    operation = process.operation(port, link, inbound=True)
+    data = message_type(operation.input) if operation else process.declared_type(port.payload.variable)
+    content = _tree(_by_part(process, data, value, port))
+    answer = process.shape(message_type(operation.output)) if operation else None
     return Request(
-        End(survey.name, port.partner_link), port.operation, content, survey.expects_reply(port, link), answer
+        End(process.name, port.partner_link), port.operation, content, process.expects_reply(port, link), answer
     )
 
 
-def _by_part(survey: Survey, data: bpel.DataType | None, value: Any, port: bpel.Port) -> Any:
-    parts, known = survey.parts(data) if data and data.kind == "message" else ([], False)
+def _by_part(process: ProcessIndex, data: bpel.DataType | None, value: Any, port: bpel.Port) -> Any:
+    parts, known = process.parts(data) if data and data.kind == "message" else ([], False)
     if isinstance(value, dict) and (value.keys() <= set(parts) or not (known or parts)):
         return value
     if len(parts) == 1:
@@ -122,7 +122,7 @@ def with_client(composition: Composition, requests: Sequence[Request]) -> Networ
     net, channels = composition.lowering.net, composition.lowering.channels
     at, previous = net.thread("client", "client"), None
     client = Activity("client", "client", None, Position("--send"), None)
-    watched: dict[str, Expr] = {}
+    propositions: dict[str, Expr] = {}
     sent = []
     for number, each in enumerate(requests):
         mailbox = channels.mailbox(each.provider, each.operation)
@@ -136,14 +136,14 @@ def with_client(composition: Composition, requests: Sequence[Request]) -> Networ
         at, previous = to, mailbox
         sent.append((to, mailbox))
         if call:
-            watched |= {f"answered {number}": eq(call.status, CALL_ANSWERED), f"fault {number}": call.fault}
+            propositions |= {f"answered {number}": eq(call.status, CALL_ANSWERED), f"fault {number}": call.fault}
             for path in answer_paths(each.answer) if each.answer else ():
-                watched |= {
+                propositions |= {
                     f"answer {number} {'/'.join(path)} {a}": trees.observe(call.answer, path, a) for a in _ASPECTS
                 }
     for number, (place, mailbox) in enumerate(sent):
         accepted = or_(and_(place, not_(mailbox.holds(0))), *(later for later, _ in sent[number + 1 :]))
-        watched.setdefault(f"answered {number}", accepted)
+        propositions.setdefault(f"answered {number}", accepted)
     network = composition.network()
     quiet = named("quiet", not_(or_(*map(_may_be_enabled, _urgent(network, client)))))
     waits = [
@@ -154,7 +154,7 @@ def with_client(composition: Composition, requests: Sequence[Request]) -> Networ
     transitions = (
         replace(each, guard=and_(each.guard, quiet)) if each in waits else each for each in network.transitions
     )
-    return replace(network, transitions=tuple(transitions), watched=watched)
+    return replace(network, transitions=tuple(transitions), propositions=propositions)
 
 
 def _urgent(network: Network, client: Activity) -> list[Transition]:
@@ -169,12 +169,10 @@ def _urgent(network: Network, client: Activity) -> list[Transition]:
     def can_wait(step: Transition) -> bool:
         first = next(iter(step.events), None)
         if first and first.kind == "faulted" and step.sources[0] in timed:
-            return bool(step.leans or has_data(step.guard))
+            return bool(step.assumption or has_data(step.guard))
         return step in timers or (first is not None and (first.kind, first.subject) == ("chooses", ANOTHER_BRANCH))
 
-    return [
-        each for each in network.transitions if not (each.activity is client or each.only_observes or can_wait(each))
-    ]
+    return [each for each in network.transitions if not (each.activity is client or each.is_observer or can_wait(each))]
 
 
 def _may_be_enabled(transition: Transition) -> Expr:

@@ -9,8 +9,8 @@ from graphlib import CycleError, TopologicalSorter
 
 from bpelc.compiler.diagnostics import Log
 from bpelc.compiler.ir.expressions import FALSE, ZERO, Expr, Location, Variable, and_, const, eq, named, not_, or_
-from bpelc.compiler.ir.network import Breach, Check, Network
-from bpelc.compiler.linking.process_index import Survey
+from bpelc.compiler.ir.network import Check, Network, Violation
+from bpelc.compiler.linking.process_index import ProcessIndex
 from bpelc.compiler.linking.wiring import End, Wiring
 from bpelc.compiler.options import Options
 from bpelc.compiler.records import cached_property, replace
@@ -36,7 +36,7 @@ class Composition:
 
     def __init__(
         self,
-        surveys: list[Survey],
+        processes: list[ProcessIndex],
         wiring: Wiring,
         options: Options,
         log: Log,
@@ -47,32 +47,32 @@ class Composition:
         net = Builder()
         net.accesses = [] if races else None
         channels = Channels(net, wiring, options.bounds.queue, scripted)
-        by_name = {survey.name: survey for survey in surveys}
-        net.activities += (activity for survey in surveys for activity in survey.reported)
+        by_name = {process.name: process for process in processes}
+        net.activities += (activity for process in processes for activity in process.reported)
         odds = odds_of(quantities, net.activities)
         for activity, given in odds.items():
             if activity.kind not in _CHOICES:
                 raise given.wrong(f"{activity} makes no choice; these do: {', '.join(_CHOICES)}")
-        waiting = {activity for survey in surveys for activity in survey.around_starts}
+        waiting = {activity for process in processes for activity in process.around_starts}
         net.costs = costs_of(quantities, net.activities, waiting)
         self.lowering = Lowering(net, options, log, FaultCodes(), channels, activities.lower, by_name, scripted, odds)
         self._once: dict[str, bool] = {}
         self.contexts: dict[str, list[Context]] = {}
-        for survey in surveys:
-            self._lower_process(survey)
-        net.repeats |= self._start_each_other()
+        for process in processes:
+            self._lower_process(process)
+        net.has_loops |= self._start_each_other()
 
     def _start_each_other(self) -> bool:
         """Whether processes can go on starting each other for ever."""
-        surveys, wiring = self.lowering.surveys, self.lowering.channels.wiring
+        processes, wiring = self.lowering.processes, self.lowering.channels.wiring
         started = {
             name: {
                 provider.process
-                for port in survey.outbound_ports
+                for port in process.outbound_ports
                 for provider in wiring.providers(End(name, port.partner_link))
-                if (provider, port.operation) in self._start_keys(surveys[provider.process])
+                if (provider, port.operation) in self._start_keys(processes[provider.process])
             }
-            for name, survey in surveys.items()
+            for name, process in processes.items()
         }
         try:
             TopologicalSorter(started).prepare()
@@ -82,14 +82,14 @@ class Composition:
 
     @cached_property
     def _finished(self) -> Expr:
-        starters = [key for survey in self.lowering.surveys.values() for key in self._start_keys(survey)]
+        starters = [key for process in self.lowering.processes.values() for key in self._start_keys(process)]
         resting = (not_(ctx.instance.running) for contexts in self.contexts.values() for ctx in contexts)
         return named("finished", and_(*resting, self.lowering.channels.all_empty(starters)))
 
     def vocabulary(self) -> Vocabulary:
         ended = {name: self._ended(contexts) for name, contexts in self.contexts.items()}
         # A process that only partners start need not ever be started; one that the environment starts will be.
-        awaited = [ended[name] for name, survey in self.lowering.surveys.items() if self._open_starts(survey)]
+        awaited = [ended[name] for name, process in self.lowering.processes.items() if self._open_starts(process)]
         counters = (contexts[0].instance.starts_left for contexts in self.contexts.values())
         done = and_(self._finished, or_(*ended.values()), *awaited, *(eq(each, ZERO) for each in counters if each))
         faults = {int(code.value): str(fault) for fault, code in self.lowering.faults.codes.items()}
@@ -99,7 +99,7 @@ class Composition:
     def network(self) -> Network:
         lowering, done = self.lowering, self.vocabulary().done
         for key, mailbox in lowering.channels.mailboxes.items():
-            if key in self._start_keys(lowering.surveys[key[0].process]):
+            if key in self._start_keys(lowering.processes[key[0].process]):
                 continue  # While that waits, not everything has ended.
             cause = f"everything has ended, and {key[1]} for {key[0]} was never received"
             ctx = self.contexts[key[0].process][0]
@@ -107,7 +107,7 @@ class Composition:
                 "leaves a message unread",
                 [],
                 and_(done, mailbox.holds(0)),
-                breaches=(Breach(Check.PROPER_COMPLETION, cause, key[1]),),
+                violations=(Violation(Check.PROPER_COMPLETION, cause, key[1]),),
             )
         network = lowering.net.network(" ".join(self.contexts), self._finished)
         return replace(network, transitions=(*network.transitions, *race_observers(lowering.net.accesses or ())))
@@ -116,50 +116,54 @@ class Composition:
         instances = [ctx.instance for ctx in contexts]
         return and_(or_(*(eq(each.phase, ENDED) for each in instances)), *(not_(each.running) for each in instances))
 
-    def _start_keys(self, survey: Survey) -> list[tuple[End, str]]:
-        return list(dict.fromkeys((End(survey.name, port.partner_link), port.operation) for port in survey.start_ports))
+    def _start_keys(self, process: ProcessIndex) -> list[tuple[End, str]]:
+        return list(
+            dict.fromkeys((End(process.name, port.partner_link), port.operation) for port in process.start_ports)
+        )
 
-    def _open_starts(self, survey: Survey) -> bool:
-        return any(self.lowering.channels.is_open(end) for end, _ in self._start_keys(survey))
+    def _open_starts(self, process: ProcessIndex) -> bool:
+        return any(self.lowering.channels.is_open(end) for end, _ in self._start_keys(process))
 
-    def _lower_process(self, survey: Survey) -> None:
+    def _lower_process(self, process: ProcessIndex) -> None:
         lowering, bounds = self.lowering, self.lowering.options.bounds
-        called = [key for key in self._start_keys(survey) if not lowering.channels.is_open(key[0])]
-        if not survey.start_ports:
+        called = [key for key in self._start_keys(process) if not lowering.channels.is_open(key[0])]
+        if not process.start_ports:
             message = 'no activity has createInstance="yes"; the process is taken to be running from the start'
-            lowering.log.warn("SA00015", message, survey.process.position)
-        restarts = bool(called or (survey.start_ports and bounds.starts > 1))
+            lowering.log.warn("SA00015", message, process.tree.position)
+        restarts = bool(called or (process.start_ports and bounds.starts > 1))
         count = bounds.instances if called else min(bounds.instances, bounds.starts) if restarts else 1
         starts_left = None
-        if restarts and self._open_starts(survey):
+        if restarts and self._open_starts(process):
             starts_left = lowering.net.variable(
-                f"starts left {survey.name}", survey.name, const(bounds.starts), bounds.starts
+                f"starts left {process.name}", process.name, const(bounds.starts), bounds.starts
             )
-        contexts = self.contexts[survey.name] = []
+        contexts = self.contexts[process.name] = []
         for number in range(count):
-            component = survey.name if count == 1 else f"{survey.name} {number + 1}"
+            component = process.name if count == 1 else f"{process.name} {number + 1}"
             may_start = and_(*(ctx.instance.running for ctx in contexts))
-            contexts.append(self._lower_instance(survey, component, may_start, starts_left, restarts))
-        for key in called if lowering.explore_doubts or not self._is_started_once(survey) else ():
+            contexts.append(self._lower_instance(process, component, may_start, starts_left, restarts))
+        for key in called if lowering.explore_doubts or not self._is_started_once(process) else ():
             lowering.net.later(partial(self._meet_instance_bound, contexts, key))
 
-    def _is_started_once(self, survey: Survey) -> bool:
+    def _is_started_once(self, process: ProcessIndex) -> bool:
         """Whether at most one message that could start it is ever sent."""
-        if survey.name not in self._once:
-            self._once[survey.name] = False  # If it comes to be asked again, then through a cycle.
+        if process.name not in self._once:
+            self._once[process.name] = False  # If it comes to be asked again, then through a cycle.
             lowering, wiring = self.lowering, self.lowering.channels.wiring
             callers = [
                 (caller, invoke)
-                for end, operation in self._start_keys(survey)
+                for end, operation in self._start_keys(process)
                 for client in wiring.clients(end)
-                for caller in [lowering.surveys[client.process]]
+                for caller in [lowering.processes[client.process]]
                 for invoke in caller.invokes(client.link, operation)
             ]
-            from_outside = lowering.options.bounds.starts if self._open_starts(survey) or not survey.start_ports else 0
-            self._once[survey.name] = len(callers) + from_outside <= 1 and all(
+            from_outside = (
+                lowering.options.bounds.starts if self._open_starts(process) or not process.start_ports else 0
+            )
+            self._once[process.name] = len(callers) + from_outside <= 1 and all(
                 not caller.can_repeat(invoke) and self._is_started_once(caller) for caller, invoke in callers
             )
-        return self._once[survey.name]
+        return self._once[process.name]
 
     def _meet_instance_bound(self, contexts: list[Context], key: tuple[End, str]) -> None:
         unclaimed = (or_(not_(each.enabled), each.passes) for each in self.lowering.listeners[key])
@@ -168,20 +172,20 @@ class Composition:
         contexts[0].meet_bound("instances", len(contexts), None, guard)
 
     def _lower_instance(
-        self, survey: Survey, component: str, may_start: Expr, starts_left: Variable | None, restarts: bool
+        self, process: ProcessIndex, component: str, may_start: Expr, starts_left: Variable | None, restarts: bool
     ) -> Context:
         net, store = self.lowering.net, Store(self.lowering.net, component)
         first = net.thread("main", component)
-        net.owners[component] = survey.name
+        net.owners[component] = process.name
         failed, ending = net.location("failed", first.thread), net.location("ending", first.thread)
-        phase = net.variable(f"phase {component}", component, AT_REST if survey.start_ports else RUNNING)
+        phase = net.variable(f"phase {component}", component, AT_REST if process.start_ports else RUNNING)
         code = self.lowering.channels.code(store, f"call with {component}")
-        instance = Instance(survey, code, store, phase, ending, store.flag("unanswerable"), may_start, starts_left)
+        instance = Instance(process, code, store, phase, ending, store.flag("unanswerable"), may_start, starts_left)
         home = Home(0, store.flag("orphans"))
         region = Region(store.enumeration("uncaught fault"), store.tree("uncaught fault data"), False, ())
-        ctx = Context(self.lowering, instance, survey.root, first.thread, FALSE, failed, region, Names(), home)
-        scope = ScopeLowering(survey.process.scope, ctx)
-        for name in survey.exchange_names:  # Engines let a message exchange go undeclared.
+        ctx = Context(self.lowering, instance, process.root, first.thread, FALSE, failed, region, Names(), home)
+        scope = ScopeLowering(process.tree.scope, ctx)
+        for name in process.exchange_names:  # Engines let a message exchange go undeclared.
             scope.ctx.names.exchanges.setdefault(name, MessageExchange(scope.ctx.home))
         scope.lower(first, ending)
         ended = first if restarts else net.location("ended", first.thread)
@@ -191,22 +195,30 @@ class Composition:
     def _finish(self, ctx: Context, failed: Location, ended: Location) -> None:
         instance, region = ctx.instance, ctx.region
         cleared = reset(ctx.store.declared) | {instance.phase: ENDED}
-        calls = [(call, eq(call.status, instance.code)) for call in self.lowering.channels.calls_to(ctx.survey.name)]
+        calls = [(call, eq(call.status, instance.code)) for call in self.lowering.channels.calls_to(ctx.process.name)]
         told, lost = dict(cleared), dict(cleared)
         for call, held in calls:
             told |= when(held, call.answered(region.fault, region.data))
             lost |= when(held, {call.status: CALL_LOST})
-        end = (ctx.event("ends", ctx.survey.name, "ends"),)
+        end = (ctx.event("ends", ctx.process.name, "ends"),)
         offers = instance.offers if instance.can_exit else []
         for offered, withdrawn in offers:
             ctx.step("takes back a message that nobody has taken", instance.ending, instance.ending, offered, withdrawn)
         silent = and_(*(not_(offered) for offered, _ in offers))
         ctx.step("ends", instance.ending, ended, and_(silent, not_(instance.unanswerable)), lost, events=end)
-        breach = Breach(Check.REQUESTS_ANSWERED, "the process ends without an answer to a request that raised a fault")
+        violation = Violation(
+            Check.REQUESTS_ANSWERED, "the process ends without an answer to a request that raised a fault"
+        )
         ctx.step(
-            "ends", instance.ending, ended, and_(silent, instance.unanswerable), lost, events=end, breaches=(breach,)
+            "ends",
+            instance.ending,
+            ended,
+            and_(silent, instance.unanswerable),
+            lost,
+            events=end,
+            violations=(violation,),
         )
         for fault, code in self.lowering.faults.codes.items():
-            breach = Breach(Check.NO_UNCAUGHT_FAULT, f"no handler catches {fault.phrase}, so it ends the process")
+            violation = Violation(Check.NO_UNCAUGHT_FAULT, f"no handler catches {fault.phrase}, so it ends the process")
             event = ctx.event("ends", str(fault), f"ends with {fault.phrase}")
-            ctx.step(event.story, failed, ended, eq(region.fault, code), told, events=(event,), breaches=(breach,))
+            ctx.step(event.story, failed, ended, eq(region.fault, code), told, events=(event,), violations=(violation,))

@@ -27,8 +27,8 @@ from bpelc.compiler.ir.expressions import (
     not_,
     or_,
 )
-from bpelc.compiler.ir.network import Activity, Bound, Breach, Check, Envelope, Event, EventKind, Move, Transition
-from bpelc.compiler.linking.process_index import Survey
+from bpelc.compiler.ir.network import Activity, Bound, Check, Envelope, Event, EventKind, Move, Transition, Violation
+from bpelc.compiler.linking.process_index import ProcessIndex
 from bpelc.compiler.linking.wiring import End
 from bpelc.compiler.options import Options
 from bpelc.compiler.records import replace
@@ -56,7 +56,7 @@ class Lowering:
     faults: FaultCodes
     channels: Channels
     lower: Callable[[bpel.AnyActivity, "Context", Location, Location], None]
-    surveys: dict[str, Survey]
+    processes: dict[str, ProcessIndex]
     explore_doubts: bool
     odds: Mapping[Activity, Odds]
     listeners: dict[tuple[End, str], list["Listener"]] = field(default_factory=lambda: defaultdict(list))
@@ -72,7 +72,7 @@ class Instance:
     `switches` that let compensation handlers start, and the `offers` of a rendezvous, each with how it is withdrawn.
     """
 
-    survey: Survey
+    process: ProcessIndex
     code: Const
     store: Store
     phase: Variable
@@ -146,8 +146,8 @@ class Context:
         return self.instance.store
 
     @property
-    def survey(self) -> Survey:
-        return self.instance.survey
+    def process(self) -> ProcessIndex:
+        return self.instance.process
 
     @property
     def odds(self) -> Odds | None:
@@ -164,7 +164,7 @@ class Context:
 
     def enter(self, node: bpel.Activity, at: Location, to: Location) -> tuple["Context", Location]:
         """The context inside an activity that begins at `at`, and a location to lead to when it completes."""
-        activity = self.survey.activities[node]
+        activity = self.process.activities[node]
         end = self.net.location("end", to.thread)
         self.net.merge(end, to, None if node.implied else activity)
         if not node.implied:
@@ -173,7 +173,7 @@ class Context:
         return replace(self, activity=activity), end
 
     def in_loop(self, construct: bpel.AnyActivity, copy: int = 0) -> "Context":
-        self.net.repeats = True
+        self.net.has_loops = True
         return replace(self, loop=self.loop or (construct, copy))
 
     def sheltered(self, name: str) -> Location:
@@ -207,8 +207,8 @@ class Context:
     def envelope(self, port: bpel.Port, inbound: bool, is_answer: bool = False, fault: Fault | None = None) -> Envelope:
         """`inbound` says that the operation is one that this process offers."""
         link, wiring = self.names.partner_link(port.partner_link).declaration, self.lowering.channels.wiring
-        port_type = self.survey.port_type(link, inbound) or port.port_type
-        operation, end = self.survey.operation(port, link, inbound), End(self.survey.name, port.partner_link)
+        port_type = self.process.port_type(link, inbound) or port.port_type
+        operation, end = self.process.operation(port, link, inbound), End(self.process.name, port.partner_link)
         declared = (operation.output if is_answer else operation.input) if operation else None
         content = (fault.data.name if fault.data else None) if fault else declared
         return Envelope(
@@ -265,10 +265,12 @@ class Context:
 
         While a scope's variables are being initialised, any fault becomes `scopeInitializationFailure`.
         """
-        breaches = (Breach(CHECK_OF_FAULT[name], f"{cause}, so {name} is raised"),) if name in CHECK_OF_FAULT else ()
+        violations = (
+            (Violation(CHECK_OF_FAULT[name], f"{cause}, so {name} is raised"),) if name in CHECK_OF_FAULT else ()
+        )
         name = "scopeInitializationFailure" if self.initializing else name
         story = f"raises {name}: {cause}"
-        self.throw(at, standard(name), story, guard, updates, breaches=breaches, **details)
+        self.throw(at, standard(name), story, guard, updates, violations=violations, **details)
 
     def throw(
         self,
@@ -318,9 +320,11 @@ class Context:
     ) -> None:
         """Ends the instance at once, with no handler (section 10.10). Whoever waits for a reply gets none."""
         instance = self.instance
-        breaches: tuple[Breach, ...] = details.pop("breaches", ())
+        violations: tuple[Violation, ...] = details.pop("violations", ())
         if by_fault:
-            breaches += (Breach(Check.NO_UNCAUGHT_FAULT, "a standard fault ends the process, by exitOnStandardFault"),)
+            violations += (
+                Violation(Check.NO_UNCAUGHT_FAULT, "a standard fault ends the process, by exitOnStandardFault"),
+            )
 
         def build() -> None:
             homes = {place.thread: place for place in (*instance.idle, instance.ending)}
@@ -328,10 +332,12 @@ class Context:
             others = [Move(None, place) for place in homes.values()]
             callers = (ne((updates or {}).get(each.caller, each.caller), NONE) for each in instance.exchanges)
             waiting = named("caller waiting", or_(*callers, *instance.orphans, instance.unanswerable))
-            lost = Breach(Check.REQUESTS_ANSWERED, "the process exits while a caller still waits for its reply")
+            lost = Violation(Check.REQUESTS_ANSWERED, "the process exits while a caller still waits for its reply")
             changes = {**(updates or {}), **reset(instance.switches)}
             for condition, more in ((not_(waiting), ()), (waiting, (lost,))):
-                self.step(note, at, own, and_(guard, condition), changes, others, breaches=breaches + more, **details)
+                self.step(
+                    note, at, own, and_(guard, condition), changes, others, violations=violations + more, **details
+                )
 
         if guard != FALSE:
             instance.can_exit = True

@@ -13,15 +13,15 @@ from bpelc.compiler.ir.expressions import ZERO, Expr, Variable, and_, const, le,
 from bpelc.compiler.ir.network import (
     Activity,
     Bound,
-    Breach,
-    Carrier,
     Check,
     Envelope,
     Event,
     EventKind,
     Move,
     Network,
+    TokenPlace,
     Transition,
+    Violation,
 )
 from bpelc.compiler.reading.pnml import NetTransition, OpenNet, Place
 from bpelc.compiler.syntax.quantities import Quantities
@@ -79,7 +79,7 @@ class NetComposition:
     def _counter(self, name: str, component: str, tokens: int) -> Variable:
         about = name if name == component else f"{component}.{name}"
         self._builder.variables.append(Variable(f"tokens {about}", component, const(tokens), self._high, about=about))
-        self._builder.carriers[self._builder.variables[-1]] = Carrier(about, shared=name == component)
+        self._builder.token_places[self._builder.variables[-1]] = TokenPlace(about, shared=name == component)
         return self._builder.variables[-1]
 
     def _only(self, net: OpenNet, candidates: list[Place], what: str, remedy: str) -> dict[Place, int]:
@@ -169,8 +169,10 @@ class NetComposition:
             net = owners.get(counter.component, self._nets[0])
             place = next(place for place, each in self.counters.items() if each is counter)
             activity = Activity(net.name, "place", place.name, place.position, None)
-            breach = Breach(Check.PROPER_COMPLETION, f"every net has ended, and a token is left in {counter.about}")
+            violation = Violation(
+                Check.PROPER_COMPLETION, f"every net has ended, and a token is left in {counter.about}"
+            )
             left = and_(finished, lt(const(self._final.get(counter, 0)), counter))
-            builder.add(Transition("has a token left", activity, place.position, (), left, breaches=(breach,)))
-        builder.repeats = self._has_cycle()
+            builder.add(Transition("has a token left", activity, place.position, (), left, violations=(violation,)))
+        builder.has_loops = self._has_cycle()
         return builder.network(" ".join(owners), finished)

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from bpelc.compiler.ir.expressions import TRUE, Expr, Location
-from bpelc.compiler.ir.network import Chance, Draw
+from bpelc.compiler.ir.network import Chance, ProbabilisticChoice
 from bpelc.compiler.syntax.names import suggestion
 from bpelc.compiler.syntax.quantities import Setting
 
@@ -23,7 +23,7 @@ _ALL = Fraction(1)
 
 def draw(ctx: Context, at: Location, outcomes: Sequence[tuple[str, Fraction]], guard: Expr = TRUE) -> list[Location]:
     """Returns a location for each outcome. One that has no chance gets a location that nothing leads to."""
-    lot, places = Draw(), []
+    lot, places = ProbabilisticChoice(), []
     for name, probability in outcomes:
         places.append(ctx.place(f"{ctx.activity.label} drew {name}"))
         if probability:

@@ -17,14 +17,14 @@ from bpelc.compiler.records import replace
 def track_conditions(network: Network, names: Iterable[str]) -> Network:
     """For a sliced network. Each condition stays watched under another name, which makes it a predicate."""
     for name in names:
-        condition = network.watched[name]
+        condition = network.propositions[name]
         initial = substitution({variable: variable.initial for variable in network.variables})(condition)
         flag = Variable(name, "monitor", initial if isinstance(initial, Const) else FALSE)
         network = replace(
             network,
             variables=(*network.variables, flag),
             transitions=tuple(case for each in network.transitions for case in _cases(each, condition, flag)),
-            watched={**network.watched, name: flag, f"predicate {name}": condition},
+            propositions={**network.propositions, name: flag, f"predicate {name}": condition},
         )
     return network
 

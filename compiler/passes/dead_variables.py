@@ -21,7 +21,7 @@ def reset_dead_variables(network: Network, data: bool = False) -> Network:
 
     def with_resets(transition: Transition) -> Transition:
         dying = list(islice((each for each in liveness.dying(transition) if data or not each.data), _MOST_RESETS + 1))
-        if not dying or len(dying) > _MOST_RESETS or transition.only_observes:
+        if not dying or len(dying) > _MOST_RESETS or transition.is_observer:
             return transition
         return replace(transition, updates={**transition.updates, **{variable: variable.initial for variable in dying}})
 

@@ -18,7 +18,7 @@ from .pruning import drop_unread
 _MOST_ROUNDS = 12  # Each takes one level off a nest of choices, and goes through the whole network.
 
 
-def drop_unseen_choices(network: Network) -> Network:
+def drop_invisible_choices(network: Network) -> Network:
     for _ in range(_MOST_ROUNDS):
         network = fuse_silent_steps(network)
         alike: dict[object, list[Transition]] = defaultdict(list)

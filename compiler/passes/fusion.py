@@ -22,7 +22,7 @@ def is_quiet(step: Transition, network: Network) -> bool:
     """Whether nothing that it tells or needs is of interest to a check, a message trace or a cost."""
     told = any(event.message or event.kind == "faulted" or event.delay is not None for event in step.events)
     paid = any(network.cost(name, step) for name in network.costs)
-    return not (told or paid or step.breaches or step.bound or step.leans or step.chance)
+    return not (told or paid or step.violations or step.bound or step.assumption or step.chance)
 
 
 def fuse_silent_steps(network: Network) -> Network:
@@ -42,11 +42,11 @@ def fuse_silent_steps(network: Network) -> Network:
         and is_quiet(step, network)
         and _changes_nothing(step, leaving)
     }
-    watched = frozenset().union(*map(leaves, network.watched.values()))
+    propositions = frozenset().union(*map(leaves, network.propositions.values()))
 
     def fused(step: Transition) -> Transition:
         places = (place for move in step.moves for place in (move.source, move.target))
-        if step.only_observes or step.breaches or not watched.isdisjoint((*step.updates, *places)):
+        if step.is_observer or step.violations or not propositions.isdisjoint((*step.updates, *places)):
             return step  # A counterexample is to end with the step that is to blame.
         for index in range(len(step.moves)):
             for _ in range(_LONGEST):

@@ -36,7 +36,7 @@ def _with_read_arcs(step: Transition) -> Transition:
     return replace(step, moves=tuple(moves), guard=and_(*tests))
 
 
-def shadow_locations(network: Network, whole: Collection[Thread] = ()) -> tuple[Network, dict[Thread, Variable]]:
+def mirror_locations(network: Network, whole: Collection[Thread] = ()) -> tuple[Network, dict[Thread, Variable]]:
     """Each of the `whole` threads gets one variable with the number of its location, and these are returned too."""
     network = replace(network, transitions=tuple(map(_with_read_arcs, network.transitions)))
     counters = {t: Variable(f"where {t.name}", t.component, ZERO, len(network.threads[t]) - 1) for t in whole}

@@ -38,7 +38,7 @@ def components_seen(network: Network) -> dict[str, set[str]]:
 
 def keep_observed(network: Network, components: Collection[str]) -> Network:
     kept = {f"{OBSERVED}{n}": each for n, each in enumerate(network.variables) if each.component in components}
-    return replace(network, watched={**network.watched, **kept})
+    return replace(network, propositions={**network.propositions, **kept})
 
 
 def with_views(network: Network, seen: Mapping[str, Collection[str]]) -> tuple[Network, dict[str, View]]:
@@ -65,8 +65,10 @@ def with_views(network: Network, seen: Mapping[str, Collection[str]]) -> tuple[N
         replace(step, updates={**step.updates, **{twins[v]: coded(e) for v, e in step.updates.items() if v in twins}})
         for step in network.transitions
     )
-    watched = {name: each for name, each in network.watched.items() if not name.startswith(OBSERVED)}
-    network = replace(network, variables=(*network.variables, *twins.values()), transitions=steps, watched=watched)
+    propositions = {name: each for name, each in network.propositions.items() if not name.startswith(OBSERVED)}
+    network = replace(
+        network, variables=(*network.variables, *twins.values()), transitions=steps, propositions=propositions
+    )
 
     def view(components: Collection[str]) -> View:
         own = [each for each in network.variables if each.component in components]

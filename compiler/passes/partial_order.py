@@ -167,7 +167,7 @@ class _Order:
         return self._turns[thread]
 
     def _guarded(self, step: Transition) -> Transition:
-        if step.only_observes or not step.sources or step.sources[0].thread.takes_turns:
+        if step.is_observer or not step.sources or step.sources[0].thread.takes_turns:
             return step
         place = step.sources[0]
         turn = self._turn(place.thread)[step not in self._urgent.get(place, ())]

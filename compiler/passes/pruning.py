@@ -7,7 +7,7 @@ where no transition sets `fault`, every path to A sets `initialized x`, and noth
 
 from collections import defaultdict
 
-from bpelc.compiler.analysis.constant_propagation import KnownValues
+from bpelc.compiler.analysis.constant_propagation import ConstantPropagation
 from bpelc.compiler.analysis.value_sets import ValueSets
 from bpelc.compiler.ir.expressions import TRUE, Expr, Leaf, Location, Named, Op, Rewriter, has_data, leaves
 from bpelc.compiler.ir.network import Network, Transition
@@ -17,7 +17,7 @@ _MOST_ROUNDS = 4  # A nest of scopes can yield one transition per round and leve
 
 
 def prune_once(network: Network) -> Network:
-    return drop_unread(_drop_impossible(KnownValues(drop_unread(network)).propagate()))
+    return drop_unread(_drop_impossible(ConstantPropagation(drop_unread(network)).propagate()))
 
 
 def prune(network: Network) -> Network:

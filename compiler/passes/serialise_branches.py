@@ -63,7 +63,7 @@ def _simple_branch(places: tuple[Location, ...], dependence: Dependence) -> _Bra
     if (
         len(stops) != len(places) - 1
         or len({each.guard for each in stops}) != 1
-        or not dependence.watched.isdisjoint(places)
+        or not dependence.propositions.isdisjoint(places)
     ):
         return None
     own = {place: [each for each in dependence.leaving[place] if not each.stops] for place in places[1:]}

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import cast
 
-from bpelc.compiler.analysis.tree_paths import contents_of
+from bpelc.compiler.analysis.tree_paths import paths_in_use
 from bpelc.compiler.ir.expressions import (
     FALSE,
     ONE,
@@ -84,9 +84,9 @@ class _Slicer:
             updates[transition] = {v: self._scalars(e) for v, e in transition.updates.items() if v.sort != "tree"}
             for variable in transition.updates:
                 writers[variable].append(transition)
-        watched = {name: self._scalars(each) for name, each in network.watched.items() if each.sort != "tree"}
-        trees = {name: each for name, each in network.watched.items() if each.sort == "tree"}
-        for cell, tree, path, aspect in self._all_cells(trees, watched):
+        propositions = {name: self._scalars(each) for name, each in network.propositions.items() if each.sort != "tree"}
+        trees = {name: each for name, each in network.propositions.items() if each.sort == "tree"}
+        for cell, tree, path, aspect in self._all_cells(trees, propositions):
             for transition in writers[tree]:
                 updates[transition][cell] = self._view(transition.updates[tree], path, aspect)
         return replace(
@@ -95,18 +95,18 @@ class _Slicer:
             transitions=tuple(
                 replace(t, guard=guard, updates=updates[t]) for t, guard in guards.items() if guard != FALSE
             ),
-            watched=watched,
+            propositions=propositions,
             assumptions=tuple(self._assumptions),
         )
 
-    def _all_cells(self, trees: Mapping[str, Expr], watched: dict[str, Expr]) -> Iterator[_Cell]:
-        """The list grows as each cell asks for those that it comes from. Watched trees come last, into `watched`."""
+    def _all_cells(self, trees: Mapping[str, Expr], propositions: dict[str, Expr]) -> Iterator[_Cell]:
+        """The list grows as each cell asks for those that it comes from. The `trees` come last."""
         yield from self._cells
         known = len(self._cells)
-        contents = contents_of(self._network, self._fresh) if trees else {}
+        contents = paths_in_use(self._network, self._fresh) if trees else {}
         for name, tree in trees.items():
             for path, aspect in sorted(contents.get(tree, ())):
-                watched[f"{name} {path} {aspect}"] = self._view(tree, path, aspect)
+                propositions[f"{name} {path} {aspect}"] = self._view(tree, path, aspect)
         while known < len(self._cells):
             yield self._cells[known]
             known += 1

@@ -17,7 +17,7 @@ from bpelc.backends.prism.command import read_answers
 from bpelc.backends.prism.export import ExportedGraph
 from bpelc.compiler.ir.expressions import ZERO, Variable, const, eq, or_
 from bpelc.compiler.ir.network import STANDARD_CHECKS
-from bpelc.compiler.passes.encodings.pctl import FINISHED, likeliest, watch_bounds
+from bpelc.compiler.passes.encodings.pctl import FINISHED, max_probability, watch_bounds
 from bpelc.compiler.pipeline import Compilation
 from bpelc.verification.engines import Engines
 
@@ -143,8 +143,8 @@ def test_a_condition_with_thousands_of_terms_loads(checker):
         network, variables=(*network.variables, wide), finished=or_(*(eq(wide, const(n)) for n in range(6000)))
     )
     engine = Engines()[checker]
-    measures = engine.measure(watch_bounds(network), [likeliest(FINISHED)], Limits(time.monotonic() + 200, 2**31))
-    assert (measures.cut, measures.values) == (None, (1,))
+    measures = engine.measure(watch_bounds(network), [max_probability(FINISHED)], Limits(time.monotonic() + 200, 2**31))
+    assert (measures.cut_short, measures.values) == (None, (1,))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from bpelc.backends.mctk import command as mctk
 from bpelc.backends.runners.local import LocalRunner
 from bpelc.backends.smv import command as nusmv
 from bpelc.backends.smv.engine import SmvEngine
-from bpelc.compiler.passes.encodings.ctl import branching
+from bpelc.compiler.passes.encodings.ctl import ctl_question
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import formula
 
@@ -46,8 +46,10 @@ def test_a_checker_that_finds_false_true_is_not_believed():
 
     network = Compilation(load("[A]").sources, bpelc.Options()).finite(()).network
     engine = SmvEngine(Vacuous(LocalRunner()), LocalRunner())
-    truths = engine.check_ctl(branching(network, [formula("true")], {}, False), Limits(time.monotonic() + 60, 1 << 30))
-    assert (truths.values, "not understood" in truths.cut) == ((), True)
+    truths = engine.check_ctl(
+        ctl_question(network, [formula("true")], {}, False), Limits(time.monotonic() + 60, 1 << 30)
+    )
+    assert (truths.values, "not understood" in truths.cut_short) == ((), True)
 
 
 def test_the_model_for_mctk_steps_around_its_traps():

@@ -46,12 +46,12 @@ def pan(tmp_path_factory):
 )
 def test_a_cut_search_is_not_taken_for_a_complete_one(pan, defines, flags, cut):
     report = read_report(pan(defines, flags))
-    assert (report.cut, report.exhaustive, report.errors) == (cut, cut is None, 0)
+    assert (report.cut_short, report.exhaustive, report.errors) == (cut, cut is None, 0)
 
 
 def test_output_that_breaks_off_is_not_understood(pan):
     output = pan("", "")
-    assert [read_report(text).cut for text in ("", "Segmentation fault", output[: output.index("Stats on")])] == [
+    assert [read_report(text).cut_short for text in ("", "Segmentation fault", output[: output.index("Stats on")])] == [
         "unclear"
     ] * 3
 

@@ -58,7 +58,7 @@ def assert_engines_agree(engine, model, compilation):
     checks = [
         check
         for check in STANDARD_CHECKS
-        if engine != "spin" or check != Check.CAN_FINISH or not compilation.symbolic.repeats
+        if engine != "spin" or check != Check.CAN_FINISH or not compilation.symbolic.has_loops
     ]
     by_checker, by_builtin = (
         verify(model, engine=e, options=compilation.options, checks=checks) for e in (engine, "builtin")
@@ -98,7 +98,7 @@ def assert_concrete_verdicts(model, compilation):
 def test_a_compensation_handler_works_only_while_it_is_waited_for(text):
     network = reference_of(composed([text], PLAIN)[1])
     graph = StateGraph(program := Program(network), limits())
-    assume(graph.cut is None)
+    assume(graph.cut_short is None)
     assert network.hosts
     for thread, hosts in network.hosts.items():
         assert all(map(program.function(or_(network.threads[thread][0], *hosts)), graph.states))
@@ -110,7 +110,7 @@ def test_pruning_keeps_the_runs(texts, data):
     text = data.draw(texts)
     _, compilation = composed([text], PLAIN)
     unpruned = reference_of(compilation)
-    assume(StateGraph(Program(unpruned), limits()).cut is None)
+    assume(StateGraph(Program(unpruned), limits()).cut_short is None)
     assert words_of(concrete(reset_dead_variables(compilation.symbolic)), 6) == words_of(unpruned, 6)
     compilation = replace(compilation, options=bpelc.Options(), every_activity=False)
     assert (
@@ -172,7 +172,7 @@ def test_spin_the_builtin_engine_and_the_concrete_state_space_agree_on_ltl(case,
     model, compilation = composed(texts, bpelc.Options())
     formula, reference = watching(compilation, "ltl", text)
     search = Builtin().search_ltl(make_claim(add_monitors(reference, ()), formula, fair), limits())
-    assume(search.cut is None)
+    assume(search.cut_short is None)
     for engine in ("spin", "builtin"):
         result = verify(model, ltl=[text], engine=engine, fairness=fair)[text]
         assert result.verdict in ("violated" if search.lasso else "holds", "unknown")
@@ -184,6 +184,6 @@ def test_ctl_on_the_abstraction_agrees_with_the_concrete_state_space(text, formu
     model, compilation = composed([text], bpelc.Options())
     formula, reference = watching(compilation, "ctl", formula_text)
     graph = StateGraph(Program(add_monitors(reference, ())), limits())
-    assume(graph.cut is None and not any(graph.program.network.transitions[step].bound for step in graph.fired))
+    assume(graph.cut_short is None and not any(graph.program.network.transitions[step].bound for step in graph.fired))
     verdict = verify(model, ctl=[formula_text], fairness=False)[formula_text].verdict
     assert verdict in ("holds" if 0 in naive_ctl(graph, formula) else "violated", "unknown")

@@ -18,7 +18,7 @@ from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.compiler.diagnostics import Position
 from bpelc.compiler.ir.network import STANDARD_CHECKS, Check
 from bpelc.compiler.passes.condition_flags import track_conditions
-from bpelc.compiler.passes.encodings.ctl import branching
+from bpelc.compiler.passes.encodings.ctl import ctl_question
 from bpelc.compiler.passes.encodings.monitors import add_monitors
 from bpelc.compiler.passes.observations import components_seen, keep_observed
 from bpelc.compiler.passes.slicing import slice_data
@@ -82,9 +82,9 @@ def test_knowledge_is_that_of_the_concrete_state_space(texts, text, options):
     model, compilation, goal = asking(texts, text, replace(options, reduce="all"))
     seen = components_seen(compilation.lowered)
     network = slice_data(keep_observed(compilation.lowered, set().union(*seen.values())))
-    network = concrete(track_conditions(network, [name for name in network.watched if name.startswith("{")]))
+    network = concrete(track_conditions(network, [name for name in network.propositions if name.startswith("{")]))
     graph = StateGraph(Program(add_monitors(network, ())), limits())
-    assume(graph.cut is None and not any(graph.program.network.transitions[step].bound for step in graph.fired))
+    assume(graph.cut_short is None and not any(graph.program.network.transitions[step].bound for step in graph.fired))
     things = {
         name: [each for each in (*network.threads, *network.variables) if each.component in own]
         for name, own in seen.items()
@@ -123,13 +123,16 @@ def assert_same_truth(name, case, options, fair):
     _, compilation, goal = asking(*case, options)
     network = compilation.finite(()).network
     graph = StateGraph(Program(network), limits())
-    assume(graph.cut is None)
-    question = branching(network, [goal], compilation.views, fair)
+    assume(graph.cut_short is None)
+    question = ctl_question(network, [goal], compilation.views, fair)
     engine = Engines()[name]
     truths = engine.check_ctl(question, room())
-    assume(truths.cut != OUT_OF_TIME)
+    assume(truths.cut_short != OUT_OF_TIME)
     event(str(truths.values))
-    assert (truths.cut, truths.values) == (None, (0 in TwoValued(graph, question).states(normal_form(goal), False),))
+    assert (truths.cut_short, truths.values) == (
+        None,
+        (0 in TwoValued(graph, question).states(normal_form(goal), False),),
+    )
     assert truths.states in (None, len(graph.states))
     assert truths.lasso is None or Program(question.network).replay(truths.lasso.stem) is not None
 
@@ -157,6 +160,6 @@ def test_a_real_checker_agrees_on_the_standard_checks(smv_checker, texts):
         return set(search.traces), set(search.cleared), started, {each.bound for each in search.fired} - {None}
 
     real, builtin = (each.search(network, STANDARD_CHECKS, room()) for each in (engine, Builtin()))
-    assume(real.cut != OUT_OF_TIME)
+    assume(real.cut_short != OUT_OF_TIME)
     assert found(real) == found(builtin)
     assert {*real.traces, *real.cleared} == set(STANDARD_CHECKS) - {Check.NO_DEAD_ACTIVITY}

@@ -22,7 +22,7 @@ CASES = st.one_of(
 def steps_of_network(network):
     """The first state, and a function from a state to its steps, each with its message or None."""
     program, several = Program(network), len({thread.component for thread in network.threads}) > 1
-    assume(StateGraph(program, limits()).cut is None)
+    assume(StateGraph(program, limits()).cut_short is None)
     words = [
         next(
             (

@@ -34,7 +34,7 @@ def small(case, options, formula):
     compilation = Compilation(model.sources, options, properties=(goal,))
     assume(len(compilation.lowered.transitions) < 400)
     network = compilation.finite(()).network
-    assume(StateGraph(Program(network), limits()).cut is None)
+    assume(StateGraph(Program(network), limits()).cut_short is None)
     assert defects(compilation.symbolic) + defects(network) == []
     return model, compilation, goal.formula
 
@@ -65,7 +65,7 @@ def test_numbers_are_those_of_the_concrete_state_space(case, measure, goal):
     model, compilation, formula = small(case, bpelc.Options(), text)
     reference = add_monitors(reference_of(compilation), ())
     graph = StateGraph(Program(reference), limits())
-    assume(graph.cut is None and not any(reference.transitions[step].bound for step in graph.fired))
+    assume(graph.cut_short is None and not any(reference.transitions[step].bound for step in graph.fired))
     expected = Pctl(graph, fair=False).optimum(objective_of(formula, reference).question(measure[1:])).value
     result = verify(model, pctl=[text], engine="builtin", fairness=False)[text]
     assume(result.reason != OUT_OF_TIME)

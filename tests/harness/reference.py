@@ -50,14 +50,14 @@ def composed(texts, options):
     model = bpelc.load(*map(write, texts))
     compilation = Compilation(model.sources, options)
     assume(len(compilation.lowered.transitions) < 400)
-    assume(StateGraph(Program(compilation.finite(STANDARD_CHECKS).network), limits()).cut is None)
+    assume(StateGraph(Program(compilation.finite(STANDARD_CHECKS).network), limits()).cut_short is None)
     return model, compilation
 
 
 def reference_of(compilation):
     """Neither pruned nor reduced nor abstracted."""
     network = slice_data(drop_unread(compilation.lowered))
-    return concrete(track_conditions(network, [name for name in network.watched if name.startswith("{")]))
+    return concrete(track_conditions(network, [name for name in network.propositions if name.startswith("{")]))
 
 
 ANY_OPTIONS = st.builds(

@@ -11,12 +11,21 @@ from typing import Any
 from oxidd.bcdd import BCDDFunction, BCDDManager
 from oxidd.util import BooleanOperator, DDMemoryError
 
-from bpelc.backends.engine import OUT_OF_MEMORY, OUT_OF_TIME, FailedError, Lasso, Limits, Lookalike, Trace, Truths
+from bpelc.backends.engine import (
+    OUT_OF_MEMORY,
+    OUT_OF_TIME,
+    CtlAnswer,
+    FailedError,
+    IndistinguishableRun,
+    Lasso,
+    Limits,
+    Trace,
+)
 from bpelc.compiler.analysis.ranges import Ranges
 from bpelc.compiler.ir.expressions import Const, Expr, Location, Named, Op, Thread, Variable
 from bpelc.compiler.ir.network import Transition
 from bpelc.compiler.ir.values import OPERATORS
-from bpelc.compiler.passes.encodings.ctl import Branching, in_order_of_use
+from bpelc.compiler.passes.encodings.ctl import CtlQuestion, in_order_of_use
 from bpelc.compiler.passes.encodings.ltl import fairness_classes
 from bpelc.compiler.passes.encodings.pctl import STILL
 from bpelc.compiler.passes.observations import View
@@ -29,13 +38,13 @@ _Thing = Thread | Variable
 _NODE_SIZE, _MOST_NODES = 48, 1 << 26
 
 
-def check_symbolically(question: Branching, limits: Limits) -> Truths:
+def check_symbolically(question: CtlQuestion, limits: Limits) -> CtlAnswer:
     try:
         return _Checker(question, limits).truths()
     except DDMemoryError:
-        return Truths(cut=OUT_OF_MEMORY)
+        return CtlAnswer(cut_short=OUT_OF_MEMORY)
     except FailedError as failure:
-        return Truths(cut=str(failure))
+        return CtlAnswer(cut_short=str(failure))
 
 
 @dataclass(frozen=True)
@@ -52,7 +61,7 @@ class _Step:
 
 
 class _Checker:
-    def __init__(self, question: Branching, limits: Limits) -> None:
+    def __init__(self, question: CtlQuestion, limits: Limits) -> None:
         self._question, self._limits = question, limits
         network, high = question.network, Ranges(question.network).high
         nodes = min(max(limits.memory // _NODE_SIZE, 1024), _MOST_NODES)
@@ -182,7 +191,7 @@ class _Checker:
         takers: dict[object, list[_Step]] = defaultdict(list)
         for step, taker in zip(self._steps, fairness_classes(self._question.network), strict=True):
             takers[taker].append(step)
-        if not self._question.network.repeats:
+        if not self._question.network.has_loops:
             return self._until(hold, hold & self._still)
         earlier = self._false
         while hold != earlier:
@@ -201,7 +210,7 @@ class _Checker:
         everywhere = self._reached
         if goal.operator == "atom":
             return everywhere & (
-                self._still if goal == STILL else self._where(self._question.network.watched[goal.text])
+                self._still if goal == STILL else self._where(self._question.network.propositions[goal.text])
             )
         if goal.operator not in ("A", "E"):
             parts = list(map(self.holds, goal.operands))
@@ -239,12 +248,12 @@ class _Checker:
                 steps.append(step.transition)
         return end, tuple(reversed(steps))
 
-    def truths(self) -> Truths:
+    def truths(self) -> CtlAnswer:
         values = tuple((self._initial & self.holds(each)).satisfiable() for each in self._question.formulas)
         bits = sum(map(len, self._bits.values()))
         states, goal = self._reached.sat_count(2 * bits) >> bits, self._question.formulas[0]
         if values[0] or goal.operator != "A" or goal.operands[0].operands[0].operator != "false":
-            return Truths(values, states)
+            return CtlAnswer(values, states)
         inner = goal.operands[0].operands[-1]
         state, run = self._run_to(self._reached & ~self.holds(inner))
         for part in (each for each in inner.walk() if each.operator == "K"):
@@ -253,6 +262,6 @@ class _Checker:
             for view in views_of(part, self._question.views):
                 alike = state.exists(self._cube(self._sizes.keys() - view.finite)) & self._reached
                 if (others := alike & (fact if false_here else ~fact)).satisfiable():
-                    other = Lookalike(view, self._run_to(others)[1], false_here)
-                    return Truths(values, states, lasso=Lasso(run, None), lookalike=other)
-        return Truths(values, states, lasso=Lasso(run, None))
+                    other = IndistinguishableRun(view, self._run_to(others)[1], false_here)
+                    return CtlAnswer(values, states, lasso=Lasso(run, None), lookalike=other)
+        return CtlAnswer(values, states, lasso=Lasso(run, None))

@@ -5,7 +5,7 @@ from itertools import product
 
 from bpelc.backends.builtin.fair_cycles import STAY, path_to
 from bpelc.backends.builtin.graph import Edge, StateGraph
-from bpelc.backends.engine import Lasso, Lookalike, Trace
+from bpelc.backends.engine import IndistinguishableRun, Lasso, Trace
 from bpelc.compiler.syntax.formulas import Formula
 
 from .ctl import Ctl
@@ -59,7 +59,9 @@ def refute(ctl: Ctl, graph: StateGraph, goal: Formula) -> tuple[Lasso, int, Form
     return Lasso(trace(stem), None if loop is None else trace(loop)), state, None if part.operator == "not" else lacking
 
 
-def lookalikes(ctl: Ctl, graph: StateGraph, knowledge: Knowledge, lacking: Formula, state: int) -> Iterator[Lookalike]:
+def indistinguishable_runs(
+    ctl: Ctl, graph: StateGraph, knowledge: Knowledge, lacking: Formula, state: int
+) -> Iterator[IndistinguishableRun]:
     """Runs to states that look like this one, but differ in what was to be known. For each agent, the shortest few."""
     fact, everywhere = lacking.operands[0], set(range(len(graph.states)))
     false_here = state not in ctl.states(fact, surely=False)
@@ -69,4 +71,4 @@ def lookalikes(ctl: Ctl, graph: StateGraph, knowledge: Knowledge, lacking: Formu
     for others, view in product(groups, views_of(lacking, knowledge.views)):
         looks = knowledge.looks(view)
         alike = sorted(each for each in others if looks[each] == looks[state] and each != state)
-        yield from (Lookalike(view, graph.trace_to(each), false_here) for each in alike[:_MOST_LOOKALIKES])
+        yield from (IndistinguishableRun(view, graph.trace_to(each), false_here) for each in alike[:_MOST_LOOKALIKES])

@@ -87,7 +87,7 @@ class Ctl:
     def _states(self, goal: Formula, surely: bool) -> States:
         """Where a formula in normal form surely holds or, if not `surely`, where it may hold."""
         if goal.operator == "atom":
-            holds = self._graph.program.function(self._graph.program.network.watched[goal.text])
+            holds = self._graph.program.function(self._graph.program.network.propositions[goal.text])
             return {number for number, state in enumerate(self._graph.states) if holds(state)}
         if goal.operator in ("A", "E"):
             path = goal.operands[0]

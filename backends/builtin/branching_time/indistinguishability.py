@@ -58,7 +58,7 @@ def _bearing_on(inputs: set[Leaf], conditions: Conditions) -> Conditions:
         inputs = inputs | _inputs(found)
 
 
-class Lookalikes:
+class Indistinguishability:
     def __init__(self, graph: StateGraph, theory: Theory, limits: Limits) -> None:
         self._graph, self._theory = graph, theory
         self._slot = {each: n for n, each in enumerate(v for v in theory.network.variables if v.data)}

@@ -12,7 +12,7 @@ from bpelc.compiler.abstraction.theory import Theory
 from bpelc.compiler.passes.observations import View
 from bpelc.compiler.syntax.formulas import Formula
 
-from .indistinguishability import Lookalikes
+from .indistinguishability import Indistinguishability
 
 S = TypeVar("S")
 
@@ -49,8 +49,8 @@ class Knowledge:
         return [tuple(state[each] for each in slots) for state in self._graph.states]
 
     @cached_property
-    def _lookalikes(self) -> Lookalikes:
-        return Lookalikes(self._graph, self._theory, self._limits)
+    def _lookalikes(self) -> Indistinguishability:
+        return Indistinguishability(self._graph, self._theory, self._limits)
 
     @staticmethod
     def _told_apart(

@@ -53,7 +53,7 @@ class Pctl:
         if goal == STILL:
             return {state for state, own in self._choices.items() if own[0][0].step == STAY}
         if goal.operator == "atom":
-            holds = self.graph.program.function(self._network.watched[goal.text])
+            holds = self.graph.program.function(self._network.propositions[goal.text])
             return {number for number, state in enumerate(self.graph.states) if holds(state)}
         if goal.query:
             objective = objective_of(goal, self._network)

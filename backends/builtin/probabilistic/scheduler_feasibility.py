@@ -27,7 +27,7 @@ _MOST_CONDITIONS = 200  # In one state. A loop that changes the data can make ev
 _Way = tuple[Outcome, ...]
 
 
-class Realisation:
+class SchedulerFeasibility:
     def __init__(self, graph: StateGraph, strategy: Choices, facts: Facts, theory: Theory) -> None:
         self._graph, self._strategy, self._facts, self._theory = graph, strategy, facts, theory
         self._steps = [each.origin or each for each in graph.program.network.transitions]

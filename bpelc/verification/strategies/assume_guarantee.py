@@ -36,7 +36,7 @@ from bpelc.compiler.passes.encodings.assumptions import (
     until_failure,
 )
 from bpelc.compiler.passes.encodings.decomposition import FAILED, Half, Letter
-from bpelc.compiler.passes.encodings.pctl import likeliest
+from bpelc.compiler.passes.encodings.pctl import max_probability
 from bpelc.compiler.syntax.formulas import Query, asking, formula
 
 Word = tuple[Letter, ...]
@@ -91,8 +91,8 @@ class Teacher:
     def _graph(self, network: Network) -> StateGraph:
         graph = StateGraph(Program(network), replace(self._limits, keep=None))
         self.largest = max(self.largest, len(graph.states))
-        if graph.cut:
-            raise FailedError(graph.cut)
+        if graph.cut_short:
+            raise FailedError(graph.cut_short)
         return graph
 
     def risk(self, word: Word, free: Collection[Letter]) -> Fraction:
@@ -117,9 +117,12 @@ class Teacher:
 
     def premises(self, assumption: Assumption) -> Premises:
         first = assuming(self._first, assumption)
-        first, second = until(first, first.network.watched[BROKEN.text]), may_pause(assuming(self._second, assumption))
+        first, second = (
+            until(first, first.network.propositions[BROKEN.text]),
+            may_pause(assuming(self._second, assumption)),
+        )
         graphs = self._graph(first.network), self._graph(second.network)
-        breaking = Pctl(graphs[0], False).optimum(likeliest(BROKEN))
+        breaking = Pctl(graphs[0], False).optimum(max_probability(BROKEN))
         self._remember(first, graphs[0], breaking)
         failed, broken = map(Pctl(graphs[1], False).states, (FAILED, BROKEN))
         kept = 1 - Fraction(breaking.value)
@@ -172,12 +175,12 @@ def _words(half: Half, strategy: Choices, ends: set[int]) -> Iterator[Word]:
 def check_premises(premises: Premises, engine: Engine, limits: Limits) -> None:
     """Has the engine decide both. The exact numbers stand, so no rounding of its can make a proof."""
     order, first = (
-        engine.measure(network, [likeliest(BROKEN)], limits.keeping_in(folder))
+        engine.measure(network, [max_probability(BROKEN)], limits.keeping_in(folder))
         for network, folder in zip(premises.networks, ("order", "premise-1"), strict=False)
     )
     kept = asking(Query(None, ">=", premises.kept), formula("G", formula("not", BROKEN)))
-    second = engine.measure_under(premises.networks[2], likeliest(FAILED), kept, limits.keeping_in("premise-2"))
-    if cut := order.cut or first.cut or second.cut:
+    second = engine.measure_under(premises.networks[2], max_probability(FAILED), kept, limits.keeping_in("premise-2"))
+    if cut := order.cut_short or first.cut_short or second.cut_short:
         raise FailedError(cut)
     if (
         order.values[0]

@@ -7,17 +7,17 @@ from dataclasses import replace
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.random_walks import Walker
-from bpelc.backends.builtin.termination import Progress
+from bpelc.backends.builtin.termination import Termination
 from bpelc.backends.engine import OUT_OF_TIME, Engine, Limits, Search, Trace
 from bpelc.compiler.abstraction.errors import UndecidedError
 from bpelc.compiler.abstraction.predicate_abstraction import Abstraction
-from bpelc.compiler.abstraction.replay import Real
+from bpelc.compiler.abstraction.replay import FeasibleRun
 from bpelc.compiler.ir.network import Activity, Check, Transition
 from bpelc.compiler.ir.printer import show
 from bpelc.compiler.pipeline import Compilation
 from bpelc.results import Result
 from bpelc.verification.counterexamples import cause_of, place_of, steps_of
-from bpelc.verification.refiner import NO_PREDICATE, UNDECIDED, Finding, Refiner, bounds_met, leaning
+from bpelc.verification.refiner import NO_PREDICATE, UNDECIDED, Conclusion, Refiner, assumptions_of, bounds_met
 
 _MOST_SPLITS = 3
 _MOST_LOOP_TRIES = 3
@@ -55,7 +55,7 @@ class Verification:
                     done, self._rounds, self._limits
                 )
                 if finding is None and self._refiner.precision == precision:
-                    finding = Finding("unknown", NO_PREDICATE)
+                    finding = Conclusion("unknown", NO_PREDICATE)
                 if finding:
                     if check == Check.NO_DEAD_ACTIVITY and finding.verdict == "unknown":
                         finding = self._dead(search, abstraction, finding.reason)
@@ -72,7 +72,7 @@ class Verification:
                     )
             self._refinements += bool(pending)
 
-    def _interpret(self, check: Check, engine: Engine, search: Search, abstraction: Abstraction) -> Finding | None:
+    def _interpret(self, check: Check, engine: Engine, search: Search, abstraction: Abstraction) -> Conclusion | None:
         """None if the abstraction was too coarse to tell."""
         try:
             if check in search.traces:
@@ -80,34 +80,34 @@ class Verification:
             if check == Check.NO_DEAD_ACTIVITY:
                 return self._find_runs(search, abstraction)
         except UndecidedError:
-            return Finding("unknown", UNDECIDED)
+            return Conclusion("unknown", UNDECIDED)
         if check not in search.cleared:
-            return Finding("unknown", engine.cannot_decide(check, self._network) or search.cut)
-        if check == Check.CAN_FINISH and self._network.repeats and self._network.reads_data:
+            return Conclusion("unknown", engine.cannot_decide(check, self._network) or search.cut_short)
+        if check == Check.CAN_FINISH and self._network.has_loops and self._network.reads_data:
             return self._loops_can_end(abstraction)
-        return Finding("holds")
+        return Conclusion("holds")
 
     def _graph(self, abstraction: Abstraction) -> StateGraph:
         return self._builtin.graph(abstraction.network, self._limits)
 
-    def _confirm(self, trace: Trace) -> tuple[list[Transition], Real | None]:
+    def _confirm(self, trace: Trace) -> tuple[list[Transition], FeasibleRun | None]:
         steps = [transition.origin or transition for transition in trace]
         if real := self._refiner.confirm(steps):
             self._alive.update(activity for step in steps for activity in step.starts)
         return steps, real
 
-    def _violation(self, check: Check, trace: Trace) -> Finding | None:
+    def _violation(self, check: Check, trace: Trace) -> Conclusion | None:
         steps, real = self._confirm(trace)
         if real is None:
             return None
         cause, places = cause_of(check, steps, self._network)
-        return Finding("violated", cause, places, steps_of(steps, real), leaning(steps, real))
+        return Conclusion("violated", cause, places, steps_of(steps, real), assumptions_of(steps, real))
 
-    def _loops_can_end(self, abstraction: Abstraction) -> Finding | None:
-        progress = Progress(self._graph(abstraction), abstraction, self._theory, self._limits)
+    def _loops_can_end(self, abstraction: Abstraction) -> Conclusion | None:
+        progress = Termination(self._graph(abstraction), abstraction, self._theory, self._limits)
         step = progress.doubtful_step()
         if step is None:
-            return Finding("holds", assumes=self._refiner.free_choices)
+            return Conclusion("holds", assumes=self._refiner.free_choices)
         precision = self._refiner.precision
         refined = precision.with_predicates(progress.hints)
         if refined == precision:  # Perhaps some values are trapped: set them apart, so that a search can show it.
@@ -118,9 +118,9 @@ class Verification:
             self._refiner.precision = refined
             return None
         reason = f"it could not be shown that the loop through {step.activity} can be left for all values"
-        return Finding("unknown", reason, (place_of(step.activity),))
+        return Conclusion("unknown", reason, (place_of(step.activity),))
 
-    def _find_runs(self, search: Search, abstraction: Abstraction) -> Finding | None:
+    def _find_runs(self, search: Search, abstraction: Abstraction) -> Conclusion | None:
         """An activity that runs in the abstraction may still be dead, so each one needs a real run."""
         reached = {activity for transition in search.fired for activity in transition.starts}
         if not self._network.reads_data:
@@ -134,14 +134,14 @@ class Verification:
                     {number for number, each in enumerate(transitions) if activity in each.starts}
                 )
                 if trace is None or self._limits.seconds_left <= 0:
-                    return Finding("unknown", graph.cut or OUT_OF_TIME)
+                    return Conclusion("unknown", graph.cut_short or OUT_OF_TIME)
                 if self._confirm(trace)[1] is None:
                     doubted -= {each for each in doubted if activity in each.outward()}
         self._alive = self._with_twins(self._alive)
         if reached - self._alive:
             return None
         if self._alive.issuperset(self._network.activities) and (search.complete or not self._limits.lossy):
-            return Finding("holds", assumes=self._refiner.free_choices)
+            return Conclusion("holds", assumes=self._refiner.free_choices)
         return self._dead(search, abstraction, None)
 
     def _with_twins(self, activities: set[Activity]) -> set[Activity]:
@@ -158,7 +158,7 @@ class Verification:
             in_vain = 0 if met - self._alive else in_vain + 1
             self._alive |= met
 
-    def _dead(self, search: Search, abstraction: Abstraction, doubt: str | None) -> Finding:
+    def _dead(self, search: Search, abstraction: Abstraction, doubt: str | None) -> Conclusion:
         """The activities that not even the abstraction reaches. `doubt` says why there may be more."""
         unseen = self._why_runs_are_unseen(search, abstraction)
         started = {
@@ -167,16 +167,16 @@ class Verification:
         started = self._with_twins(started)
         dead = dict.fromkeys(activity for activity in self._network.activities if activity not in started)
         if not dead:
-            return Finding("unknown", doubt or unseen)
+            return Conclusion("unknown", doubt or unseen)
         outermost = [str(activity) for activity in dead if activity.parent not in dead]
         listed = ", ".join(outermost[:4]) + (f" and {len(outermost) - 4} more" if outermost[4:] else "")
         more = f"; of others it is not known, since {doubt or unseen}" if started - self._alive else ""
-        return Finding("violated", f"{listed} can never run{more}", tuple(map(place_of, dead)))
+        return Conclusion("violated", f"{listed} can never run{more}", tuple(map(place_of, dead)))
 
     def _why_runs_are_unseen(self, search: Search, abstraction: Abstraction) -> str | None:
         """A bound that only delays a step hides no activity; one that stops a run for good may."""
         if not search.complete:
-            return search.cut
+            return search.cut_short
         names = sorted({each.bound.name for each in search.fired if each.bound and each.bound.blocks})
         if names and ("compensations" in names or self._graph(abstraction).can_be_held_up):
             return f"a bound stops some runs; raise {' or '.join(names)} with --bound"

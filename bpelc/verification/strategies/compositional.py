@@ -24,11 +24,11 @@ from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import Property, formula
 from bpelc.numbers import exact, with_number
 from bpelc.results import Proof, Result
-from bpelc.verification.refiner import UNDECIDED, Finding, Refiner
+from bpelc.verification.refiner import UNDECIDED, Conclusion, Refiner
 
 from .assume_guarantee import Premises, Teacher, Word, check_premises
 from .pctl import finding_of, verdict_of
-from .probability_bounds import Estimate, Estimator
+from .probability_bounds import Interval, OptimumBounds
 
 _MOST_CONJECTURES = 60
 _INCOMPLETE = "no assumption that was learnt settles it; try another --assume, or leave out --compositional"
@@ -62,7 +62,7 @@ def assumed_processes(network: Network, goal: Property, names: Sequence[str]) ->
         if named == set(processes):
             raise fatal("bad-cut", "at least one process must be left to give the guarantee", at)
         return [each for each in processes if each in named]
-    read = frozenset().union(*(leaves(network.watched[each]) for each in goal.formula.atoms))
+    read = frozenset().union(*(leaves(network.propositions[each]) for each in goal.formula.atoms))
     owners = (each.thread.component if isinstance(each, Location) else getattr(each, "component", "") for each in read)
     mentions = Counter(network.owners.get(each, each) for each in owners)
     for step in network.transitions:  # A fault that is passed on sets its flag to an expression, not to a constant.
@@ -88,7 +88,7 @@ class CompositionalVerification:
         self._limits, self._rounds, self._progress = limits, rounds, progress
         self._objective = objective_of(goal.formula, compilation.symbolic)
         self._refiner = Refiner(compilation)
-        self._found = Estimate(Fraction(0), Fraction(1), _INCOMPLETE)
+        self._found = Interval(Fraction(0), Fraction(1), _INCOMPLETE)
         self._best: Premises | None = None
         self._conjectures = self._largest = 0
         self._spurious = False
@@ -107,9 +107,9 @@ class CompositionalVerification:
                 check_premises(self._best, self._engine, self._limits)
             finding = finding_of(self._query, [self._estimate])
         except TooWideError:
-            finding = Finding("unknown", "too many values cross between the halves; try another --assume")
+            finding = Conclusion("unknown", "too many values cross between the halves; try another --assume")
         except (FailedError, UndecidedError) as failure:
-            finding, self._best = Finding("unknown", str(failure) or UNDECIDED), None
+            finding, self._best = Conclusion("unknown", str(failure) or UNDECIDED), None
         result = finding.result(
             self._goal.name,
             self._engine,
@@ -124,7 +124,7 @@ class CompositionalVerification:
         return with_number(result, self._estimate.low, self._estimate.high) if self._best else result
 
     @property
-    def _estimate(self) -> Estimate:
+    def _estimate(self) -> Interval:
         """Of the number that the property is about."""
         return self._found.opposite if self._objective.complement else self._found
 
@@ -190,7 +190,7 @@ class CompositionalVerification:
         objective = Objective(formula("true"), FAILED)
         for engine in (Builtin(), self._engine):  # The checker is started only for a number that settles something.
             limits = self._limits.keeping_in("fragment")
-            estimator = Estimator(self._compilation, fragment, facts, self._refiner, engine, limits)
+            estimator = OptimumBounds(self._compilation, fragment, facts, self._refiner, engine, limits)
             estimator.measure(objective, ("max",))
             self._largest = max(self._largest, estimator.states or 0)
             found = estimator.estimate(objective, "max", lambda each: self._bearable(Fraction(each.high)))

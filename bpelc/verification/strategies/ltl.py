@@ -15,7 +15,7 @@ from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import Formula, Property
 from bpelc.results import Result
 from bpelc.verification.counterexamples import lasso_of
-from bpelc.verification.refiner import NO_PREDICATE, UNDECIDED, Finding, Refiner, bounds_met, leaning
+from bpelc.verification.refiner import NO_PREDICATE, UNDECIDED, Conclusion, Refiner, assumptions_of, bounds_met
 
 from .ctl import BranchingRound
 
@@ -39,7 +39,7 @@ class TemporalVerification:
 
     def decide(self, engine: Engine, goal: Property) -> Result:
         started, refinements = time.monotonic(), 0
-        finding: Finding | None = None
+        finding: Conclusion | None = None
         while finding is None:
             self._progress(f"{engine.name}: {goal.name}")
             learnt = (self._refiner.next_round(), len(self._rankings))
@@ -52,13 +52,13 @@ class TemporalVerification:
                     else self._ctl(engine, network, goal.formula, limits)
                 )
             except UndecidedError:
-                finding = Finding("unknown", UNDECIDED)
+                finding = Conclusion("unknown", UNDECIDED)
             if finding is None and learnt == (self._refiner.precision, len(self._rankings)):
-                finding = Finding("unknown", NO_PREDICATE)
+                finding = Conclusion("unknown", NO_PREDICATE)
             elif finding is None:
                 finding = self._refiner.giving_up(refinements, self._rounds, self._limits)
                 refinements += finding is None
-        fair = self._fair and self._network.repeats and finding.verdict != "unknown" and _needs_fairness(goal)
+        fair = self._fair and self._network.has_loops and finding.verdict != "unknown" and _needs_fairness(goal)
         return finding.result(
             goal.name,
             engine,
@@ -70,17 +70,17 @@ class TemporalVerification:
             predicates=tuple(map(show, self._refiner.searched.predicates)),
         )
 
-    def _ltl(self, engine: Engine, network: Network, goal: Formula, limits: Limits) -> Finding | None:
+    def _ltl(self, engine: Engine, network: Network, goal: Formula, limits: Limits) -> Conclusion | None:
         search = engine.search_ltl(make_claim(network, goal, self._fair, self._rankings), limits)
         self._states = search.states
         if search.lasso:
             return self._counterexample(search.lasso, goal)
-        if search.cut is None and any(step.bound for step in network.transitions):
-            survey = engine.search(network, (), replace(limits, keep=None))
-            self._bounds = bounds_met(survey.fired if survey.complete else network.transitions)
-        return Finding("unknown", search.cut) if search.cut else Finding("holds")
+        if search.cut_short is None and any(step.bound for step in network.transitions):
+            process = engine.search(network, (), replace(limits, keep=None))
+            self._bounds = bounds_met(process.fired if process.complete else network.transitions)
+        return Conclusion("unknown", search.cut_short) if search.cut_short else Conclusion("holds")
 
-    def _counterexample(self, lasso: Lasso, goal: Formula) -> Finding | None:
+    def _counterexample(self, lasso: Lasso, goal: Formula) -> Conclusion | None:
         stem, loop = ([step.origin for step in trace or () if step.origin] for trace in (lasso.stem, lasso.loop))
         # A loop of the abstraction may be one that the data has to leave.
         ranking = ranking_for(loop, self._theory)
@@ -93,11 +93,13 @@ class TemporalVerification:
         if loop and (real := endless_run(self._network, stem, loop, self._theory)) is None:
             if ranking is None and self._refiner.confirm([*stem, *loop * _UNROLLINGS]) is None:
                 return None
-            return Finding("unknown", f"it is not known whether the loop through {loop[0].activity} can go on for ever")
+            return Conclusion(
+                "unknown", f"it is not known whether the loop through {loop[0].activity} can go on for ever"
+            )
         cause, places, trace, start = lasso_of(stem, None if lasso.loop is None else loop, real, self._network)
-        return Finding("violated", cause, places, trace, leaning([*stem, *loop], real), start)
+        return Conclusion("violated", cause, places, trace, assumptions_of([*stem, *loop], real), start)
 
-    def _ctl(self, engine: Engine, network: Network, goal: Formula, limits: Limits) -> Finding | None:
+    def _ctl(self, engine: Engine, network: Network, goal: Formula, limits: Limits) -> Conclusion | None:
         round_ = BranchingRound(self._compilation, network, self._refiner, limits, self._fair)
         finding = round_.decide(engine, goal)
         self._states, self._bounds = round_.states, round_.bounds

@@ -14,34 +14,34 @@ from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import Formula, Property, Query, asking, formula
 from bpelc.numbers import readable, with_number
 from bpelc.results import Result, Verdict
-from bpelc.verification.refiner import UNDECIDED, Finding, Refiner
+from bpelc.verification.refiner import UNDECIDED, Conclusion, Refiner
 
-from .probability_bounds import Estimate, Estimator
+from .probability_bounds import Interval, OptimumBounds
 
 
-def verdict_of(query: Query, estimate: Estimate) -> Verdict:
+def verdict_of(query: Query, estimate: Interval) -> Verdict:
     if query.relation is None:
         return "holds" if estimate.low == estimate.high else "unknown"
     ends = {query.admits(estimate.low), query.admits(estimate.high)}
     return "unknown" if len(ends) > 1 else "holds" if True in ends else "violated"
 
 
-def finding_of(query: Query, estimates: Sequence[Estimate]) -> Finding:
+def finding_of(query: Query, estimates: Sequence[Interval]) -> Conclusion:
     """There is an estimate for each of the query's directions."""
     first, measure = estimates[0], "probability" if query.cost is None else "expected cost"
     subjects = [f"the {'highest' if each == 'max' else 'least'} {measure}" for each in query.directions]
     assumes = tuple(dict.fromkeys(each for estimate in estimates for each in estimate.assumes))
     for subject, each in zip(subjects, estimates, strict=True):
         if verdict_of(query, each) == "unknown":
-            return Finding(
+            return Conclusion(
                 "unknown", f"{subject} lies between {readable(each.low)} and {readable(each.high)}, as {each.doubt}"
             )
     if verdict_of(query, first) == "holds":
-        return Finding("holds", assumes=assumes)
+        return Conclusion("holds", assumes=assumes)
     amount = f"at least {readable(first.low)}" if first.low >= query.bound else f"at most {readable(first.high)}"
     reason = f"{subjects[0]} is {readable(first.low) if first.low == first.high else amount}"
     if first.run is None or not query.is_for_all:
-        return Finding("violated", reason, assumes=assumes)
+        return Conclusion("violated", reason, assumes=assumes)
     kind = "failing run" if query.cost is None else "run of that scheduler"
     reason += f"; the most probable {kind} has a chance of {readable(first.likelihood)}"
     return replace(first.run, reason=reason, assumes=tuple(dict.fromkeys((*assumes, *first.run.assumes))))
@@ -70,7 +70,7 @@ class ProbabilisticVerification:
             abstraction = compilation.finite((), refiner.next_round())
             network = count_steps(abstraction.network, step_limit(asked.operands[0]))
             limits = self._limits.keeping_in(f"refinement-{refinements}" if refinements else "")
-            estimator = Estimator(
+            estimator = OptimumBounds(
                 compilation, network, abstraction.facts, refiner, engine, limits, self._fair, may_swap
             )
             objective, estimates = objective_of(asked, network), []
@@ -80,7 +80,7 @@ class ProbabilisticVerification:
                     estimator.estimate(objective, each, partial(_suffices, query)) for each in query.directions
                 ]
             except (FailedError, UndecidedError) as failure:
-                finding = Finding("unknown", str(failure) or UNDECIDED)
+                finding = Conclusion("unknown", str(failure) or UNDECIDED)
                 break
             finding = finding_of(query, estimates)
             if finding.verdict != "unknown" or refiner.giving_up(refinements, self._rounds, self._limits):
@@ -91,7 +91,7 @@ class ProbabilisticVerification:
         if not goal.formula.query:
             estimates = []
             finding = (
-                Finding("violated", "it is false in the first state") if finding.verdict == "violated" else finding
+                Conclusion("violated", "it is false in the first state") if finding.verdict == "violated" else finding
             )
         result = finding.result(
             goal.name,
@@ -106,6 +106,6 @@ class ProbabilisticVerification:
         return with_number(result, estimates[0].low, estimates[-1].high) if estimates else result
 
 
-def _suffices(query: Query, estimate: Estimate) -> bool:
+def _suffices(query: Query, estimate: Interval) -> bool:
     verdict = verdict_of(query, estimate)
     return verdict == "holds" or (verdict == "violated" and not query.is_for_all)

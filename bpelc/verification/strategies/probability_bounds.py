@@ -15,16 +15,16 @@ from bpelc.backends.builtin.fair_cycles import STAY, path_to
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.probabilistic.mdp import Choices, likeliest_runs
 from bpelc.backends.builtin.probabilistic.pctl import Optimum
-from bpelc.backends.builtin.probabilistic.scheduler_feasibility import Realisation
+from bpelc.backends.builtin.probabilistic.scheduler_feasibility import SchedulerFeasibility
 from bpelc.backends.engine import Engine, FailedError, Limits
 from bpelc.compiler.abstraction.facts import Facts
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.passes.encodings.ltl import FAIRNESS, fairness_classes
-from bpelc.compiler.passes.encodings.pctl import STOPPED, Objective, bounds_in, likeliest, meeting, watch_bounds
+from bpelc.compiler.passes.encodings.pctl import STOPPED, Objective, bounds_in, max_probability, meeting, watch_bounds
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import Direction, Formula, Number, formula
 from bpelc.verification.counterexamples import lasso_of
-from bpelc.verification.refiner import Finding, Refiner, leaning
+from bpelc.verification.refiner import Conclusion, Refiner, assumptions_of
 
 _FEW_STATES = 20_000  # Up to here a number is confirmed even where the verdict does not need it.
 _EXPLORING_SHARE = 0.5
@@ -37,7 +37,7 @@ _NESTED = "where data or a bound decides a choice, only a single P or R can be c
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Interval:
     """The optimum lies between `low` and `high`, and `doubt` says why these differ.
 
     `run` is the most probable one by which the optimal scheduler gets its way, and has the probability `likelihood`.
@@ -47,15 +47,15 @@ class Estimate:
     high: Number
     doubt: str | None = None
     assumes: tuple[str, ...] = ()
-    run: Finding | None = None
+    run: Conclusion | None = None
     likelihood: Fraction = Fraction(0)
 
     @property
-    def opposite(self) -> "Estimate":
+    def opposite(self) -> "Interval":
         return replace(self, low=1 - self.high, high=1 - self.low)
 
 
-class Estimator:
+class OptimumBounds:
     """For one abstraction. The refiner learns from a scheduler that is not real. Raises `FailedError`.
 
     `engine` computes the numbers, and the built-in explorer finds the schedulers. Only the latter knows fairness, so
@@ -77,7 +77,7 @@ class Estimator:
         self._facts, self._refiner, self._limits = facts, refiner, limits
         self._bounds, self._network = bounds_in(network), watch_bounds(network)
         self._builtin = engine if isinstance(engine, Builtin) else Builtin()
-        self._fair = fair and network.repeats and len(set(fairness_classes(self._network))) > 1
+        self._fair = fair and network.has_loops and len(set(fairness_classes(self._network))) > 1
         self._may_swap = may_swap or engine is self._builtin
         self._values: dict[Formula, Number] = {}
         self.engine = engine
@@ -87,16 +87,16 @@ class Estimator:
     def measure(self, objective: Objective, directions: tuple[Direction, ...]) -> None:
         """Asks the engine all that `estimate` and `bounds_met` need, at once."""
         asked = [each for direction in directions for each in self._questions(objective, objective.facing(direction))]
-        asked = list(dict.fromkeys((*asked, *(likeliest(meeting(each)) for each in self._bounds))))
+        asked = list(dict.fromkeys((*asked, *(max_probability(meeting(each)) for each in self._bounds))))
         measures = self.engine.measure(self._network, asked, self._limits)
         self.states = measures.states
-        if measures.cut:
-            raise FailedError(measures.cut)
+        if measures.cut_short:
+            raise FailedError(measures.cut_short)
         self._values |= zip(asked, measures.values, strict=True)
 
     @property
     def bounds_met(self) -> tuple[str, ...]:
-        return tuple(sorted({str(each) for each in self._bounds if self._values.get(likeliest(meeting(each)))}))
+        return tuple(sorted({str(each) for each in self._bounds if self._values.get(max_probability(meeting(each)))}))
 
     def _questions(self, objective: Objective, direction: Direction) -> tuple[Formula, Formula]:
         """For the end that the abstraction proves, and for the one that needs a real scheduler."""
@@ -106,7 +106,7 @@ class Estimator:
         hopeful = replace(objective, goal=formula("or", objective.goal, STOPPED)).question(direction)
         return (hopeful, plain) if (direction == "max") == (objective.cost is None) else (plain, hopeful)
 
-    def estimate(self, objective: Objective, direction: Direction, suffices: Callable[[Estimate], bool]) -> Estimate:
+    def estimate(self, objective: Objective, direction: Direction, suffices: Callable[[Interval], bool]) -> Interval:
         """It stops short of the scheduler where an estimate without that `suffices`."""
         if objective.complement:
             turned = replace(objective, complement=False)
@@ -126,8 +126,8 @@ class Estimator:
             return known
         share = self._limits.seconds_left * (1 - _EXPLORING_SHARE)
         graph = self._builtin.graph(self._network, replace(self._limits, deadline=self._limits.deadline - share))
-        if graph.cut:
-            return replace(known, doubt=known.doubt and graph.cut)
+        if graph.cut_short:
+            return replace(known, doubt=known.doubt and graph.cut_short)
         outer, inner = map(self._builtin.pctl(graph, self._fair).optimum, questions)
         if (outer.value, inner.value) != (proved, attained):
             if not starving:
@@ -140,15 +140,15 @@ class Estimator:
 
     def _confirmed(
         self, graph: StateGraph, optimum: Optimum, proved: Number, nothing: Number, objective: Objective
-    ) -> Estimate:
+    ) -> Interval:
         steps = [each.origin or each for each in self._network.transitions]
         taken = optimum.taken
-        obstacles = Realisation(graph, taken, self._facts, self._theory).obstacles()
+        obstacles = SchedulerFeasibility(graph, taken, self._facts, self._theory).obstacles()
         self.met_obstacles |= bool(obstacles)
         for run in obstacles:
             self._refiner.confirm(run)
         used = (steps[each.step] for own in taken.values() for choice in own for each in choice if each.step != STAY)
-        assumes = (*dict.fromkeys(step.leans for step in used if step.leans), *self._refiner.free_choices)
+        assumes = (*dict.fromkeys(step.assumption for step in used if step.assumption), *self._refiner.free_choices)
         estimate = _between(proved, nothing, _ON_DATA) if obstacles else _between(proved, optimum.value, _ON_BOUND)
         for likelihood, outcomes in likeliest_runs(optimum.strategy, optimum.ends):
             end = outcomes[-1].target if outcomes else 0
@@ -162,16 +162,16 @@ class Estimator:
                 estimate = replace(estimate, run=run_found, likelihood=likelihood)
         return replace(estimate, assumes=assumes)
 
-    def _told(self, stem: list[Transition], loop: list[Transition] | None) -> Finding | None:
+    def _told(self, stem: list[Transition], loop: list[Transition] | None) -> Conclusion | None:
         real = self._refiner.confirm([*stem, *(loop or ())])
         if real is None:
             return None
         _, places, trace, start = lasso_of(stem, loop, real, self._symbolic)
-        return Finding("violated", None, places, trace, leaning([*stem, *(loop or ())], real), start)
+        return Conclusion("violated", None, places, trace, assumptions_of([*stem, *(loop or ())], real), start)
 
 
-def _between(one: Number, other: Number, doubt: str) -> Estimate:
-    return Estimate(min(one, other), max(one, other), None if one == other else doubt)
+def _between(one: Number, other: Number, doubt: str) -> Interval:
+    return Interval(min(one, other), max(one, other), None if one == other else doubt)
 
 
 def _cycle(lasting: Choices, start: int) -> list[int]:

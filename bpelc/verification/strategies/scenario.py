@@ -8,7 +8,7 @@ from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.engine import Engine, Limits
 from bpelc.compiler.diagnostics import Diagnostic
 from bpelc.compiler.ir.network import Check
-from bpelc.compiler.passes.encodings.monitors import Aim
+from bpelc.compiler.passes.encodings.monitors import SearchGoal
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import Property, scenario_atoms
 from bpelc.results import Place, Result
@@ -35,7 +35,7 @@ class ScenarioVerification:
         self._fair = fair
         self.warnings: list[Diagnostic] = []
 
-    def _search(self, engine: Engine, aim: Aim, folder: str, compilation: Compilation | None = None) -> Result:
+    def _search(self, engine: Engine, aim: SearchGoal, folder: str, compilation: Compilation | None = None) -> Result:
         """It is violated if there is such a run."""
         aimed = replace(compilation or self._compilation, aim=aim)
         verification = Verification(aimed, self._limits.keeping_in(folder), self._rounds, self._progress)
@@ -45,16 +45,16 @@ class ScenarioVerification:
         assert goal.scenario
         atoms, kind = scenario_atoms(goal.name), goal.scenario.kind
         files = [PurePath(each.file).name for each in goal.scenario.diagrams]
-        result, reason = self._search(engine, Aim(reach=atoms.broken.text), ""), _BREAKS[kind].format(*files)
+        result, reason = self._search(engine, SearchGoal(reach=atoms.broken.text), ""), _BREAKS[kind].format(*files)
         if kind == "forward" and result.verdict == "holds":
-            result = self._search(engine, Aim(stop_in=atoms.pending.text), "pending")
+            result = self._search(engine, SearchGoal(stop_in=atoms.pending.text), "pending")
             reason = "after {}, this run comes to an end or a standstill without {}".format(*files)
-        if kind == "forward" and result.verdict == "holds" and self._compilation.symbolic.repeats:
+        if kind == "forward" and result.verdict == "holds" and self._compilation.symbolic.has_loops:
             result = self._endless(engine, goal)
             reason = "after {}, this run goes on for ever without {}".format(*files)
         if result.verdict == "unknown":
             return replace(result, name=goal.name)
-        witness = self._search(engine, Aim(reach=atoms.conforms.text), "conforming")
+        witness = self._search(engine, SearchGoal(reach=atoms.conforms.text), "conforming")
         if result.verdict == "holds":
             self._warn(engine, goal, witness)
             return replace(result, name=goal.name, conforming=witness.trace)
@@ -77,7 +77,7 @@ class ScenarioVerification:
             loose = replace(
                 self._compilation, properties=(replace(goal, scenario=replace(goal.scenario, scattered=True)),)
             )
-            if self._search(engine, Aim(reach=scenario_atoms(goal.name).broken.text), "scattered", loose).trace:
+            if self._search(engine, SearchGoal(reach=scenario_atoms(goal.name).broken.text), "scattered", loose).trace:
                 message = (
                     f"'{goal.name}' holds only because other messages come in between; a gap (...) allows for them"
                 )

@@ -8,7 +8,7 @@ from bpelc.compiler.syntax import xpath
 from bpelc.compiler.syntax.bpel import DataType
 from bpelc.compiler.syntax.names import XSD, QName
 
-from .document import Subject, is_set
+from .document import Document, is_set
 
 # Each form: what it must have, and what it may have besides.
 _SELECTIONS: list[tuple[set[str], set[str]]] = [
@@ -31,7 +31,7 @@ class _Side(NamedTuple):
     whole: DataType | None = None
 
 
-def check_copies(subject: Subject) -> None:
+def check_copies(subject: Document) -> None:
     for side in subject.all("from", "to"):
         _form(subject, side)
         _place(subject, side)
@@ -41,7 +41,7 @@ def check_copies(subject: Subject) -> None:
             _types(subject, copy, _side(subject, source), _side(subject, target))
 
 
-def _form(subject: Subject, side: Element) -> None:
+def _form(subject: Document, side: Element) -> None:
     has = {str(each) for each in side.node.attrib if not str(each).startswith("{")}
     has |= {f"<{each.tag}>" for each in side if each.namespace == side.namespace and each.tag != "documentation"}
     has |= {"text"} if side.text.strip() else set()
@@ -52,7 +52,7 @@ def _form(subject: Subject, side: Element) -> None:
             subject.report(38, "a <literal> holds one element, or text, and not more", literal)
 
 
-def _place(subject: Subject, side: Element) -> None:
+def _place(subject: Document, side: Element) -> None:
     name, held = side.get("variable"), subject.type_of(side, side.get("variable"))
     if side.get("part") and held and held.kind != "message":
         subject.report(34, f"'{name}' is no message, so it has no parts", side)
@@ -67,7 +67,7 @@ def _place(subject: Subject, side: Element) -> None:
         subject.report(rule, f"the partner link '{link.get('name')}' has no {role}", side)
 
 
-def _side(subject: Subject, side: Element) -> _Side:
+def _side(subject: Document, side: Element) -> _Side:
     if literal := side.first("literal"):
         root = next(iter(literal), None)
         return _Side(False, root is not None, DataType("element", QName(root.namespace, root.tag)) if root else None)
@@ -96,7 +96,7 @@ def _side(subject: Subject, side: Element) -> _Side:
     return _Side(held.kind == "message", held.kind != "message" and not simple, held)
 
 
-def _types(subject: Subject, copy: Element, source: _Side, target: _Side) -> None:
+def _types(subject: Document, copy: Element, source: _Side, target: _Side) -> None:
     if {source.is_message, target.is_message} == {True, False}:
         subject.report(43, "a whole message can only be copied to or from a whole message", copy)
     elif source.is_message and target.is_message and source.whole != target.whole:

@@ -8,7 +8,7 @@ from bpelc.compiler.reading.grammars.xpath_parser import parse_xpath
 from bpelc.compiler.syntax import xpath
 from bpelc.compiler.syntax.names import BPEL, WSDL, XSD, QName, resolve, suggestion
 
-from .document import Subject, repeated
+from .document import Document, repeated
 
 _REFERENCES = {
     "messageType": "message",
@@ -24,7 +24,7 @@ _REFERENCES = {
 _ALIAS_FORMS = ({"messageType", "part"}, {"type"}, {"element"})
 
 
-def check_definitions(subject: Subject) -> None:
+def check_definitions(subject: Document) -> None:
     for statement in subject.root.all("import"):
         if root := subject.imports.found.get(statement):
             _import(subject, statement, root)
@@ -41,7 +41,7 @@ def check_definitions(subject: Subject) -> None:
     _aliases(subject)
 
 
-def _references(subject: Subject) -> Iterator[tuple[Element, str, QName]]:
+def _references(subject: Document) -> Iterator[tuple[Element, str, QName]]:
     for element in subject.elements:
         for attribute, kind in _REFERENCES.items():
             yield from (
@@ -49,7 +49,7 @@ def _references(subject: Subject) -> Iterator[tuple[Element, str, QName]]:
             )
 
 
-def _import(subject: Subject, statement: Element, root: Element) -> None:
+def _import(subject: Document, statement: Element, root: Element) -> None:
     given, real = statement.get("namespace"), root.get("targetNamespace")
     if given != real:
         said = f"names the namespace '{given}'" if given else "names no namespace"
@@ -59,7 +59,7 @@ def _import(subject: Subject, statement: Element, root: Element) -> None:
         subject.report(13, f'this file needs importType="{root.namespace}"', statement)
 
 
-def _definition(subject: Subject, kind: str, name: QName, items: list[Element]) -> None:
+def _definition(subject: Document, kind: str, name: QName, items: list[Element]) -> None:
     for item in items:
         redefines = item.parent is not None and item.parent.tag == "redefine"
         if redefines or (item is not items[0] and kind not in ("binding", "service")):
@@ -77,7 +77,7 @@ def _definition(subject: Subject, kind: str, name: QName, items: list[Element]) 
                 subject.report(1, f"the operation '{operation.get('name')}' starts with an output", operation)
 
 
-def _aliases(subject: Subject) -> None:
+def _aliases(subject: Document) -> None:
     for alias in subject.aliases:
         if {each for each in ("messageType", "part", "type", "element") if alias.get(each)} not in _ALIAS_FORMS:
             subject.report(20, "a property alias needs messageType and part, or else just type or just element", alias)

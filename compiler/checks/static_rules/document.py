@@ -39,7 +39,7 @@ def repeated(keyed: Iterable[tuple[object, T]]) -> Iterator[T]:
         seen.add(key)
 
 
-class Subject:
+class Document:
     """Unlike the model, it takes a name to be in just the namespace that is written."""
 
     def __init__(self, root: Element, imports: Imports, log: Log) -> None:

@@ -9,7 +9,7 @@ from bpelc.compiler.syntax import xpath
 from bpelc.compiler.syntax.names import resolve
 
 from .definitions import is_bpel_function
-from .document import Subject, is_set
+from .document import Document, is_set
 
 _HOLDERS = (
     "condition", "transitionCondition", "joinCondition", "for", "until", "repeatEvery", "startCounterValue",
@@ -19,7 +19,7 @@ _QUALIFIED_NAME = re.compile(r"([^\W\d][\w.\-]*:)?[^\W\d][\w.\-]*")
 _LARGEST_COUNTER = 2**32 - 1
 
 
-def check_expressions(subject: Subject) -> None:
+def check_expressions(subject: Document) -> None:
     for element in subject.elements:
         for language in filter(None, map(element.get, ("expressionLanguage", "queryLanguage"))):
             if "xpath" not in language.lower():
@@ -46,7 +46,7 @@ def _needs_context(term: xpath.Term) -> bool:
     return any(map(_needs_context, xpath.parts_of(term)))
 
 
-def _expression(subject: Subject, holder: Element, term: xpath.Term) -> None:
+def _expression(subject: Document, holder: Element, term: xpath.Term) -> None:
     if isinstance(term, xpath.Unreadable):
         subject.log.add(
             "unreadable-expression", "warning", "this is not XPath 1.0, so no rule is checked in it", holder.position
@@ -71,13 +71,13 @@ def _expression(subject: Subject, holder: Element, term: xpath.Term) -> None:
             subject.report(26, message, holder, "warning")
 
 
-def _initialises_before_the_start(subject: Subject, holder: Element) -> bool:
+def _initialises_before_the_start(subject: Document, holder: Element) -> bool:
     around = list(holder.ancestors())
     starts = (each for each in subject.all("receive", "pick") if is_set(each, "createInstance"))
     return around[0].tag == "variable" and len(around) > 2 and any(around[2] in each.ancestors() for each in starts)
 
 
-def _in_join(subject: Subject, holder: Element, part: xpath.Term) -> None:
+def _in_join(subject: Document, holder: Element, part: xpath.Term) -> None:
     if is_bpel_function(part, holder):
         subject.report(28, "a join condition can call no function of BPEL", holder)
     elif not (
@@ -92,7 +92,7 @@ def _text(term: xpath.Term) -> str | None:
     return term.value if isinstance(term, xpath.Literal) and isinstance(term.value, str) else None
 
 
-def _call(subject: Subject, holder: Element, call: xpath.Call) -> None:
+def _call(subject: Document, holder: Element, call: xpath.Call) -> None:
     texts = list(map(_text, call.arguments))
     if call.name == "getVariableProperty":
         if None in texts or len(texts) != 2:
@@ -121,7 +121,7 @@ def _constant(holder: Element | None) -> Fraction | str | None:
     return -value if negated and isinstance(value, Fraction) else value
 
 
-def _counters(subject: Subject, loop: Element) -> None:
+def _counters(subject: Document, loop: Element) -> None:
     holders = [loop.first("startCounterValue"), loop.first("finalCounterValue")]
     first, last = values = list(map(_constant, holders))
     for holder, value in zip(holders, values, strict=True):

@@ -19,7 +19,7 @@ from .catalogue import OF_ABSTRACT_PROCESSES, OF_OLDER_DIALECTS, RULES
 from .control_flow import check_order
 from .copies import check_copies
 from .definitions import check_definitions
-from .document import Subject
+from .document import Document
 from .expressions import check_expressions
 from .messages import check_messages
 from .scopes import check_scopes
@@ -46,7 +46,7 @@ def _lint_process(file: str, search: SearchPath) -> list[Diagnostic]:
     log = Log(strict=True)
     try:
         root = read_root(file)
-        subject = Subject(root, read_imports(root, log, search), log)
+        subject = Document(root, read_imports(root, log, search), log)
     except CompileError as error:
         return [*log.diagnostics, *error.diagnostics]
     for check in (check_definitions, check_scopes, check_messages, check_copies, check_expressions):
@@ -67,7 +67,7 @@ def _lint_process(file: str, search: SearchPath) -> list[Diagnostic]:
     return sorted(found, key=lambda each: (each.position.file != file, each.position, each.code))
 
 
-def _by_rule(found: Diagnostic, subject: Subject) -> Diagnostic:
+def _by_rule(found: Diagnostic, subject: Document) -> Diagnostic:
     """A variable that is not in sight may be one that an onEvent keeps to itself."""
     if found.code == "undeclared-variable" and subject.root.namespace == BPEL:
         for event in subject.all("onEvent"):

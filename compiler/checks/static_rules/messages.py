@@ -7,7 +7,7 @@ from bpelc.compiler.reading.files.xml import Element
 from bpelc.compiler.syntax.bpel import DataType
 from bpelc.compiler.syntax.names import QName, resolve, suggestion
 
-from .document import INBOUND, Subject
+from .document import INBOUND, Document
 
 # For each activity, its messages: the direction, the attribute of the variable, the mapping of parts, the rule against
 # having both, and the rule for the variable's type.
@@ -20,7 +20,7 @@ _MESSAGES = {
 }
 
 
-def check_messages(subject: Subject) -> None:
+def check_messages(subject: Document) -> None:
     for activity in subject.all(*_MESSAGES):
         _port(subject, activity)
         for each in _MESSAGES[activity.tag]:
@@ -40,7 +40,7 @@ def check_messages(subject: Subject) -> None:
             subject.report(85, f"an <onEvent> with <fromParts> takes no {types[0]}", event)
 
 
-def _pairs(subject: Subject) -> None:
+def _pairs(subject: Document) -> None:
     """An exchange pairs a request with a reply, so both name it."""
     uses: dict[object, set[str | None]] = defaultdict(set)
     activities = {each: (each.get("partnerLink"), each.get("operation")) for each in subject.all(*INBOUND, "reply")}
@@ -53,7 +53,7 @@ def _pairs(subject: Subject) -> None:
             subject.report(61, f"no {other} of this operation has the message exchange '{name}'", activity)
 
 
-def _port(subject: Subject, activity: Element) -> None:
+def _port(subject: Document, activity: Element) -> None:
     name, role = activity.get("partnerLink"), "partnerRole" if activity.tag == "invoke" else "myRole"
     link, port_type = subject.declaration(activity, "partnerLink", name), subject.port_type(activity)
     definition, operation = subject.defined("portType", port_type), activity.get("operation")
@@ -73,7 +73,7 @@ def _port(subject: Subject, activity: Element) -> None:
 
 
 def _content(
-    subject: Subject, activity: Element, direction: str, attribute: str, mapping: str, both: int, fit: int
+    subject: Document, activity: Element, direction: str, attribute: str, mapping: str, both: int, fit: int
 ) -> None:
     variable, mapped = activity.get(attribute), activity.first(f"{mapping}Parts")
     if variable and mapped:
@@ -108,7 +108,7 @@ def _fits(held: DataType, message: QName, parts: dict[str, DataType | None] | No
     return held == DataType("message", message)
 
 
-def _correlation(subject: Subject, activity: Element, correlation: Element) -> None:
+def _correlation(subject: Document, activity: Element, correlation: Element) -> None:
     name, pattern, operation = correlation.get("set"), correlation.get("pattern"), subject.operation(activity)
     directions = ["input" if activity.tag in INBOUND else "output"]
     if activity.tag == "invoke":

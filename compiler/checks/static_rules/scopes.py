@@ -6,10 +6,10 @@ from bpelc.compiler.reading.files.xml import Element
 from bpelc.compiler.reading.vocabulary import bpel_elements
 from bpelc.compiler.syntax.names import BPEL, ORACLE, XSD, resolve
 
-from .document import HANDLERS, Subject, is_set, repeated
+from .document import HANDLERS, Document, is_set, repeated
 
 
-def check_scopes(subject: Subject) -> None:
+def check_scopes(subject: Document) -> None:
     for extension in subject.all("extension"):
         if is_set(extension, "mustUnderstand") and extension.get("namespace") != ORACLE:
             message = f"an engine that does not know '{extension.get('namespace')}' must refuse this process"
@@ -20,7 +20,7 @@ def check_scopes(subject: Subject) -> None:
     _compensation(subject)
 
 
-def _declarations(subject: Subject) -> None:
+def _declarations(subject: Document) -> None:
     for rule, tag, words in ((18, "partnerLink", "partner link"), (44, "correlationSet", "correlation set")):
         for twin in repeated(((each.parent, each.get("name")), each) for each in subject.all(tag)):
             subject.report(rule, f"the {words} '{twin.get('name')}' is declared twice", twin)
@@ -51,7 +51,7 @@ def _declarations(subject: Subject) -> None:
                 subject.report(45, f"the property '{text}' needs a simple type to be part of a correlation set", each)
 
 
-def _is_simple(subject: Subject, declaration: Element) -> bool:
+def _is_simple(subject: Document, declaration: Element) -> bool:
     """As far as is known."""
     name = declaration.qname("type")
     definition = subject.defined("type", name)
@@ -62,7 +62,7 @@ def _enclosing(element: Element, *tags: str) -> Element | None:
     return next((each for each in element.ancestors() if each.tag in tags), None)
 
 
-def _scopes(subject: Subject) -> None:
+def _scopes(subject: Document) -> None:
     scopes = subject.all("scope")
     for scope in (each for each in scopes if is_set(each, "isolated") or is_set(each, "variableAccessSerializable")):
         if any(is_set(each, "isolated") or is_set(each, "variableAccessSerializable") for each in scope.ancestors()):
@@ -87,7 +87,7 @@ def _scopes(subject: Subject) -> None:
             subject.report(rule, f"<{tag}> needs at least one <{inner[0]}> or <{inner[1]}>", holder)
 
 
-def _catches(subject: Subject) -> None:
+def _catches(subject: Document) -> None:
     keyed = []
     for catch in subject.all("catch"):
         fault, types = catch.qname("faultName"), [catch.qname(each) for each in ("faultMessageType", "faultElement")]
@@ -107,7 +107,7 @@ def _directly_inside(scope: Element) -> Iterator[Element]:
     return (each for each in bpel_elements(scope) if _enclosing(each, "scope", "process", *HANDLERS) == scope)
 
 
-def _compensation(subject: Subject) -> None:
+def _compensation(subject: Document) -> None:
     for handler in subject.all("compensationHandler"):
         owner = handler.parent
         around = _enclosing(owner, "scope", "process", *HANDLERS) if owner else None

@@ -28,7 +28,7 @@ from .timers import alarm, arm
 
 
 def lower(node: bpel.AnyActivity, ctx: Context, at: Location, to: Location) -> None:
-    linked = replace(ctx, activity=ctx.survey.activities[node])
+    linked = replace(ctx, activity=ctx.process.activities[node])
     begin = links.await_links(node, linked, at, to) if node.targets else at
     inside, end = ctx.enter(node, begin, links.set_links(node, linked, to) if node.sources else to)
     _lower_itself(node, inside, begin, end)
@@ -200,7 +200,7 @@ def _pick_places(node: bpel.Pick, ctx: Context, at: Location) -> list[Location]:
     if ctx.odds is None:
         return [at] * len(names)
     for port, _ in node.messages:
-        if not ctx.lowering.channels.is_open(End(ctx.survey.name, port.partner_link)):
+        if not ctx.lowering.channels.is_open(End(ctx.process.name, port.partner_link)):
             raise ctx.odds.wrong(f"{port.operation} comes from a wired partner; give probabilities to its choices")
     return draw(ctx, at, branch_chances(ctx.odds, names), TRUE if node.creates_instance else ctx.instance.running)
 

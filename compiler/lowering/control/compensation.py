@@ -38,7 +38,7 @@ def add_handler(installed: InstalledHandlers, scope: bpel.Scope, ctx: Context, l
     for number in range(1, ctx.lowering.options.bounds.compensations + 1) if ctx.loop else ():
         snapshot = [store.like(variable, f"{variable.name} saved {number}") for variable in live]
         stack.append([store.enumeration(f"installed {label} {number}", ZERO), *snapshot])
-    names = [None, scope.name] if scope.name and scope.name in ctx.survey.compensation_targets else [None]
+    names = [None, scope.name] if scope.name and scope.name in ctx.process.compensation_targets else [None]
     groups = [_group(installed, name, ctx) for name in names]
     idle = ctx.spawn(f"compensation of {label}", None, takes_turns=ctx.thread is installed.thread)
     stack = stack or [[store.enumeration(f"installed {label}", ZERO)]]
@@ -61,7 +61,7 @@ def _group(installed: InstalledHandlers, name: str | None, ctx: Context) -> Grou
 def fix_default_order(installed: InstalledHandlers, ctx: Context) -> None:
     """To be called once the handlers of all the enclosed scopes have been added."""
     units = list(installed.units.values())
-    later = ctx.survey.graph.later_peers(installed.owner, list(dict.fromkeys(unit.node for unit in units)))
+    later = ctx.process.graph.later_peers(installed.owner, list(dict.fromkeys(unit.node for unit in units)))
     of_node = grouped(units, lambda unit: unit.node)
     installed.later = {unit: [other for node in later[unit.node] for other in of_node[node]] for unit in units}
     awaited = {other for others in installed.later.values() for other in others}

@@ -24,7 +24,7 @@ def await_links(node: bpel.AnyActivity, ctx: Context, at: Location, to: Location
     join = _join(node.join.term, values, node) if node.join and node.join.text else or_(*values.values())
     ctx.net.waits[at] = "the link " + " and ".join(statuses)
     own = [source.link for source in node.sources]
-    skipped = kill(ctx, node, [link for link in ctx.survey.graph.leaving(node) if link not in own])
+    skipped = kill(ctx, node, [link for link in ctx.process.graph.leaving(node) if link not in own])
     skipped |= {ctx.names.link(link).variable: LINK_FALSE for link in own}
 
     def build() -> None:
@@ -99,7 +99,7 @@ def kill(
     A link whose source depends on a link into the activity only becomes false once that one has its status
     (section 11.6.2). Until then it is dead.
     """
-    graph, updates = ctx.survey.graph, dict[Variable, Expr]()
+    graph, updates = ctx.process.graph, dict[Variable, Expr]()
     entering = set(graph.entering(container))
     for link in graph.leaving(container) if links is None else links:
         status = ctx.names.link(link)

@@ -37,7 +37,7 @@ class ScopeLowering:
 
     def __init__(self, scope: bpel.Scope, outer: Context, own_exchange: bool = False) -> None:
         self._scope = scope
-        self._outer = outer = replace(outer, activity=outer.survey.activities[scope])
+        self._outer = outer = replace(outer, activity=outer.process.activities[scope])
         self._home = home = Home(outer.home.depth + 1, outer.store.flag(f"orphans in {scope.label}"))
         outer.instance.orphans.append(home.orphans)
         self._installed = InstalledHandlers(scope, home, outer.thread)
@@ -204,10 +204,10 @@ class ScopeLowering:
 
         def dispatch() -> None:
             codes, fault = ctx.lowering.faults, ctx.region.fault
-            types = {catch: ctx.survey.caught_type(catch) for catch in scope.catches}
+            types = {catch: ctx.process.caught_type(catch) for catch in scope.catches}
             chosen: dict[bpel.Catch | None, list[Fault]] = {}
             for each in codes.codes if types else ():
-                chosen.setdefault(select_handler(each, types, ctx.survey.interfaces), []).append(each)
+                chosen.setdefault(select_handler(each, types, ctx.process.interfaces), []).append(each)
             specific = codes.among(
                 fault, [f for c, faults in chosen.items() if c and not c.catches_all for f in faults]
             )
@@ -242,7 +242,7 @@ class ScopeLowering:
         if storage := ctx.names.variable(catch.variable or ""):
             data: Expr = region.data
             for fault in faults if not storage.is_message else ():
-                if fault.data != storage.type and (sole := sole_element(fault.data, ctx.survey.interfaces)):
+                if fault.data != storage.type and (sole := sole_element(fault.data, ctx.process.interfaces)):
                     data = ite(eq(region.fault, ctx.lowering.faults[fault]), trees.select(region.data, sole[:1]), data)
             evaluation.write(storage, None, data)
         dead = links.kill(ctx, self._scope.body) | self._spoilt_links() | self._unused_handler_links(catch.body)
@@ -252,10 +252,10 @@ class ScopeLowering:
 
     def _termination_handler(self) -> bpel.AnyActivity | None:
         """In 1.1, termination is a fault that goes to the fault handlers (its section 13.4.2)."""
-        if self.ctx.survey.process.dialect != "1.1":
+        if self.ctx.process.tree.dialect != "1.1":
             return self._scope.termination
         types = dict.fromkeys(self._scope.catches, None)
-        catch = select_handler(standard("forcedTermination"), dict(types), self.ctx.survey.interfaces)
+        catch = select_handler(standard("forcedTermination"), dict(types), self.ctx.process.interfaces)
         return catch.body if catch else None
 
     def _lower_termination(self) -> None:

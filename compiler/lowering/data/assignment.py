@@ -88,7 +88,7 @@ def _copy_message(evaluation: Evaluation, source: Storage, target: Storage) -> N
         cause = f"{source.name} and {target.name} have different message types"
         evaluation.hazard(TRUE, "mismatchedAssignmentFailure", cause)
     evaluation.write(target, None, value)
-    if source.type == target.type and source.all_parts_known and not evaluation.ctx.survey.process.abstract:
+    if source.type == target.type and source.all_parts_known and not evaluation.ctx.process.tree.abstract:
         evaluation.updates.update({flag: flags[part] for part, flag in target.flags.items()})
 
 
@@ -139,7 +139,7 @@ def _check_selection(evaluation: Evaluation, nodes: Nodes, side: str) -> None:
 
 
 def _target(evaluation: Evaluation, side: bpel.Selection | bpel.Expression) -> _Target | None:
-    survey, steps = evaluation.ctx.survey, tuple[xpath.Step, ...]()
+    process, steps = evaluation.ctx.process, tuple[xpath.Step, ...]()
     if isinstance(side, bpel.Selection):
         name, part, query = side.variable, side.part, side.query
     else:
@@ -156,9 +156,9 @@ def _target(evaluation: Evaluation, side: bpel.Selection | bpel.Expression) -> _
         return None
     located = True
     if isinstance(side, bpel.Selection) and side.property:
-        alias = paths.alias_of(survey, side.property, storage.type)
+        alias = paths.alias_of(process, side.property, storage.type)
         part, query, located = (alias.part, alias.query, True) if alias else (None, None, False)
-    root, data = paths.enter(survey, evaluation.content(storage, part), storage.type, part)
+    root, data = paths.enter(process, evaluation.content(storage, part), storage.type, part)
     nodes, exact = paths.query(root, data, query)
     if exact:
         nodes, exact = paths.follow(nodes, steps)
@@ -193,7 +193,7 @@ def _element_name(evaluation: Evaluation, source: object) -> QName | None:
     if isinstance(source, bpel.Selection) and not source.query and not source.property:
         storage = evaluation.ctx.names.variable(source.variable)
         assert storage
-        data = evaluation.ctx.survey.part_type(storage.type, source.part) if source.part else storage.type
+        data = evaluation.ctx.process.part_type(storage.type, source.part) if source.part else storage.type
         return data.name if data and data.kind == "element" else None
     return None
 
@@ -221,7 +221,7 @@ def validate(evaluation: Evaluation, storage: Storage, whole: bool) -> None:
     """Decided for values of simple types; for anything else the model cannot tell."""
     tree = evaluation.read(storage, whole=whole)
     for part in storage.flags:
-        nodes, _ = paths.enter(evaluation.ctx.survey, tree, storage.type, part)
+        nodes, _ = paths.enter(evaluation.ctx.process, tree, storage.type, part)
         if nodes.type:
             cause = f"the value of {storage.name} does not fit its type"
             evaluation.hazard(

@@ -36,10 +36,10 @@ class _Hazard:
 
 
 def declare(ctx: Context, name: str, data: DataType | None, declaration: bpel.Variable | None = None) -> Storage:
-    parts, known = ctx.survey.parts(data) if data and data.kind == "message" else ([], False)
+    parts, known = ctx.process.parts(data) if data and data.kind == "message" else ([], False)
     keys: list[str | None] = [*parts] if parts or known else [None]
     flags = {part: ctx.store.flag(f"initialized {name}.{part}" if part else f"initialized {name}") for part in keys}
-    storage = Storage(name, data, ctx.survey.shape(data), ctx.store.tree(name), flags, known, declaration)
+    storage = Storage(name, data, ctx.process.shape(data), ctx.store.tree(name), flags, known, declaration)
     ctx.net.parts |= {flag: f"{name}.{part}" if part else name for part, flag in flags.items()}
     ctx.instance.storages.setdefault(name, storage)
     return storage
@@ -110,7 +110,7 @@ class Evaluation:
         self.touch(storage, writes=False)
         if storage.is_external:
             return self.unknown(f"what the engine supplies for {storage.name}")
-        if not self.ctx.survey.process.abstract:  # An abstract process may leave initialisation out (section 13.1.3).
+        if not self.ctx.process.tree.abstract:  # An abstract process may leave initialisation out (section 13.1.3).
             name = f"{storage.name}.{part}" if part else storage.name
             partly = ", or a part of it," if part is None and whole and len(storage.flags) > 1 else ""
             cause = f"the variable {name}{partly} is read before it has a value"
@@ -162,7 +162,7 @@ class Evaluation:
                 earlier[hazard.fault] = or_(earlier.get(hazard.fault, FALSE), and_(*first, hazard.guard))
         succeeds = and_(guard, self.succeeds)
         for fault, (thing, position) in self._doubts.items():
-            leans = f"{thing} can fail (line {position.line})"
+            assumption = f"{thing} can fail (line {position.line})"
             story = f"raises {fault.phrase}, from {thing}"
-            self.ctx.throw(at, fault, story, succeeds, updates, position=position, before=before, leans=leans)
+            self.ctx.throw(at, fault, story, succeeds, updates, position=position, before=before, assumption=assumption)
         return succeeds

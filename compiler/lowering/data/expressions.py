@@ -37,7 +37,7 @@ def evaluate(evaluation: Evaluation, expression: bpel.Expression) -> XValue:
     evaluation.position = expression.position
     if expression.term is None:
         return Unknown(evaluation.unknown("an opaque expression"))
-    if not expression.text and not evaluation.ctx.survey.process.abstract:
+    if not expression.text and not evaluation.ctx.process.tree.abstract:
         evaluation.hazard(TRUE, "subLanguageExecutionFault", "the expression is empty")
     return _Translator(evaluation, expression).value(expression.term)
 
@@ -47,14 +47,14 @@ def condition(evaluation: Evaluation, expression: bpel.Expression) -> Expr:
 
 
 def read_property(evaluation: Evaluation, storage: Storage, name: QName) -> XValue:
-    survey = evaluation.ctx.survey
-    alias = paths.alias_of(survey, name, storage.type)
+    process = evaluation.ctx.process
+    alias = paths.alias_of(process, name, storage.type)
     tree = evaluation.read(storage, alias.part if alias else None, whole=False)
-    return paths.property_in(survey, tree, storage.type, name) or Unknown(evaluation.unknown(f"the property {name}"))
+    return paths.property_in(process, tree, storage.type, name) or Unknown(evaluation.unknown(f"the property {name}"))
 
 
 def read_selection(evaluation: Evaluation, storage: Storage, part: str | None, query: xpath.Term | None) -> XValue:
-    root, data = paths.enter(evaluation.ctx.survey, evaluation.read(storage, part, whole=False), storage.type, part)
+    root, data = paths.enter(evaluation.ctx.process, evaluation.read(storage, part, whole=False), storage.type, part)
     if (part is None and query and storage.is_message) or (part and part not in storage.flags):
         return _beyond_model(evaluation, f"a query on {storage.name}")
     nodes, whole = paths.query(root, data, query)
@@ -105,7 +105,7 @@ class _Translator:
     def _instance_id(self) -> XValue:
         """ODE's `$ode:pid` is unknown, but the same each time, which processes that correlate on it rely on."""
         instance = self._evaluation.ctx.instance
-        if not instance.survey.start_ports:
+        if not instance.process.start_ports:
             return self._unknown()
         instance.identity = instance.identity or instance.store.tree("instance id")
         return Nodes(instance.identity, (), None)

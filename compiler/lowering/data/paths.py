@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from bpelc.compiler.ir import trees
 from bpelc.compiler.ir.expressions import Expr
-from bpelc.compiler.linking.process_index import Survey
+from bpelc.compiler.linking.process_index import ProcessIndex
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import xpath
 from bpelc.compiler.syntax.bpel import DataType
@@ -14,10 +14,10 @@ from bpelc.compiler.syntax.wsdl import Alias, Shape
 from .xpath_values import Nodes
 
 
-def enter(survey: Survey, tree: Expr, data: DataType | None, part: str | None) -> tuple[Nodes, DataType | None]:
+def enter(process: ProcessIndex, tree: Expr, data: DataType | None, part: str | None) -> tuple[Nodes, DataType | None]:
     """The root of a value or of one of its parts, and the type of that."""
-    inner = survey.part_type(data, part) if part else data
-    shape = survey.shape(inner)
+    inner = process.part_type(data, part) if part else data
+    shape = process.shape(inner)
     path = (part,) if part else ()
     simple = inner is not None and inner.kind == "type" and shape is not None and not shape.children
     return Nodes(tree, path, shape, root=len(path), simple=simple), inner
@@ -87,19 +87,19 @@ def _has_child(shape: Shape | None, name: str) -> bool:
     return shape is not None and name in shape.children
 
 
-def alias_of(survey: Survey, name: QName, data: DataType | None) -> Alias | None:
-    aliases = look_up(survey.interfaces.aliases, name) or []
+def alias_of(process: ProcessIndex, name: QName, data: DataType | None) -> Alias | None:
+    aliases = look_up(process.interfaces.aliases, name) or []
     return look_up({alias.carrier: alias for alias in aliases}, data.name if data else None)
 
 
-def property_in(survey: Survey, tree: Expr, data: DataType | None, name: QName) -> Nodes | None:
+def property_in(process: ProcessIndex, tree: Expr, data: DataType | None, name: QName) -> Nodes | None:
     """Where a property lies in a value, if the model can tell."""
-    alias = alias_of(survey, name, data)
-    if alias is None or (alias.part and (shape := survey.shape(data)) and alias.part not in shape.children):
+    alias = alias_of(process, name, data)
+    if alias is None or (alias.part and (shape := process.shape(data)) and alias.part not in shape.children):
         return None
-    nodes, whole = query(*enter(survey, tree, data, alias.part), alias.query)
+    nodes, whole = query(*enter(process, tree, data, alias.part), alias.query)
     if not whole:
         return None
-    declared = look_up(survey.interfaces.property_types, name)
-    shape = survey.shape(DataType("type", declared)) if declared else None
+    declared = look_up(process.interfaces.property_types, name)
+    shape = process.shape(DataType("type", declared)) if declared else None
     return replace(nodes, shape=shape if shape and shape.text else nodes.shape, simple=True, repeated=False)

@@ -17,7 +17,7 @@ from bpelc.compiler.ir.expressions import (
     or_,
     plus,
 )
-from bpelc.compiler.ir.network import Breach, Carrier, Check, Move
+from bpelc.compiler.ir.network import Check, Move, TokenPlace, Violation
 from bpelc.compiler.linking.wiring import End
 from bpelc.compiler.lowering.builder import NONE, when
 from bpelc.compiler.lowering.channels import ENVIRONMENT, Mailbox, Message
@@ -75,16 +75,16 @@ class Reception:
         self._ctx, self._port, self._at, self._to, self._starts = ctx, port, at, to, starts
         channels, instance = ctx.lowering.channels, ctx.instance
         self._link = ctx.names.partner_link(port.partner_link)
-        self._key = (End(ctx.survey.name, port.partner_link), port.operation)
-        operation = ctx.survey.operation(port, self._link.declaration, inbound=True)
+        self._key = (End(ctx.process.name, port.partner_link), port.operation)
+        operation = ctx.process.operation(port, self._link.declaration, inbound=True)
         self._input = operation.input if operation else None
-        two_way = not _is_opaque(ctx, port) and ctx.survey.expects_reply(port, self._link.declaration)
+        two_way = not _is_opaque(ctx, port) and ctx.process.expects_reply(port, self._link.declaration)
         self._exchange = _exchange(ctx, port, self._link) if two_way else None
         self._correlations = Correlations(ctx, list(port.correlations))
         self._mailbox = None if channels.is_open(self._key[0]) else channels.mailbox(*self._key)
         if self._mailbox:
-            ctx.net.carriers[self._mailbox.length] = Carrier(
-                f"{ctx.survey.name}: {ctx.envelope(port, inbound=True).name}"
+            ctx.net.token_places[self._mailbox.length] = TokenPlace(
+                f"{ctx.process.name}: {ctx.envelope(port, inbound=True).name}"
             )
         self._refused = self._refusals(self._mailbox) if self._mailbox else []
 
@@ -167,8 +167,8 @@ class Reception:
             self._arrive(and_(first, matches), message, slot.caller, updates)
         for rival in self._rivals():
             if self._conflicts_with(rival):  # The check does not wait for a message to arrive.
-                breach = Breach(Check.NO_CONFLICTING_RECEIVE, self._clash(rival))
-                ctx.force("conflicts", [], and_(self._self.enabled, rival.enabled), breaches=(breach,))
+                violation = Violation(Check.NO_CONFLICTING_RECEIVE, self._clash(rival))
+                ctx.force("conflicts", [], and_(self._self.enabled, rival.enabled), violations=(violation,))
 
     def _conflicts_with(self, rival: Listener) -> bool:
         return rival.correlation_sets == self._correlations.sets
@@ -222,7 +222,7 @@ def lower_reply(node: bpel.Reply, ctx: Context, at: Location, to: Location) -> N
     port, channels = node.port, ctx.lowering.channels
     link = ctx.names.partner_link(port.partner_link)
     exchange = _exchange(ctx, port, link)
-    operation = ctx.survey.operation(port, link.declaration, inbound=True)
+    operation = ctx.process.operation(port, link.declaration, inbound=True)
     declared, fault = operation.output if operation else None, None
     if node.fault:
         faults = operation.faults if operation else {}
@@ -241,7 +241,7 @@ def lower_reply(node: bpel.Reply, ctx: Context, at: Location, to: Location) -> N
 
     def build() -> None:
         updates = evaluation.updates | {exchange.caller: NONE, exchange.reported: FALSE}
-        mailbox = channels.mailboxes.get((End(ctx.survey.name, port.partner_link), port.operation))
+        mailbox = channels.mailboxes.get((End(ctx.process.name, port.partner_link), port.operation))
         for call in mailbox.calls if mailbox else ():
             updates |= when(eq(exchange.caller, call.code), call.answered(code, message.content))
         event = replace(ctx.event("replies", port.operation, story), message=ctx.envelope(port, True, True, fault))

@@ -7,7 +7,7 @@ at --send--> waiting --answer--> to
 from fractions import Fraction
 
 from bpelc.compiler.ir.expressions import TRUE, Expr, Fresh, Location, Variable, and_, eq, ne, not_, or_
-from bpelc.compiler.ir.network import Carrier, Move
+from bpelc.compiler.ir.network import Move, TokenPlace
 from bpelc.compiler.linking.wiring import End
 from bpelc.compiler.lowering.builder import NONE, reset
 from bpelc.compiler.lowering.channels import CALL_ANSWERED, CALL_QUEUED, Call, Mailbox, Message
@@ -35,8 +35,8 @@ _UNSENT = {
 def lower_invoke(node: bpel.Invoke, ctx: Context, at: Location, to: Location) -> None:
     port, channels = node.port, ctx.lowering.channels
     link = ctx.names.partner_link(port.partner_link)
-    operation = ctx.survey.operation(port, link.declaration, inbound=False)
-    client = End(ctx.survey.name, port.partner_link)
+    operation = ctx.process.operation(port, link.declaration, inbound=False)
+    client = End(ctx.process.name, port.partner_link)
     providers = channels.wiring.providers(client)
     two_way = _expects_answer(node, ctx, operation, providers)
     if ctx.odds and providers:
@@ -88,12 +88,14 @@ def lower_invoke(node: bpel.Invoke, ctx: Context, at: Location, to: Location) ->
 def _fail_to_send(node: bpel.Invoke, ctx: Context, at: Location, guard: Expr) -> None:
     """Engines have faults of their own for a message that cannot be delivered. A handler has to ask for one by name."""
     named = {
-        Fault(each.fault, ctx.survey.caught_type(each)): None for each in ctx.region.catches if each.fault in _UNSENT
+        Fault(each.fault, ctx.process.caught_type(each)): None for each in ctx.region.catches if each.fault in _UNSENT
     }
     for fault in named:
         data = Fresh(str(fault), "tree", "unknown") if fault.data else None
-        leans = f"{node.port.partner_link} can be out of reach"
-        ctx.throw(at, fault, f"cannot send {node.port.operation}, and raises {fault}", guard, data=data, leans=leans)
+        assumption = f"{node.port.partner_link} can be out of reach"
+        ctx.throw(
+            at, fault, f"cannot send {node.port.operation}, and raises {fault}", guard, data=data, assumption=assumption
+        )
 
 
 def _waiting(node: bpel.Invoke, ctx: Context) -> Location:
@@ -126,9 +128,9 @@ def _rendezvous(
 
 def _expects_answer(node: bpel.Invoke, ctx: Context, operation: Operation | None, providers: list[End]) -> bool:
     for provider in providers:
-        survey = ctx.lowering.surveys[provider.process]
-        if found := survey.inbound(provider.link, node.port.operation):
-            return survey.expects_reply(*found)
+        process = ctx.lowering.processes[provider.process]
+        if found := process.inbound(provider.link, node.port.operation):
+            return process.expects_reply(*found)
     return operation.output is not None if operation else bool(node.output.variables)
 
 
@@ -168,10 +170,12 @@ def _take_answer(
 
 
 def _open_answers(node: bpel.Invoke, ctx: Context, operation: Operation | None, at: Location, to: Location) -> None:
-    def raise_(fault: Fault, place: Location, leans: str | None = None) -> None:
-        data = Fresh(str(fault), "tree", "input", ctx.survey.shape(fault.data)) if fault.data else None
+    def raise_(fault: Fault, place: Location, assumption: str | None = None) -> None:
+        data = Fresh(str(fault), "tree", "input", ctx.process.shape(fault.data)) if fault.data else None
         story = f"gets {fault.phrase} from {node.port.partner_link}"
-        ctx.throw(place, fault, story, data=data, leans=leans, message=ctx.envelope(node.port, False, True, fault))
+        ctx.throw(
+            place, fault, story, data=data, assumption=assumption, message=ctx.envelope(node.port, False, True, fault)
+        )
 
     policy = ctx.lowering.options.partner_faults
     if odds := ctx.odds:
@@ -190,8 +194,8 @@ def _open_answers(node: bpel.Invoke, ctx: Context, operation: Operation | None, 
         if odds:
             message = f"{odds.name}: {fault.phrase} has no probability, so it can always happen; 0 rules it out"
             ctx.lowering.log.warn("free-fault", message, odds.position)
-        leans = f"{node.port.partner_link} can raise {fault.phrase}, which it does not declare"
-        raise_(fault, at, None if declared else leans)
+        assumption = f"{node.port.partner_link} can raise {fault.phrase}, which it does not declare"
+        raise_(fault, at, None if declared else assumption)
 
 
 def _partner_faults(ctx: Context, operation: Operation | None, policy: PartnerFaults | None) -> dict[Fault, bool]:
@@ -206,9 +210,9 @@ def _partner_faults(ctx: Context, operation: Operation | None, policy: PartnerFa
         for catch in scope.catches:
             if catch.fault and (catch.fault.namespace == BPEL or catch.fault in declared):
                 continue
-            if catch.fault and operation and policy is None and catch.fault in ctx.survey.thrown_in(scope):
+            if catch.fault and operation and policy is None and catch.fault in ctx.process.thrown_in(scope):
                 continue  # That handler is there for the process's own fault.
-            faults.setdefault(Fault(catch.fault, ctx.survey.caught_type(catch)), False)
+            faults.setdefault(Fault(catch.fault, ctx.process.caught_type(catch)), False)
     return faults
 
 
@@ -220,7 +224,7 @@ def _wired_answers(
     _take_answer(node, ctx, message, at, to, and_(answered, eq(call.fault, NONE)), cleared, operation)
     story = f"gets a fault from {node.port.partner_link}"
     envelope = ctx.envelope(node.port, inbound=False, is_answer=True)
-    ctx.net.carriers[answered] = Carrier(f"{ctx.survey.name}: {envelope.name}")
+    ctx.net.token_places[answered] = TokenPlace(f"{ctx.process.name}: {envelope.name}")
     faulty = replace(envelope, content=None, fault="")
     events = (replace(ctx.event("answered", node.port.operation, story), fault=call.fault, message=faulty),)
     ctx.pass_on(at, call.fault, call.answer, story, and_(answered, ne(call.fault, NONE)), cleared, events=events)

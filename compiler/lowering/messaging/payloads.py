@@ -33,14 +33,14 @@ def _wrapping_part(ctx: Context, storage: Storage, data: DataType | None) -> tre
     """A variable that is no message stands for the only part of one (section 10.3)."""
     if storage.is_message or storage.type is None:
         return ()
-    sole = sole_element(data, ctx.survey.interfaces)
+    sole = sole_element(data, ctx.process.interfaces)
     return (sole[0] if sole else "payload",)
 
 
 def pack(evaluation: Evaluation, payload: bpel.Payload, declared: QName | None) -> Message:
     ctx = evaluation.ctx
     data, content = type_of(ctx, payload, declared), evaluation.unknown("a message that the process does not fill")
-    known = ctx.survey.interfaces.messages.get(declared) if declared else None
+    known = ctx.process.interfaces.messages.get(declared) if declared else None
     packed: Expr = trees.BLANK if known and not known.parts else content
     if payload.variable:
         storage = _storage(ctx, payload.variable)
@@ -63,7 +63,7 @@ def from_environment(ctx: Context, payload: bpel.Payload, declared: QName | None
     """Any message of the right type. In a trace, its values go by the name of the variable that receives it."""
     data = type_of(ctx, payload, declared)
     if payload.variable is None:
-        return Message(Fresh(operation, "tree", "input", ctx.survey.shape(data)), data)
+        return Message(Fresh(operation, "tree", "input", ctx.process.shape(data)), data)
     storage = _storage(ctx, payload.variable)
     content = Fresh(storage.name, "tree", "input", storage.shape)
     return Message(trees.store(trees.BLANK, _wrapping_part(ctx, storage, data), content), data)
@@ -82,7 +82,7 @@ class Correlations:
         """For each property that the model can locate: where it is in the message, and where in the set."""
         pairs = []
         for name in found.declaration.properties:
-            if carried := paths.property_in(self._ctx.survey, message.content, message.type, name):
+            if carried := paths.property_in(self._ctx.process, message.content, message.type, name):
                 pairs.append((carried, Nodes(found.values, (name.local,), carried.shape)))
             else:
                 self._ctx.net.assumptions[f"messages agree with the correlation set {found.declaration.name}"] = None
@@ -125,7 +125,7 @@ class Correlations:
                 evaluation.hazard(
                     found.initiated, "correlationViolation", f"the correlation set {name} is initiated twice"
                 )
-            elif compare and not self._ctx.survey.process.abstract:
+            elif compare and not self._ctx.process.tree.abstract:
                 differs = and_(found.initiated, not_(self._agrees(found, message)))
                 evaluation.hazard(
                     differs, "correlationViolation", f"the message disagrees with the correlation set {name}"

@@ -18,8 +18,8 @@ def _details(ctx: Context, master: str, node: bpel.Activity) -> set[str]:
 
 
 def _masters(ctx: Context) -> list[str]:
-    surveys = ctx.lowering.surveys.items()
-    return [name for name, each in surveys if any(ctx.survey.name in _details(ctx, name, n) for n in each.nodes)]
+    processes = ctx.lowering.processes.items()
+    return [name for name, each in processes if any(ctx.process.name in _details(ctx, name, n) for n in each.nodes)]
 
 
 def _variable(ctx: Context, master: str, signal: str, owed: bool) -> Variable:
@@ -34,7 +34,7 @@ def _variable(ctx: Context, master: str, signal: str, owed: bool) -> Variable:
 
 
 def lower_signal(node: bpel.Signal, ctx: Context, at: Location, to: Location) -> None:
-    own, masters = ctx.survey.name, _masters(ctx)
+    own, masters = ctx.process.name, _masters(ctx)
     guard: Expr = TRUE
     updates: dict[Variable, Expr] = {}
     match node.role:

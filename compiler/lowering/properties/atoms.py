@@ -30,7 +30,7 @@ class Vocabulary:
 
 
 def with_atoms(network: Network, vocabulary: Vocabulary, atoms: Iterable[str], position: Position) -> Network:
-    """`watched[atom]` is then the atom's meaning."""
+    """`propositions[atom]` is then the atom's meaning."""
     for atom in atoms:
         network = _Atom(network, vocabulary, atom, position).added()
     return network
@@ -93,7 +93,9 @@ class _Atom:
         return self.added()
 
     def _watching(self, predicate: Expr) -> Network:
-        return replace(self._network, watched={**self._network.watched, self._text: named(self._text, predicate)})
+        return replace(
+            self._network, propositions={**self._network.propositions, self._text: named(self._text, predicate)}
+        )
 
     def _monitored(self, value_after: Callable[[Transition, Variable], Expr]) -> Network:
         flag, network = Variable(self._text, "monitor", FALSE), self._watching(FALSE)
@@ -107,7 +109,7 @@ class _Atom:
             network,
             variables=(*network.variables, flag),
             transitions=transitions,
-            watched={**network.watched, self._text: flag},
+            propositions={**network.propositions, self._text: flag},
         )
 
     def _ran(self, activity: Activity) -> Network:

@@ -27,13 +27,13 @@ def lower_condition(processes: list[Context], text: str, position: Position) -> 
         found = [
             (ctx, storage)
             for ctx in processes
-            if process in ("", ctx.survey.name) and (storage := ctx.instance.storages.get(variable))
+            if process in ("", ctx.process.name) and (storage := ctx.instance.storages.get(variable))
         ]
         if not found:
             known = (each for ctx in processes for each in ctx.instance.storages)
             raise fatal("unknown-name", f"there is no variable '{name}'{suggestion(variable, known)}", position)
         if found[1:]:
-            options = " or ".join(f"${ctx.survey.name}:{variable}" for ctx, _ in found)
+            options = " or ".join(f"${ctx.process.name}:{variable}" for ctx, _ in found)
             raise fatal("ambiguous-name", f"several processes have a variable '{name}'; write {options}", position)
         owners.append(found[0][0])
         visible[name] = found[0][1]

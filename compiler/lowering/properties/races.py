@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from itertools import combinations
 
 from bpelc.compiler.ir.expressions import Thread, and_
-from bpelc.compiler.ir.network import Breach, Check, Transition
+from bpelc.compiler.ir.network import Check, Transition, Violation
 from bpelc.compiler.lowering.builder import Access
 
 
@@ -29,6 +29,6 @@ def race_observers(accesses: Iterable[Access]) -> Iterator[Transition]:
             if writer.writes and one not in _lineage(two) and two not in _lineage(one):
                 verb = "writes" if other.writes else "reads"
                 cause = f"{writer.activity} writes ${writer.name} and {other.activity} {verb} it, in either order"
-                breach = Breach(Check.NO_DATA_RACE, cause, rival=other.activity)
+                violation = Violation(Check.NO_DATA_RACE, cause, rival=other.activity)
                 guard = and_(writer.at, writer.ready, other.at, other.ready)
-                yield Transition("races", writer.activity, writer.activity.position, (), guard, breaches=(breach,))
+                yield Transition("races", writer.activity, writer.activity.position, (), guard, violations=(violation,))

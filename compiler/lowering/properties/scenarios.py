@@ -171,5 +171,8 @@ def with_scenario(network: Network, done: Expr, goal: Property) -> Network:
         network,
         variables=(*network.variables, watch),
         transitions=tuple(map(monitored, network.transitions)),
-        watched={**network.watched, **{each.text: named(each.text, value) for each, value in meanings.items()}},
+        propositions={
+            **network.propositions,
+            **{each.text: named(each.text, value) for each, value in meanings.items()},
+        },
     )

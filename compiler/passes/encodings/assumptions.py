@@ -40,7 +40,7 @@ def assuming(half: Half, assumption: Assumption, name: str = "assumption") -> Ha
     network = replace(
         half.network,
         variables=(*half.network.variables, state),
-        watched={**half.network.watched, BROKEN.text: eq(state, broken)},
+        propositions={**half.network.propositions, BROKEN.text: eq(state, broken)},
     )
     return _with_steps(replace(half, network=network), steps)
 
@@ -54,7 +54,9 @@ def obeying(half: Half, order: Assumption) -> Half:
         return or_(*(eq(state, const(n)) for n, moves in enumerate(order.moves) if letter in moves)) if letter else TRUE
 
     steps = {s: replace(s, guard=and_(s.guard, allowed(tracking.letters.get(s)))) for s in tracking.network.transitions}
-    return _with_steps(replace(tracking, network=replace(tracking.network, watched=half.network.watched)), steps)
+    return _with_steps(
+        replace(tracking, network=replace(tracking.network, propositions=half.network.propositions)), steps
+    )
 
 
 def _with_steps(half: Half, steps: Mapping[Transition, Transition], more: Iterable[Transition] = ()) -> Half:
@@ -73,7 +75,7 @@ def until(half: Half, over: Expr) -> Half:
 
 
 def until_failure(half: Half) -> Half:
-    return until(half, half.network.watched[FAILED.text])
+    return until(half, half.network.propositions[FAILED.text])
 
 
 def may_pause(half: Half) -> Half:

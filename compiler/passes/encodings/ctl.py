@@ -13,7 +13,7 @@ from .pctl import HELD_UP, watch_bounds
 
 
 @dataclass(frozen=True)
-class Branching:
+class CtlQuestion:
     """The formulas are in normal form. A state with no step has one to itself. With `fair`, no thread is starved."""
 
     network: Network
@@ -22,9 +22,9 @@ class Branching:
     fair: bool
 
 
-def branching(network: Network, goals: Sequence[Formula], views: Mapping[str, View], fair: bool) -> Branching:
+def ctl_question(network: Network, goals: Sequence[Formula], views: Mapping[str, View], fair: bool) -> CtlQuestion:
     network = watch_bounds(network)
-    blocks = network.watched[HELD_UP.text] != FALSE
+    blocks = network.propositions[HELD_UP.text] != FALSE
 
     def lenient(part: Formula) -> Formula:
         """What a bound keeps from happening is not held against the process."""
@@ -33,8 +33,8 @@ def branching(network: Network, goals: Sequence[Formula], views: Mapping[str, Vi
             operands = (operands[0], formula("or", operands[1], formula("and", HELD_UP, operands[0])))
         return replace(part, operands=operands)
 
-    fair = fair and network.repeats and any(map(needs_fairness, goals))
-    return Branching(network, [lenient(normal_form(each)) for each in goals], views, fair)
+    fair = fair and network.has_loops and any(map(needs_fairness, goals))
+    return CtlQuestion(network, [lenient(normal_form(each)) for each in goals], views, fair)
 
 
 def needs_fairness(goal: Formula) -> bool:

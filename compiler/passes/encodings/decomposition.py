@@ -75,7 +75,7 @@ def _condition(given: Formula, network: Network) -> Expr:
     parts = [_condition(each, network) for each in given.operands]
     match given.operator:
         case "atom":
-            return network.watched[given.text]
+            return network.propositions[given.text]
         case "not" | "->":
             return or_(not_(parts[0]), *parts[1:])
         case _:
@@ -113,7 +113,7 @@ def watch_failure(network: Network, objective: Objective) -> Network:
         variables=(*network.variables, outcome),
         transitions=tuple(monitored(each) for each in network.transitions if not each.bound),
         finished=TRUE,
-        watched={FAILED.text: eq(outcome, _FAILED)},
+        propositions={FAILED.text: eq(outcome, _FAILED)},
     )
 
 
@@ -139,7 +139,7 @@ class _Cutter:
         others = {
             part for step in network.transitions if step.activity.process not in assumed for part in touched(step)
         }
-        others |= {_part(leaf) for leaf in leaves(network.watched[FAILED.text])}
+        others |= {_part(leaf) for leaf in leaves(network.propositions[FAILED.text])}
         parts: list[Part] = [*network.threads, *network.variables]
         self._first = {
             each
@@ -213,7 +213,7 @@ class _Cutter:
                 threads={t: places for t, places in self._network.threads.items() if (t in self._first) == first},
                 variables=tuple(each for each in self._network.variables if (each in self._first) == first),
                 transitions=tuple(whole[first]),
-                watched={} if first else self._network.watched,
+                propositions={} if first else self._network.propositions,
                 costs={},
             )
             return Half(network, {each: letters[each] for each in whole[first] if each in letters}, whole[first])

@@ -78,9 +78,9 @@ def make_claim(network: Network, goal: Formula, fair: bool, rankings: Sequence[R
     if rankings:
         network, going_on = _with_rankings(network, rankings, going_on)
     if going_on != TRUE:
-        network = replace(network, watched={**network.watched, "going on": named("going on", going_on)})
+        network = replace(network, propositions={**network.propositions, "going on": named("going on", going_on)})
         goal = formula("->", _always_again("going on"), goal)
-    return Claim(network, goal, fair and network.repeats)
+    return Claim(network, goal, fair and network.has_loops)
 
 
 def _with_rankings(network: Network, rankings: Sequence[Ranking], going_on: Expr) -> tuple[Network, Expr]:
@@ -146,8 +146,8 @@ def spell_out_fairness(network: Network) -> Network:
         idle = and_(eq(turn, const(number)), not_(or_(*enabled[taker])))
         steps.append(_bookkeeping("passes a thread that cannot move", network, idle, {turn: following(taker)}))
     steps += [_bookkeeping("starts a round", network, eq(turn, ZERO), {turn: ONE})] if numbers else []
-    watched = {**network.watched, "fair": named("fair", eq(turn, ZERO))}
-    return replace(network, variables=(*network.variables, turn), transitions=tuple(steps), watched=watched)
+    propositions = {**network.propositions, "fair": named("fair", eq(turn, ZERO))}
+    return replace(network, variables=(*network.variables, turn), transitions=tuple(steps), propositions=propositions)
 
 
 def if_fair(goal: Formula) -> Formula:

@@ -11,7 +11,7 @@ from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.records import replace
 
 # The checks that a single step violates.
-BREACHABLE = (
+SAFETY_CHECKS = (
     Check.PROPER_COMPLETION,
     Check.REQUESTS_ANSWERED,
     Check.NO_CONFLICTING_RECEIVE,
@@ -22,29 +22,31 @@ BREACHABLE = (
 
 
 @dataclass(frozen=True)
-class Aim:
+class SearchGoal:
     """A run that is looked for: one that gets to `reach` a watched predicate, or to `stop_in` one."""
 
     reach: str | None = None
     stop_in: str | None = None
 
 
-def aim_at(network: Network, aim: Aim) -> Network:
+def as_deadlock(network: Network, aim: SearchGoal) -> Network:
     """The runs that are looked for become the deadlocks, and there are no others."""
-    reached, owed = (network.watched[name] if name else FALSE for name in (aim.reach, aim.stop_in))
+    reached, owed = (network.propositions[name] if name else FALSE for name in (aim.reach, aim.stop_in))
     transitions = tuple(replace(each, guard=and_(each.guard, not_(reached))) for each in network.transitions)
     return replace(network, transitions=transitions, finished=and_(not_(reached), not_(owed)))
 
 
 def add_monitors(network: Network, checks: Collection[Check]) -> Network:
-    """`watched[check]` is then true once that check has been violated."""
-    possible = {breach.check for transition in network.transitions for breach in transition.breaches}
-    wanted = [check for check in BREACHABLE if check in checks]
+    """`propositions[check]` is then true once that check has been violated."""
+    possible = {violation.check for transition in network.transitions for violation in transition.violations}
+    wanted = [check for check in SAFETY_CHECKS if check in checks]
     flags = {check: Variable(f"violates {check}", "monitor", FALSE) for check in wanted if check in possible}
     transitions = []
     for transition in network.transitions:
-        raised: dict[Variable, Expr] = {flags[each.check]: TRUE for each in transition.breaches if each.check in flags}
-        if transition.only_observes and not transition.bound:
+        raised: dict[Variable, Expr] = {
+            flags[each.check]: TRUE for each in transition.violations if each.check in flags
+        }
+        if transition.is_observer and not transition.bound:
             if raised:  # Once only: a step that changed nothing would hide a deadlock.
                 transitions.append(
                     replace(transition, guard=and_(transition.guard, *map(not_, raised)), updates=raised)
@@ -55,5 +57,5 @@ def add_monitors(network: Network, checks: Collection[Check]) -> Network:
         network,
         variables=(*network.variables, *flags.values()),
         transitions=tuple(transitions),
-        watched={**network.watched, **{check: flags.get(check, FALSE) for check in wanted}},
+        propositions={**network.propositions, **{check: flags.get(check, FALSE) for check in wanted}},
     )

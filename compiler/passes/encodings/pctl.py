@@ -42,7 +42,7 @@ class Objective:
         return direction if not self.complement else "min" if direction == "max" else "max"
 
 
-def likeliest(goal: Formula) -> Formula:
+def max_probability(goal: Formula) -> Formula:
     return Objective(formula("true"), goal).question("max")
 
 
@@ -74,7 +74,7 @@ def count_steps(network: Network, limit: int | None) -> Network:
         network,
         variables=(*network.variables, steps),
         transitions=tuple(replace(each, updates={**each.updates, **counted}) for each in network.transitions),
-        watched={**network.watched, _IN_TIME.text: in_time},
+        propositions={**network.propositions, _IN_TIME.text: in_time},
     )
 
 
@@ -96,8 +96,8 @@ def watch_bounds(network: Network) -> Network:
     return replace(
         network,
         transitions=tuple(each for each in network.transitions if not each.bound),
-        watched={
-            **network.watched,
+        propositions={
+            **network.propositions,
             FINISHED.text: network.finished,
             **{name: or_(*each) for name, each in met.items()},
         },

@@ -14,19 +14,19 @@ T = TypeVar("T")
 
 
 @dataclass
-class Luggage:
+class FileSnapshot:
     """Each question with its answer, or the diagnostics in its place. Once it is `closed`, nothing else is asked."""
 
     answers: dict[object, tuple[Any, tuple[Diagnostic, ...]]] = field(default_factory=dict)
     closed: bool = False
 
 
-_in_use: ContextVar[Luggage | None] = ContextVar("luggage", default=None)
+_in_use: ContextVar[FileSnapshot | None] = ContextVar("luggage", default=None)
 
 
 @contextmanager
-def using(luggage: Luggage | None) -> Iterator[None]:
-    token = _in_use.set(luggage)
+def using(snapshot: FileSnapshot | None) -> Iterator[None]:
+    token = _in_use.set(snapshot)
     try:
         yield
     finally:
@@ -36,16 +36,16 @@ def using(luggage: Luggage | None) -> Iterator[None]:
 def carried(ask: Callable[P, T]) -> Callable[P, T]:
     @wraps(ask)
     def answer(*arguments: P.args, **named: P.kwargs) -> T:
-        if (luggage := _in_use.get()) is None:
+        if (snapshot := _in_use.get()) is None:
             return ask(*arguments, **named)
         key = (ask.__name__, *arguments, *named.items())
-        if key not in luggage.answers and not luggage.closed:
+        if key not in snapshot.answers and not snapshot.closed:
             try:
-                luggage.answers[key] = (ask(*arguments, **named), ())
+                snapshot.answers[key] = (ask(*arguments, **named), ())
             except CompileError as error:
-                luggage.answers[key] = (None, error.diagnostics)
+                snapshot.answers[key] = (None, error.diagnostics)
         value: T
-        value, diagnostics = luggage.answers[key]
+        value, diagnostics = snapshot.answers[key]
         if diagnostics:
             raise CompileError(diagnostics)
         return value

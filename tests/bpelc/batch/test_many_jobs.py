@@ -13,7 +13,7 @@ import pytest
 from processes import EXAMPLES, command
 
 import bpelc
-from bpelc.batch.processes import Lost, side_by_side
+from bpelc.batch.processes import Failure, run_in_processes
 
 BUGS = sorted((EXAMPLES / "bugs").glob("*.bpel"))
 SCENARIOS = EXAMPLES / "loan" / "scenarios.toml"
@@ -39,9 +39,9 @@ def test_properties_side_by_side_give_the_same_results_and_warnings():
 
 
 def test_work_that_is_killed_stops_no_other():
-    first, killed, last = side_by_side([os.getpid, lambda: os.kill(os.getpid(), signal.SIGKILL), os.getpid], 2)
+    first, killed, last = run_in_processes([os.getpid, lambda: os.kill(os.getpid(), signal.SIGKILL), os.getpid], 2)
     assert len({first, last, os.getpid()}) == 3
-    assert isinstance(killed, Lost)
+    assert isinstance(killed, Failure)
     assert "memory" in killed.reason
 
 

@@ -25,7 +25,7 @@ def test_an_alarm_inside_a_constructor_prints_no_traceback(monkeypatch):
     printed = []
     monkeypatch.setattr(sys, "unraisablehook", printed.append)
     monkeypatch.setattr(time_limit, "_GRACE", 0.2)
-    with suppress(time_limit.OutOfTimeError), time_limit.enforced(Limits.of(0, 1 << 20)):
+    with suppress(time_limit.OutOfTimeError), time_limit.time_limit(Limits.of(0, 1 << 20)):
         HalfBuilt()
     gc.collect()
     assert (printed, sys.unraisablehook) == ([], printed.append)
@@ -37,6 +37,6 @@ def test_an_alarm_inside_a_destructor_prints_nothing(monkeypatch):
             signal.raise_signal(signal.SIGALRM)
 
     monkeypatch.setattr(sys, "unraisablehook", (reported := []).append)
-    with time_limit.enforced(Limits.of(seconds=60, memory=1)):
+    with time_limit.time_limit(Limits.of(seconds=60, memory=1)):
         Doomed()
     assert reported == []

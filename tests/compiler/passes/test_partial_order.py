@@ -72,9 +72,9 @@ def what_can_happen(compilation):
     assert defects(compilation.symbolic) == []
     search = Builtin().search(concrete(compilation.symbolic), [Check.DEADLOCK_FREE, Check.CAN_FINISH], limits())
     assume(search.complete)
-    breaches = {(step.position, each.check, each.cause) for step in search.fired for each in step.breaches}
+    violations = {(step.position, each.check, each.cause) for step in search.fired for each in step.violations}
     started = {each for step in search.fired for each in step.starts}
-    return set(search.traces), breaches, started, {step.bound for step in search.fired}
+    return set(search.traces), violations, started, {step.bound for step in search.fired}
 
 
 SUBJECTS = st.one_of(

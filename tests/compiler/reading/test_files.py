@@ -24,7 +24,7 @@ def importing(folder, location):
 
 
 def is_found(model):
-    return bool(model.sources.surveys[0].interfaces.messages) and not model.diagnostics
+    return bool(model.sources.processes[0].interfaces.messages) and not model.diagnostics
 
 
 def refusal(*files):
