@@ -1,4 +1,4 @@
-# Each service sees the current folder as /work, and has no network. docs/containers.md has more.
+# Each service sees the current folder as /work, and has no network. docs/how-to/containers.md has more.
 #
 #   docker compose run --rm bpelc verify process.bpel
 #   docker compose run --rm spin -run model.pml

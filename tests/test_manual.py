@@ -8,7 +8,7 @@ import sys
 
 from processes import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def commands(page):
@@ -51,7 +51,7 @@ def test_every_command_does_what_is_shown(tmp_path):
 def test_the_example_in_python_runs(monkeypatch):
     monkeypatch.chdir(ROOT)
     names = {}
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.S)[1], names)
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs" / "reference" / "python.md").read_text(), re.S)[1], names)
     assert {answer.kind for (answer,) in names["outcomes"]} == {"reply", "fault"}
 
 

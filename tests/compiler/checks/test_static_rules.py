@@ -197,7 +197,7 @@ def test_a_breach_gets_its_rule_and_no_other(rule):
 
 
 def test_there_are_94_rules_and_the_manual_has_each():
-    page = (ROOT / "docs" / "rules.md").read_text()
+    page = (ROOT / "docs" / "reference" / "rules.md").read_text()
     assert list(RULES) == [f"SA{n:05}" for n in range(1, 96) if n != 49]
     assert dict(re.findall(r"^\| (SA\d+) \| (.*) \|$", page.partition("## The rules")[2], re.M)) == RULES
     assert [code for code, text in BEYOND_LINT.items() if f"| {code} | {text} |" not in page] == []
