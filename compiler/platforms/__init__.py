@@ -1,1 +1,1 @@
-"""What vendors' engines add to BPEL, a module per vendor."""
+"""Vendor extensions to BPEL, with a module per vendor."""

@@ -1,4 +1,4 @@
-"""Oracle's extensions that change control flow, spelt out in the standard's constructs where it has them."""
+"""Reads Oracle's BPEL extensions that affect control flow, desugaring them to standard activities where possible."""
 
 import os
 import re
@@ -13,7 +13,7 @@ from bpelc.compiler.reading.files import limits
 from bpelc.compiler.reading.files.access import files_in
 from bpelc.compiler.reading.files.xml import Element, read_xml
 from bpelc.compiler.reading.process import ActivityReader, StandardElements
-from bpelc.compiler.reading.vocabulary import note_irregularities
+from bpelc.compiler.reading.vocabulary import check_vocabulary
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel
 from bpelc.compiler.syntax.bpel import AnyActivity, Expression
@@ -25,7 +25,12 @@ _UNLINKED: dict[str, Any] = {"targets": (), "sources": (), "join": None}
 
 @dataclass(frozen=True)
 class OracleReader(ActivityReader):
-    """`callers` are the subprocesses that are being read, outermost first, and `calls` counts all calls so far."""
+    """An activity reader that also knows Oracle's extensions.
+
+    `callers`: the subprocesses that are being inlined, outermost first.
+    `subprocesses`: the definitions that were looked up so far, by name.
+    `calls`: counts all the calls that were inlined so far.
+    """
 
     callers: tuple[str, ...] = ()
     subprocesses: dict[str, Element | None] = field(default_factory=dict)
@@ -36,19 +41,20 @@ class OracleReader(ActivityReader):
             case "signal" | "receiveSignal":
                 return _signal(element, standard)
             case "flowN":
-                return _flow_n(element, standard, self.scoped_body(replace(element, speaks=self.namespace)))
+                return _flow_n(element, standard, self.scoped_body(replace(element, child_namespace=self.namespace)))
             case "call":
                 return self._inlined(element, standard)
             case _:
                 return None
 
     def extended(self, element: Element, activity: AnyActivity) -> AnyActivity:
-        return _adorned(element, activity)
+        return _with_extensions(element, activity)
 
     def original(self, element: Element) -> object:
         return (element.position, element.node.getroottree().getpath(element.node)) if self.callers else None
 
     def _inlined(self, element: Element, standard: StandardElements) -> AnyActivity | None:
+        """Returns a call with its subprocess inlined, or None if the subprocess is not found."""
         name = data.required(element, "target").rpartition(":")[2]
         if name not in self.subprocesses:
             self.subprocesses[name] = _subprocess_named(name, self.root)
@@ -59,37 +65,44 @@ class OracleReader(ActivityReader):
         if next(self.calls) > limits.SUBPROCESS_CALLS:
             message = f"subprocesses are called in more than {limits.SUBPROCESS_CALLS:,} ways"
             raise fatal("too-large", message, element.position)
-        inner, body = replace(self, links={}, callers=(*self.callers, name)), replace(called, speaks=self.namespace)
-        note_irregularities(body, self.log)
+        inner, body = (
+            replace(self, links={}, callers=(*self.callers, name)),
+            replace(called, child_namespace=self.namespace),
+        )
+        check_vocabulary(body, self.log)
         return _call(element, standard, replace(inner.scope(body, inner.standard(body)), implied=True))
 
 
-def _setting(element: Element, name: str) -> str | None:
+def _oracle_attribute(element: Element, name: str) -> str | None:
     return (element.node.get(f"{{{ORACLE}}}{name}") or "").strip() or None
 
 
 def _expression(element: Element, name: str) -> Expression | None:
-    """An attribute in BPEL4WS 1.1, and a child in 2.0."""
+    """Reads one of Oracle's expressions, which is an attribute in BPEL4WS 1.1 and a child element in 2.0."""
     child = next((each for each in element if (each.namespace, each.tag) == (ORACLE, name)), None)
-    text = child.text.strip() if child else _setting(element, name)
+    text = child.text.strip() if child else _oracle_attribute(element, name)
     if text and name != "skipCondition" and _STATIC_TIME.fullmatch(text):
         text = f"'{text}'"
     return data.expression_of(child or element, text) if text else None
 
 
-def _implied(like: bpel.Activity, *activities: AnyActivity) -> bpel.Sequence:
+def _implied_sequence(like: bpel.Activity, *activities: AnyActivity) -> bpel.Sequence:
     return bpel.Sequence(position=like.position, tag="sequence", name=None, implied=True, activities=activities)
 
 
 def _links_of(activity: bpel.Activity) -> dict[str, Any]:
+    """Returns the activity's position and link fields, for a wrapper that takes over its links."""
     return {name: getattr(activity, name) for name in (*_UNLINKED, "suppress_join_failure", "position")}
 
 
-def _adorned(element: Element, activity: AnyActivity) -> AnyActivity:
-    """A skipped activity counts as completed, so its links are set as ever."""
+def _with_extensions(element: Element, activity: AnyActivity) -> AnyActivity:
+    """Applies Oracle's receive timeout, invokeAsDetail and skipCondition to an activity.
+
+    A skipped activity counts as completed, so its outgoing links are set as usual.
+    """
     if isinstance(activity, bpel.Receive) and not activity.creates_instance:
         activity = _with_time_out(element, activity)
-    if element.tag == "invoke" and _setting(element, "invokeAsDetail") in ("true", "yes"):
+    if element.tag == "invoke" and _oracle_attribute(element, "invokeAsDetail") in ("true", "yes"):
         activity = _with_details(element, activity)
     if (skip := _expression(element, "skipCondition")) is None:
         return activity
@@ -97,13 +110,14 @@ def _adorned(element: Element, activity: AnyActivity) -> AnyActivity:
         **_links_of(activity),
         tag="skipCondition",
         name=None,
-        branches=((skip, _implied(activity)),),
+        branches=((skip, _implied_sequence(activity)),),
         otherwise=replace(activity, **_UNLINKED),
         original=activity.original and (activity.original, "skip"),
     )
 
 
 def _with_time_out(element: Element, receive: bpel.Receive) -> AnyActivity:
+    """Turns a receive that has a timeout into a pick whose alarm throws Oracle's `timeout` fault."""
     duration, deadline, at = _expression(element, "for"), _expression(element, "until"), receive.position
     if not (duration or deadline):
         return receive
@@ -113,7 +127,7 @@ def _with_time_out(element: Element, receive: bpel.Receive) -> AnyActivity:
         **_links_of(receive),
         tag="receive",
         name=receive.name,
-        messages=((receive.port, _implied(receive)),),
+        messages=((receive.port, _implied_sequence(receive)),),
         alarms=((timer, throw),),
         creates_instance=False,
         original=receive.original,
@@ -121,29 +135,32 @@ def _with_time_out(element: Element, receive: bpel.Receive) -> AnyActivity:
 
 
 def _with_details(element: Element, invoke: AnyActivity) -> AnyActivity:
-    """The detail that is started owes its master a signal: the one that is named, or each that the master waits for."""
+    """Precedes an invoke that starts a detail process by a record of the signals that the master expects of it.
+
+    That is the signal named by detailLabel or, without it, each one that the master waits for.
+    """
     waits = (Element(each, element.file) for each in element.node.getroottree().iter(f"{{{ORACLE}}}receiveSignal"))
     awaited = {each.get("label") or "" for each in waits if each.get("from") == "details"}
-    named = _setting(element, "detailLabel")
+    named = _oracle_attribute(element, "detailLabel")
     labels = [named] if named else sorted(awaited) or [""]
     own: dict[str, Any] = {"position": element.position, "tag": "signal", "name": None, "implied": True}
-    notes = (
+    expectations = (
         bpel.Signal(**own, role="expects", signal=each, partner_link=element.get("partnerLink")) for each in labels
     )
-    return replace(_implied(invoke, *notes, replace(invoke, **_UNLINKED)), **_links_of(invoke))
+    return replace(_implied_sequence(invoke, *expectations, replace(invoke, **_UNLINKED)), **_links_of(invoke))
 
 
 def _signal(element: Element, standard: StandardElements) -> bpel.Signal:
-    gives = element.tag == "signal"
-    other = data.required(element, "to" if gives else "from")
+    sends = element.tag == "signal"
+    other = data.required(element, "to" if sends else "from")
     if other not in ("master", "details"):
         raise fatal("bad-attribute", f"a signal is for 'master' or 'details', not '{other}'", element.position)
-    role: Any = f"{'tells' if gives else 'awaits'} {other}"
+    role: Any = f"{'tells' if sends else 'awaits'} {other}"
     return bpel.Signal(**standard, role=role, signal=element.get("label") or "")
 
 
 def _flow_n(element: Element, standard: StandardElements, body: bpel.Scope) -> bpel.ForEach:
-    """Each branch has an index of its own, from 1 to N."""
+    """Reads a flowN as a parallel forEach: each branch has an index of its own, from 1 to N."""
     return bpel.ForEach(
         **standard,
         counter=data.required(element, "indexVariable"),
@@ -157,7 +174,7 @@ def _flow_n(element: Element, standard: StandardElements, body: bpel.Scope) -> b
 
 
 def _subprocess_named(name: str, process: Element) -> Element | None:
-    """An inline one, or else a standalone one in a file near the process."""
+    """Finds an inline subprocess by name, or else a standalone one in the folder of the process."""
     inline = process.node.iter(f"{{{ORACLE}}}inlineSubProcess", f"{{{ORACLE}}}subProcess")
     found = next((Element(each, process.file) for each in inline if each.get("name") == name), None)
     for file in () if found else files_in(os.path.dirname(process.file) or ".", deep=False):
@@ -165,12 +182,15 @@ def _subprocess_named(name: str, process: Element) -> Element | None:
             if file.lower().endswith(".sbpel") and (root := read_xml(file)).get("name") == name:
                 return root
         except CompileError:
-            continue  # Nothing says that this is the one.
+            continue  # An unreadable file may have nothing to do with this subprocess.
     return found
 
 
 def _call(element: Element, standard: StandardElements, scope: bpel.Scope) -> bpel.Sequence:
-    """The subprocess is a scope in the caller's place. A parameter by value is a copy, and else another name."""
+    """Returns the subprocess's scope, with its parameters bound, to stand in place of the call.
+
+    A parameter by value is initialised with a copy of its argument; one by reference is an alias for it.
+    """
     variables, links = dict[str, str](), dict[str, str]()
     declared = {each.name: each for each in scope.variables}
     for parameter in element.all("param"):

@@ -1,1 +1,1 @@
-"""From files to the syntax tree."""
+"""Parsers for the input files: BPEL, WSDL, XML Schema, PNML, sequence diagrams, descriptors and project files."""

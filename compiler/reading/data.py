@@ -26,10 +26,10 @@ from bpelc.compiler.syntax.xpath import Term
 from .files.xml import Element
 from .grammars.xpath_parser import parse_xpath, unreadable
 
-_ODE_ROWS = "http://ode.apache.org/externalVariables"
-_ORACLE_NO_BODY = "Rest_EmptyMessage"  # What its designer generates for a REST call that sends nothing.
-# What a sketch may leave out. It is then hidden, as in an abstract process.
-SKETCHABLE = {
+_ODE_EXTERNAL_VARIABLES = "http://ode.apache.org/externalVariables"
+_ORACLE_NO_BODY = "Rest_EmptyMessage"  # The message type that Oracle generates for a REST call without a body.
+# The attributes and children that an unfinished process may omit. They are then opaque, as in an abstract process.
+OMISSIBLE = {
     **dict.fromkeys(("receive", "reply", "invoke", "onMessage", "onEvent"), ("partnerLink", "operation")),
     **dict.fromkeys(("if", "elseif", "case", "while", "repeatUntil"), ("condition",)),
     "forEach": ("counterName", "startCounterValue", "finalCounterValue"),
@@ -44,20 +44,21 @@ _WORD = re.compile(r"[^\W\d][\w\-]*")
 
 
 def required(element: Element, attribute: str) -> str:
+    """Returns the value of a mandatory attribute, or `OPAQUE` if it is missing where that is tolerated."""
     value = element.get(attribute)
-    if value is None and element.namespace != BPEL_ABSTRACT and attribute not in SKETCHABLE.get(element.tag, ()):
+    if value is None and element.namespace != BPEL_ABSTRACT and attribute not in OMISSIBLE.get(element.tag, ()):
         raise fatal("missing-attribute", f"<{element.tag}> needs the attribute '{attribute}'", element.position)
     return value or OPAQUE
 
 
 def name_in(element: Element, attribute: str) -> str | None:
-    """The name in an attribute, unless an abstract process hides it."""
+    """Returns the name in an attribute, or None if the attribute is missing or opaque."""
     value = element.get(attribute)
     return None if value == OPAQUE else value
 
 
 def mentioned_words(element: Element) -> tuple[str, ...]:
-    """Every word in an extension's attributes and text: any of them may name a variable."""
+    """Returns every word in an extension's attributes and text, since any of them may name a variable."""
     texts = [text for node in element.node.iter("{*}*") for text in (*node.attrib.values(), node.text or "")]
     return tuple(dict.fromkeys(word for text in texts for word in _WORD.findall(text)))
 
@@ -74,7 +75,7 @@ def expression_of(element: Element, text: str, hidden: bool = False) -> Expressi
 
 
 def expression(parent: Element, name: str) -> Expression | None:
-    """2.0 writes an expression as a child element, 1.1 as an attribute."""
+    """Reads the expression `name`, if present, which is a child element in 2.0 and an attribute in 1.1."""
     if child := parent.first(name):
         return expression_of(child, child.text, hidden=child.flag("opaque"))
     text = parent.node.get(name)
@@ -82,6 +83,7 @@ def expression(parent: Element, name: str) -> Expression | None:
 
 
 def required_expression(parent: Element, name: str) -> Expression:
+    """Reads the expression `name`, and takes it as opaque if it is missing."""
     found = expression(parent, name)
     return found or expression_of(parent, OPAQUE)
 
@@ -92,6 +94,7 @@ def timer(element: Element) -> Timer:
 
 
 def copies(assign: Element, log: Log) -> tuple[Copy, ...]:
+    """Reads the copies of an assign, including vendors' assign operations."""
     found = []
     for child in assign:
         if child.namespace == assign.namespace and child.tag == "copy":
@@ -112,7 +115,7 @@ def copies(assign: Element, log: Log) -> tuple[Copy, ...]:
 
 
 def _edit(operation: Element) -> Copy:
-    """Oracle's operations take a list of nodes, which may be empty."""
+    """Reads one of Oracle's assign operations, such as append. They take a list of nodes, which may be empty."""
     source, target = operation.first("from"), _place(operation.all("to", "target")[0])
     read = _source(source) if source else Hidden(position=operation.position)
     return Copy(position=operation.position, source=read, target=target, edits=_EDITS[operation.tag])
@@ -122,7 +125,8 @@ def _copy(element: Element) -> Copy:
     source, target = element.first("from", "opaqueFrom"), element.first("to")
     if source is None or target is None:
         raise fatal("missing-element", "<copy> needs a <from> and a <to>", element.position)
-    settings = (*element.node.getroottree().getroot().attrib.items(), *element.node.attrib.items())  # OpenESB has both.
+    # OpenESB allows these attributes on the process as well as on the copy.
+    settings = (*element.node.getroottree().getroot().attrib.items(), *element.node.attrib.items())
     latest = {str(name).rpartition("}")[2]: value for name, value in settings}
     vendor = {name for name, value in latest.items() if value in ("yes", "true")}
     return Copy(
@@ -146,6 +150,7 @@ def _source(element: Element) -> Selection | Expression | Endpoint | XmlValue | 
 
 
 def _place(element: Element) -> Selection | Expression | Endpoint | Hidden:
+    """Reads a to-spec, or a from-spec that is not a literal."""
     at, variable = element.position, name_in(element, "variable")
     attributes = {str(name) for name in element.node.attrib}
     selects_otherwise = any(name.endswith("nmProperty") or name == "header" for name in attributes)
@@ -177,6 +182,7 @@ def _xml_value(element: Element) -> XmlValue:
 
 
 def data_type(element: Element, message: str = "messageType", named: str = "element") -> DataType | None:
+    """Reads the type in a declaration. `message` and `named` are the attributes for a message type and an element."""
     if name := element.qname(message):
         return DataType("message", name)
     if name := element.qname(named):
@@ -189,7 +195,10 @@ def variable(element: Element) -> Variable:
     initial = (
         Copy(position=at, source=_source(source), target=Selection(position=at, variable=name)) if source else None
     )
-    data, stored = data_type(element), {key: element.node.get(f"{{{_ODE_ROWS}}}{key}") for key in ("id", "relates-to")}
+    data, stored = (
+        data_type(element),
+        {key: element.node.get(f"{{{_ODE_EXTERNAL_VARIABLES}}}{key}") for key in ("id", "relates-to")},
+    )
     external = bool(stored["id"]) or (data is not None and data.name.local == _ORACLE_NO_BODY)
     return Variable(position=at, name=name, type=data, initial=initial, external=external, key=stored["relates-to"])
 
@@ -210,14 +219,18 @@ def correlation_set(element: Element) -> CorrelationSet:
 
 
 def payload(element: Element, attribute: str, direction: str) -> Payload:
-    """`direction` is `from` or `to`, as in `fromParts`. The 2004 draft has the parts without their wrapper."""
+    """Reads the variable in `attribute`, and the part mappings.
+
+    `direction` is `from` or `to`, as in `fromParts`. The 2004 draft has the parts without their wrapper.
+    """
     parts = element.within(f"{direction}Parts", f"{direction}Part") + element.all(f"{direction}Part")
     other = "toVariable" if direction == "from" else "fromVariable"
     named = tuple((required(part, "part"), name) for part in parts if (name := name_in(part, other)))
     return Payload(variable=name_in(element, attribute), parts=named)
 
 
-def port(element: Element, carried: Payload, starts: bool = False) -> Port:
+def port(element: Element, message: Payload, starts: bool = False) -> Port:
+    """Reads the attributes that all message activities share. `starts` says that the activity creates an instance."""
     return Port(
         position=element.position,
         partner_link=required(element, "partnerLink"),
@@ -225,7 +238,7 @@ def port(element: Element, carried: Payload, starts: bool = False) -> Port:
         port_type=element.qname("portType"),
         exchange=name_in(element, "messageExchange"),
         correlations=tuple(_correlation(each, starts) for each in element.within("correlations", "correlation")),
-        payload=carried,
+        payload=message,
     )
 
 

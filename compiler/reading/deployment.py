@@ -1,4 +1,4 @@
-"""Finds the processes behind the files that a user names, and what deployment descriptors say about their links."""
+"""Expands the files that a user names to processes, and reads Apache ODE's and Oracle's deployment descriptors."""
 
 import os
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from bpelc.compiler.syntax.names import QName, look_up
 
 from .files.access import files_in, find_file, identity, is_folder
 from .files.search_path import SearchPath
-from .files.xml import Element, note_code_page, read_xml
+from .files.xml import Element, read_xml, warn_of_guessed_encoding
 from .project import Project, read_project
 
 _DESCRIPTORS = ("deploy.xml", "composite.xml")
@@ -18,7 +18,13 @@ _DESCRIPTORS = ("deploy.xml", "composite.xml")
 
 @dataclass(frozen=True)
 class Binding:
-    """A partner link of the process in `file` is offered, or calls, at an address. `shown` is that for a reader."""
+    """A deployment descriptor's binding of a partner link to an address, which the link provides or invokes.
+
+    `file`: the file of the process.
+    `address`: a key that is equal for bindings to the same service.
+    `shown`: the address in words, for messages.
+    `shared`: the binding has ODE's enableSharing.
+    """
 
     file: str
     link: str
@@ -30,6 +36,8 @@ class Binding:
 
 @dataclass
 class Deployment:
+    """The input files of a job, and the bindings of the links that provide (`offers`) or invoke (`calls`) services."""
+
     processes: list[str] = field(default_factory=list)
     nets: list[str] = field(default_factory=list)
     offers: list[Binding] = field(default_factory=list)
@@ -39,6 +47,7 @@ class Deployment:
 
 
 def read_deployment(files: Sequence[str], import_path: Sequence[str], log: Log) -> Deployment:
+    """Finds the processes or nets in the given files, folders, archives, descriptors and project file."""
     deployment = Deployment()
     projects = [file for file in files if file.lower().endswith(".toml")]
     if projects[1:]:
@@ -69,12 +78,12 @@ def read_deployment(files: Sequence[str], import_path: Sequence[str], log: Log) 
             Position(deployment.nets[0]),
         )
     for file in (*projects, *deployment.processes, *deployment.nets):
-        note_code_page(file, log)
+        warn_of_guessed_encoding(file, log)
     return deployment
 
 
 def _folder(folder: str, deployment: Deployment, log: Log) -> None:
-    """Below a descriptor, it says which processes are deployed. Anywhere else, all are."""
+    """Adds the processes in a folder: below a descriptor those that it deploys, and anywhere else all of them."""
     inside = files_in(folder, deep=True)
     descriptors = [file for file in inside if os.path.basename(file).lower() in _DESCRIPTORS]
     described = tuple(os.path.join(os.path.dirname(file), "") for file in descriptors)
@@ -100,6 +109,7 @@ def _descriptor(file: str, deployment: Deployment, log: Log) -> None:
 
 
 def _ode(root: Element, deployment: Deployment, log: Log) -> None:
+    """Adds the active processes and the bindings of Apache ODE's deploy.xml."""
     files: dict[QName, str] = {}
     broken: list[CompileError] = []
     for file in (
@@ -135,7 +145,10 @@ def _source(implementation: Element, path: str) -> str:
 
 
 def _composite(root: Element, deployment: Deployment) -> None:
-    """A wire joins two components, or one and a service or reference, whose address may be another composite's."""
+    """Adds the BPEL components and the wires of Oracle's composite.xml.
+
+    A wire joins two components, or a component and a service or reference, whose address may be another composite's.
+    """
     files = {
         component.get("name"): _source(implementation, source)
         for component in root.all("component")

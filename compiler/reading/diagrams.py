@@ -11,20 +11,25 @@ from bpelc.compiler.syntax.scenarios import DIAGRAMS, Arrow, Diagram, Gap, Kind,
 from .files.access import is_file
 from .files.xml import read_text
 
-_MOST_VARIANTS = 64
+_MAX_VARIANTS = 64
 _NAME = r'"[^"]+"|[\w.]+(?:-[\w.]+)*'
 
 
 @dataclass(frozen=True)
 class _Dialect:
-    """`ignored` lines only concern the looks, and so does all from a line that `opens` a passage to its end."""
+    """The regular expressions for the lines of one notation.
+
+    `ignored`: lines that only affect the appearance.
+    `ignored_blocks`: the first and last line of each block that is skipped, such as a comment or a note.
+    `frames`: keywords that group lines without changing their meaning.
+    """
 
     name: str
     participant: str
     arrow: str
     gap: str
     ignored: str
-    passages: dict[str, str]
+    ignored_blocks: dict[str, str]
     frames: str
 
 
@@ -36,7 +41,7 @@ _PLANTUML = _Dialect(
     gap=r"\.\.\.(?:.*\.\.\.)?",
     ignored=r"'.*|/'.*'/|@startuml.*|@enduml|(?:title|header|footer|caption|skinparam|scale|hide|!theme|!pragma)\s[^{]*"
     r"|autonumber.*|autoactivate\s+\w+|(?:activate|deactivate|destroy|create)\s.*|[hr]?note\s[^:]*:.*|==.*==|\|\|\d*\|\|?",
-    passages={
+    ignored_blocks={
         r"/'.*": r".*'/",
         r"[hr]?note\s[^:]*": r"end\s*[hr]?note",
         r"skinparam\s.*\{": r"\}",
@@ -51,14 +56,14 @@ _MERMAID = _Dialect(
     gap=r"note\s[^:]*:\s*\.\.\.",
     ignored=r"%%.*|sequenceDiagram|```(?:mermaid)?|(?:title|accTitle|accDescr)[\s:].*|autonumber.*"
     r"|(?:activate|deactivate|destroy)\s.*|note\s[^:]*:.*",
-    passages={r"---": r"---"},
+    ignored_blocks={r"---": r"---"},
     frames=r"rect|box",
 )
 
 
 @dataclass
 class _Block:
-    """Each operand is a list of the ways in which it can go."""
+    """An open fragment, such as `alt` or `par`. Each operand is a list of variants, and a variant a list of lines."""
 
     kind: str
     position: Position
@@ -66,6 +71,7 @@ class _Block:
 
 
 def read_scenario(name: str, kind: Kind, files: Sequence[str], position: Position) -> Property:
+    """Reads the diagrams of a scenario, and returns the property that checks it."""
     if len(files) != DIAGRAMS[kind]:
         raise fatal(
             "bad-property",
@@ -95,7 +101,7 @@ class _Reader:
         self._names: dict[str, tuple[str, ...]] = {}
         self._unanswered: list[Arrow] = []
 
-    def _wrong(self, message: str, position: Position | None = None) -> CompileError:
+    def _error(self, message: str, position: Position | None = None) -> CompileError:
         return fatal("bad-diagram", message, position or self._at)
 
     def diagram(self, text: str) -> Diagram:
@@ -105,21 +111,24 @@ class _Reader:
             if closing:
                 closing = None if _matching(closing, line) else closing
             elif line and ended and not line.startswith("'"):
-                raise self._wrong("a file holds one diagram, and nothing after its @enduml")
+                raise self._error("a file holds one diagram, and nothing after its @enduml")
             elif line and not self._read(line):
-                closing = next((end for start, end in self._dialect.passages.items() if _matching(start, line)), None)
+                closing = next(
+                    (end for start, end in self._dialect.ignored_blocks.items() if _matching(start, line)), None
+                )
                 opened = self._at
                 if closing is None:
-                    raise self._wrong(f"this line of {self._dialect.name} is not understood: {line[:60]}")
+                    raise self._error(f"this line of {self._dialect.name} is not understood: {line[:60]}")
             ended |= closing is None and line.lower() == "@enduml"
         if closing or self._blocks[1:]:
-            raise self._wrong("this is never closed", opened if closing else self._blocks[-1].position)
+            raise self._error("this is never closed", opened if closing else self._blocks[-1].position)
         variants = self._blocks[0].operands[0]
         if not all(any(isinstance(each, Arrow) for each in variant) for variant in variants):
-            raise self._wrong("the diagram needs a message on each way through it", self._blocks[0].position)
+            raise self._error("the diagram needs a message on each way through it", self._blocks[0].position)
         return Diagram(self._at.file, tuple(map(tuple, variants)))
 
     def _read(self, line: str) -> bool:
+        """Reads one line, and returns whether it was understood."""
         dialect, word = self._dialect, line.split()[0].lower()
         if match := _matching(dialect.arrow, line):
             return self._arrow(match)
@@ -127,16 +136,16 @@ class _Reader:
             names = tuple(each.strip('"') for each in match.groups() if each)
             self._names |= dict.fromkeys(names, names)
         elif _matching(dialect.gap, line):
-            if self._strand:
-                raise self._wrong("a gap cannot stand inside par")
+            if self._par_operands:
+                raise self._error("a gap cannot stand inside par")
             self._append([[Gap(self._at)]])
         elif word == "return" and dialect is _PLANTUML:
             if not self._unanswered:
-                raise self._wrong("there is no request to return from")
+                raise self._error("there is no request to return from")
             request = self._unanswered[-1]
             self._message(request.receiver, request.sender, line[len(word) :], dashed=True)
         elif word in ("loop", "break", "critical", "ref"):
-            raise self._wrong(f"a scenario cannot have '{word}'; it is messages, gaps, par, alt and opt")
+            raise self._error(f"a scenario cannot have '{word}'; it is messages, gaps, par, alt and opt")
         elif word in ("par", "alt", "opt") or _matching(dialect.frames, word):
             self._blocks.append(_Block(word, self._at))
         elif word in ("else", "and") and self._blocks[-1].kind in ("par", "alt"):
@@ -158,7 +167,7 @@ class _Reader:
         return True
 
     @property
-    def _strand(self) -> tuple[tuple[int, int], ...]:
+    def _par_operands(self) -> tuple[tuple[int, int], ...]:
         return tuple((each.position.line, len(each.operands)) for each in self._blocks if each.kind == "par")
 
     def _message(self, sender: tuple[str, ...], receiver: tuple[str, ...], label: str, dashed: bool) -> None:
@@ -166,7 +175,13 @@ class _Reader:
             (each for each in reversed(self._unanswered) if (each.sender, each.receiver) == (receiver, sender)), None
         )
         arrow = Arrow(
-            sender, receiver, label.partition("(")[0].strip(), dashed, self._at, self._strand, asked if dashed else None
+            sender,
+            receiver,
+            label.partition("(")[0].strip(),
+            dashed,
+            self._at,
+            self._par_operands,
+            asked if dashed else None,
         )
         if not dashed:
             self._unanswered.append(arrow)
@@ -174,16 +189,20 @@ class _Reader:
             self._unanswered.remove(asked)
         self._append([[arrow]])
 
-    def _append(self, ways: list[list[Line]]) -> None:
+    def _append(self, alternatives: list[list[Line]]) -> None:
+        """Extends each variant of the current operand by each of the given alternatives."""
         operands = self._blocks[-1].operands
-        operands[-1] = [[*before, *way] for before in operands[-1] for way in ways]
-        if len(operands[-1]) > _MOST_VARIANTS:
-            raise self._wrong(f"the diagram has more than {_MOST_VARIANTS} ways through it")
+        operands[-1] = [[*before, *alternative] for before in operands[-1] for alternative in alternatives]
+        if len(operands[-1]) > _MAX_VARIANTS:
+            raise self._error(f"the diagram has more than {_MAX_VARIANTS} ways through it")
 
     def _close(self, block: _Block) -> None:
         if block.kind in ("alt", "opt"):
             self._append(
-                [*(way for operand in block.operands for way in operand), *([[]] if block.kind == "opt" else [])]
+                [
+                    *(alternative for operand in block.operands for alternative in operand),
+                    *([[]] if block.kind == "opt" else []),
+                ]
             )
         else:
             for operand in block.operands:

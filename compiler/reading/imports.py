@@ -17,7 +17,12 @@ from .schema import Schemas
 
 @dataclass
 class Imports:
-    """`documents` are all WSDL documents and schemas, each with its namespace. `found` is what a statement led to."""
+    """The result of following a process's imports.
+
+    `documents`: all WSDL documents and schemas, each with its target namespace.
+    `found`: for each import or include element, the root of the file that it led to.
+    `complete`: everything was found and understood, so a name without a definition is really undefined.
+    """
 
     interfaces: Interfaces
     documents: list[tuple[Element, str]] = field(default_factory=list)
@@ -32,11 +37,11 @@ def read_imports(process: Element, log: Log, search: SearchPath) -> Imports:
         reader.follow(statement, statement.get("location"))
     unlocated = {statement.get("namespace") or "" for statement in imports if not statement.get("location")}
     if not imports:
-        reader.look_around(
+        reader.find_by_namespace(
             process, {name.strip() for node in process.node.iter("{*}*") for name in node.nsmap.values()}
         )
     while wanted := (unlocated | reader.unlocated) - reader.namespaces - reader.looked_for:
-        reader.look_around(process, wanted)
+        reader.find_by_namespace(process, wanted)
     reader.imports.complete &= (unlocated | reader.unlocated) <= reader.namespaces
     return reader.imports
 
@@ -57,6 +62,7 @@ class _Reader:
         return {XSD, *(namespace for _, namespace in self.imports.documents)}
 
     def follow(self, statement: Element, location: str | None, including: str = "") -> None:
+        """Reads the file of an import or include. `including` is the namespace for a schema that has none."""
         if location is None:
             self.unlocated.add(statement.get("namespace") or "")
             return
@@ -64,24 +70,29 @@ class _Reader:
             raise fatal("too-large", f"imports lead more than {limits.IMPORT_DEPTH} files deep", statement.position)
         file = self._search.locate(statement.file, location)
         if file is None:
-            self._miss(statement, f"'{location}' was not found (see --import-path), so what it defines is not known")
+            self._report_missing(
+                statement, f"'{location}' was not found (see --import-path), so what it defines is not known"
+            )
             return
         known = self._roots.get(identity(file, through_links=True))
         try:
             root = self.imports.found[statement] = known or read_xml(file)
         except CompileError as error:
             (cause,) = error.diagnostics
-            self._miss(statement, f"'{location}' is left out of the model: {cause.position}: {cause.message}")
+            self._report_missing(statement, f"'{location}' is left out of the model: {cause.position}: {cause.message}")
             return
         if known is None:
             self._file(root, including)
 
-    def _miss(self, statement: Element, message: str) -> None:
+    def _report_missing(self, statement: Element, message: str) -> None:
         self._log.warn("missing-import", message, statement.position)
         self.imports.complete = False
 
-    def look_around(self, process: Element, namespaces: set[str]) -> None:
-        """BPEL4WS 1.1 has no imports, and 2.0 needs no location: engines take the files that are deployed with it."""
+    def find_by_namespace(self, process: Element, namespaces: set[str]) -> None:
+        """Reads the WSDL and XSD files for these namespaces from the process's folder and the search path.
+
+        BPEL4WS 1.1 has no imports, and those of 2.0 need no location: engines use the files deployed with the process.
+        """
         self.looked_for |= namespaces
         beside = files_in(os.path.dirname(process.file) or ".", deep=False)
         for file in (*beside, *(each for folder in self._search.folders for each in files_in(folder, deep=True))):
@@ -89,7 +100,7 @@ class _Reader:
                 try:
                     root = read_xml(file)
                 except CompileError:
-                    continue  # Nothing says that this file belongs to the process.
+                    continue  # An unreadable file may have nothing to do with the process.
                 if root.get("targetNamespace") in namespaces:
                     self._file(root, "")
 

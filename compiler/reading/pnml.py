@@ -10,7 +10,7 @@ from .files.xml import Element, read_xml
 
 @dataclass(eq=False)
 class Place:
-    """`role` is `input` or `output` where the file says so."""
+    """A place with its initial `tokens`. `role` is `input` or `output` if the file marks it as an interface place."""
 
     name: str
     position: Position
@@ -20,6 +20,8 @@ class Place:
 
 @dataclass(eq=False)
 class NetTransition:
+    """A transition, with the weights of its input arcs (`takes`) and its output arcs (`gives`)."""
+
     name: str
     position: Position
     takes: dict[Place, int] = field(default_factory=dict)
@@ -28,7 +30,7 @@ class NetTransition:
 
 @dataclass(frozen=True, eq=False)
 class OpenNet:
-    """`final` is None unless the file has a final marking."""
+    """A Petri net that may have interface places. `final` is its final marking, or None if the file has none."""
 
     name: str
     position: Position
@@ -50,8 +52,8 @@ def _label(element: Element, tag: str) -> str | None:
     return next(filter(None, texts), None)
 
 
-def _our_role(place: Element) -> str | None:
-    """What `--target pnml` says of a place, for which the standard's grammar has no word."""
+def _toolspecific_role(place: Element) -> str | None:
+    """Returns the role that `--target pnml` wrote in the place's `toolspecific`, since PNML has no label for it."""
     ours = (each for each in place.all("toolspecific") if each.get("tool") == "bpelc")
     return next((role.text.strip() for each in ours for role in each.all("role")), None)
 
@@ -85,7 +87,7 @@ def _net(net: Element) -> OpenNet:
             nodes[key] = NetTransition(name, element.position)
         else:
             role, tokens = (
-                element.get("type") or _label(element, "type") or _our_role(element),
+                element.get("type") or _label(element, "type") or _toolspecific_role(element),
                 _number(element, _label(element, "initialMarking"), 0),
             )
             nodes[key] = Place(name, element.position, tokens, role if role in ("input", "output") else None)
@@ -127,7 +129,7 @@ def _net(net: Element) -> OpenNet:
         if isinstance(marked := node(entry, "idref"), Place)
         and (tokens := _number(entry, "".join(text.text.strip() for text in entry.all("text")), 1))
     }
-    ends = (nodes[each.get("id")] for each in objects if each.tag == "place" and _our_role(each) == "final")
+    ends = (nodes[each.get("id")] for each in objects if each.tag == "place" and _toolspecific_role(each) == "final")
     final = final or {place: 1 for place in ends if isinstance(place, Place)}
     name = _label(net, "name") or net.get("id") or PurePath(net.file).stem
     places = [each for each in nodes.values() if isinstance(each, Place)]

@@ -1,4 +1,4 @@
-"""Reads a process in any dialect into the syntax tree."""
+"""Parses a BPEL process in any dialect, from XML to the syntax tree."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,13 +22,13 @@ from bpelc.compiler.syntax.wsdl import Interfaces
 
 from . import data
 from .files.xml import Element, read_xml
-from .vocabulary import ACTIVITIES, hides_a_link, is_remark, note_irregularities
+from .vocabulary import ACTIVITIES, check_vocabulary, has_opaque_partner_link, is_annotation
 
 _DIALECTS: dict[str, Literal["2004", "1.1"]] = {BPEL_2004: "2004", BPEL_11: "1.1"}
 
 
 class StandardElements(TypedDict):
-    """What every activity has: the standard attributes and standard elements of sections 10.1 and 10.2."""
+    """The fields of every activity: the standard attributes and standard elements of sections 10.1 and 10.2."""
 
     position: Position
     tag: str
@@ -41,6 +41,7 @@ class StandardElements(TypedDict):
 
 
 def read_root(file: str) -> Element:
+    """Parses the file, and returns its root element after checking that it is a BPEL process."""
     root = read_xml(file)
     if root.tag != "process" or root.namespace not in BPEL_DIALECTS:
         found = f"<{root.tag}> in the namespace '{root.namespace}'" if root.namespace else f"<{root.tag}>"
@@ -50,7 +51,8 @@ def read_root(file: str) -> Element:
 
 
 def read_process(root: Element, interfaces: Interfaces, log: Log, reader: "type[ActivityReader]") -> bpel.Process:
-    note_irregularities(root, log)
+    """Builds the syntax tree of a process. `reader` is `ActivityReader`, or a vendor's subclass of it."""
+    check_vocabulary(root, log)
     scope = reader(log, root, root.namespace, links={}).activity(root)
     assert isinstance(scope, Scope)
     return bpel.Process(
@@ -65,7 +67,7 @@ def read_process(root: Element, interfaces: Interfaces, log: Log, reader: "type[
 
 @dataclass(frozen=True)
 class ActivityReader:
-    """Reads activities. Its fields are what an element inherits from those around it."""
+    """Reads activities. Its fields are the context that an element inherits from its ancestors."""
 
     log: Log
     root: Element
@@ -92,18 +94,19 @@ class ActivityReader:
         return self.extended(element, inner._basic(element, standard) or inner._structured(element, standard))
 
     def extension(self, element: Element, standard: StandardElements) -> AnyActivity | None:
-        """The meaning of an activity in another namespace, if it is known. A platform's reader overrides this."""
+        """Reads an extension activity, or returns None if it is unknown. A vendor's reader overrides this."""
         return None
 
     def extended(self, element: Element, activity: AnyActivity) -> AnyActivity:
-        """The activity with what a vendor's attributes add to it. A platform's reader overrides this."""
+        """Returns the activity with its extension attributes applied. A vendor's reader overrides this."""
         return activity
 
     def original(self, element: Element) -> object:
-        """What all copies of an element share, for a reader that reads one element several times."""
+        """Returns the key for `Activity.original`. A reader that inlines an element repeatedly overrides this."""
         return None
 
     def standard(self, element: Element) -> StandardElements:
+        """Reads the standard attributes and standard elements of an activity."""
         groups = [child for child in element if child.namespace == self.namespace]
 
         def ends(tag: str) -> list[tuple[Element, Link]]:
@@ -255,7 +258,9 @@ class ActivityReader:
         exchanges = element.within("messageExchanges", "messageExchange")
         events = element.within("eventHandlers", "onEvent", "onMessage", "onAlarm")
         links = tuple(map(data.partner_link, element.within("partnerLinks", "partnerLink")))
-        if element.tag == "process" and hides_a_link(element):  # Stands for every link that it hides.
+        if element.tag == "process" and has_opaque_partner_link(
+            element
+        ):  # One partner link stands for all the opaque ones.
             links += (
                 bpel.PartnerLink(position=element.position, name=OPAQUE, type=None, my_role=None, partner_role=None),
             )
@@ -297,14 +302,17 @@ class ActivityReader:
         return bpel.OnEvent(position=at, port=data.port(element, payload), variables=variables, body=body)
 
     def _activities(self, parent: Element) -> tuple[AnyActivity, ...]:
-        """A foreign element counts as an activity in a list of activities, or where nothing else could be one."""
+        """Reads the child activities of an element.
+
+        A child in another namespace counts as one in a sequence or flow, or if the parent has no BPEL activity.
+        """
         own = parent.all(*ACTIVITIES)
         if own and parent.tag not in ("sequence", "flow"):
             return tuple(map(self.activity, own))
         return tuple(
             self.activity(child)
             for child in parent
-            if (child.tag in ACTIVITIES if child.namespace == self.namespace else not is_remark(child))
+            if (child.tag in ACTIVITIES if child.namespace == self.namespace else not is_annotation(child))
         )
 
     def _body(self, parent: Element) -> AnyActivity:
@@ -323,6 +331,7 @@ class ActivityReader:
         return bpel.Sequence(position=parent.position, tag=parent.tag, name=None, implied=True, activities=activities)
 
     def scoped_body(self, parent: Element) -> Scope:
+        """Reads the element's activity as a scope, wrapping it in an implied one if it is not."""
         body = self._body(parent)
         if isinstance(body, Scope) and not body.implied:
             return body

@@ -1,4 +1,4 @@
-"""The project file."""
+"""Reads and validates the TOML project file: processes, wires, bounds, properties, probabilities and costs."""
 
 import os
 import re
@@ -25,7 +25,7 @@ _KEYS = ("processes", "messaging", "wires", "bounds", "properties", "probability
 
 @dataclass(frozen=True)
 class Project:
-    """`wires` are pairs of names as they were written, each with its line."""
+    """The contents of a project file. Each of the `wires` is a client and a provider as written, and their line."""
 
     files: list[str] = field(default_factory=list)
     options: Options = field(default_factory=Options)
@@ -37,7 +37,7 @@ class Project:
 
 @dataclass(frozen=True)
 class _Decimal:
-    """A float as it was written, since 0.1 is to mean one tenth."""
+    """A TOML float that is kept as text, so that 0.1 means exactly one tenth."""
 
     text: str
 
@@ -71,7 +71,7 @@ class _Reader:
         self._file, self._text = file, read_text(file)
 
     def _at(self, *keys: str) -> Position:
-        """TOML parsers keep no lines, so each key is looked for after the one that encloses it."""
+        """Finds the line of a nested key. TOML parsers keep no lines, so each key is searched for after its parent."""
         offset = 0
         for key in keys:
             found = re.compile(rf"""^[^#\n]*?(?<![\w-])["']?({re.escape(key)})["']?\s*[=\].]""", re.M).search(
@@ -80,19 +80,19 @@ class _Reader:
             offset = found.start() if found else offset
         return Position(self._file, self._text.count("\n", 0, offset) + 1)
 
-    def _wrong(self, message: str, *keys: str) -> CompileError:
+    def _error(self, message: str, *keys: str) -> CompileError:
         return fatal("bad-project", message, self._at(*keys))
 
-    def _known(self, table: dict[str, Any], allowed: tuple[str, ...], *keys: str) -> None:
+    def _check_keys(self, table: dict[str, Any], allowed: tuple[str, ...], *keys: str) -> None:
         for key in table:
             if key not in allowed:
                 hint = suggestion(key, allowed) or f"; the keys here are {', '.join(allowed)}"
-                raise self._wrong(f"the key '{key}' is not known{hint}", *keys, key)
+                raise self._error(f"the key '{key}' is not known{hint}", *keys, key)
 
     def _table(self, document: dict[str, Any], key: str) -> dict[str, Any]:
         table = document.get(key, {})
         if not isinstance(table, dict):
-            raise self._wrong(f"{key} must be a table: [{key}]", key)
+            raise self._error(f"{key} must be a table: [{key}]", key)
         return table
 
     def _path(self, name: str) -> str:
@@ -106,17 +106,17 @@ class _Reader:
             line = re.search(r"at line (\d+)", str(error))
             at = Position(self._file, int(line[1]) if line else self._text.rstrip().count("\n") + 1)
             raise fatal("bad-project", f"this is not valid TOML: {str(error).partition(' (at')[0]}", at) from None
-        self._known(document, _KEYS)
+        self._check_keys(document, _KEYS)
         names = document.get("processes")
         if not (isinstance(names, list) and names and all(isinstance(name, str) for name in names)):
-            raise self._wrong('processes must be a list of files, such as processes = ["order.bpel"]', "processes")
+            raise self._error('processes must be a list of files, such as processes = ["order.bpel"]', "processes")
         files = list(map(self._path, names))
         for name, file in zip(names, files, strict=True):
             if not exists(file):
-                raise self._wrong(f"'{name}' was not found; paths are relative to the project file", "processes")
+                raise self._error(f"'{name}' was not found; paths are relative to the project file", "processes")
         messaging = document.get("messaging", "async")
         if messaging not in get_args(Messaging):
-            raise self._wrong('messaging must be "async" or "sync"', "messaging")
+            raise self._error('messaging must be "async" or "sync"', "messaging")
         options = Options(messaging=messaging, bounds=self._bounds(self._table(document, "bounds")))
         properties = tuple(self._property(*each) for each in self._table(document, "properties").items())
         return Project(
@@ -128,20 +128,21 @@ class _Reader:
         if not (
             isinstance(folders, list) and all(isinstance(each, str) and is_folder(self._path(each)) for each in folders)
         ):
-            raise self._wrong('import-path must be a list of folders that exist, such as ["../mds"]', "import-path")
+            raise self._error('import-path must be a list of folders that exist, such as ["../mds"]', "import-path")
         for start, path in mapping.items():
             if not (isinstance(path, str) and exists(self._path(path))):
-                raise self._wrong(f"'{start}' must stand for a file or folder that exists", "imports", start)
+                raise self._error(f"'{start}' must stand for a file or folder that exists", "imports", start)
         return SearchPath(tuple(map(self._path, folders)), tuple((k, self._path(v)) for k, v in mapping.items()))
 
     def _bounds(self, table: dict[str, Any]) -> Bounds:
-        self._known(table, tuple(each.name for each in fields(Bounds)), "bounds")
+        self._check_keys(table, tuple(each.name for each in fields(Bounds)), "bounds")
         for key, value in table.items():
             if type(value) is not int or value < 1:
-                raise self._wrong(f"the bound {key} must be a whole number from 1 up", "bounds", key)
+                raise self._error(f"the bound {key} must be a whole number from 1 up", "bounds", key)
         return Bounds(**table)
 
     def _entries(self, table: dict[str, Any], *keys: str, prefix: str = "") -> Iterator[tuple[str, Any, Position]]:
+        """Yields the dotted name, the value and the position of each entry, with nested tables flattened."""
         for key, value in table.items():
             if isinstance(value, dict) and value:  # Without quotes, TOML reads Agency.airline as a table in a table.
                 yield from self._entries(value, *keys, key, prefix=f"{prefix}{key}.")
@@ -156,15 +157,15 @@ class _Reader:
         return wires
 
     def _quantities(self, document: dict[str, Any]) -> Quantities:
-        chances = tuple(
+        probabilities = tuple(
             _probability(*each) for each in self._entries(self._table(document, "probability"), "probability")
         )
         costs = {}
         for name, table in self._table(document, "cost").items():
             if not isinstance(table, dict):
-                raise self._wrong("costs go under the name of what they count, such as [cost.seconds]", "cost", name)
+                raise self._error("costs go under the name of what they count, such as [cost.seconds]", "cost", name)
             costs[name] = tuple(_cost(*each) for each in self._entries(table, "cost", name))
-        return Quantities(chances, costs)
+        return Quantities(probabilities, costs)
 
     def _property(self, name: str, entry: Any) -> Property:
         from .diagrams import read_scenario
@@ -172,9 +173,9 @@ class _Reader:
         from .grammars.interaction_patterns import parse_pattern
 
         if name in {*Check, "terminates", "weakly-sound", "sound"}:
-            raise self._wrong(f"'{name}' is the name of a standard check; choose another", "properties", name)
+            raise self._error(f"'{name}' is the name of a standard check; choose another", "properties", name)
         if isinstance(entry, dict):
-            self._known(entry, (*get_args(Logic), "pattern", *DIAGRAMS), "properties", name)
+            self._check_keys(entry, (*get_args(Logic), "pattern", *DIAGRAMS), "properties", name)
         kind: Any
         kind, given = next(iter(entry.items())) if isinstance(entry, dict) and len(entry) == 1 else (None, None)
         files: list[Any] = given if isinstance(given, list) else [given]
@@ -182,7 +183,7 @@ class _Reader:
             return read_scenario(name, kind, list(map(self._path, files)), self._at("properties", name))
         if not isinstance(given, str):
             forms = f'{name} = {{ ltl = "..." }}, or with ctl, pctl or pattern, or with forward = ["a.puml", "b.puml"]'
-            raise self._wrong(f"a property is written {forms}", "properties", name)
+            raise self._error(f"a property is written {forms}", "properties", name)
         if kind == "pattern":
             return parse_pattern(name, given, self._at("properties", name))
         return parse_property(name, kind, given, self._at("properties", name))

@@ -1,4 +1,7 @@
-"""From XML Schema declarations to shapes. What is not understood leaves a shape open, never narrower than the truth."""
+"""Translates XML Schema declarations to content models (`Shape`).
+
+A construct that is not understood is over-approximated: the shape never allows fewer values than the schema does.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
@@ -28,6 +31,7 @@ BUILTIN_TYPES = {
 
 
 def builtin_shape(name: str) -> Shape:
+    """Returns the shape of a built-in XML Schema type, given its local name."""
     if name in ("anyType", "anySimpleType"):
         return Shape()
     if name in _INTEGER_RANGES:
@@ -43,7 +47,7 @@ def builtin_shape(name: str) -> Shape:
 
 
 class _Shapes(Mapping[QName, Shape]):
-    """Builds a shape only when it is asked for: industry schemas are large, and a process reads little of them."""
+    """A lazy map from names to shapes. Industry schemas are large, and a process reads little of them."""
 
     def __init__(self, declarations: dict[QName, Element], build: Callable[[Element], Shape]) -> None:
         self._declarations, self._build = declarations, build
@@ -59,6 +63,8 @@ class _Shapes(Mapping[QName, Shape]):
 
 
 class Schemas:
+    """The global `elements` and `types` of all the schemas that were added."""
+
     def __init__(self) -> None:
         self._declared: dict[str, dict[QName, Element]] = {"element": {}, "type": {}, "group": {}}
         self._built: dict[Element, Shape] = {}
@@ -81,7 +87,7 @@ class Schemas:
         return Shape() if declaration is None else self._type(declaration)
 
     def _element(self, declaration: Element) -> Shape:
-        """The shape of an element or attribute declaration."""
+        """Returns the shape of an element or attribute declaration."""
         if reference := declaration.qname("ref"):
             target = look_up(self._declared["element"], reference) if declaration.tag == "element" else None
             return Shape() if target is None or target.get("ref") else self._element(target)
@@ -134,6 +140,7 @@ class Schemas:
 
 
 def _restricted(text: SimpleType, derivation: Element) -> SimpleType:
+    """Returns the simple type narrowed by the facets of a restriction."""
     if values := tuple(facet.node.get("value", "") for facet in derivation.all("enumeration")):
         text = replace(text, values=values)
     for facet in derivation:

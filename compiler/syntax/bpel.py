@@ -1,7 +1,7 @@
-"""One syntax tree for WS-BPEL 2.0 (executable and abstract), the 2004 draft and BPEL4WS 1.1.
+"""The abstract syntax tree of a process: WS-BPEL 2.0 (executable and abstract), the 2004 draft or BPEL4WS 1.1.
 
-Nodes compare by identity. Inherited attributes are already resolved, and shorthands are spelt out:
-a `switch` is an `If`, and an invoke with inline handlers is an `Invoke` inside a `Scope`.
+Nodes compare by identity. Inherited attributes are already resolved, and shorthands are desugared: a `switch` is an
+`If`, and an invoke with inline handlers is an `Invoke` inside a `Scope`.
 """
 
 from collections.abc import Iterator, Mapping
@@ -19,7 +19,8 @@ T = TypeVar("T")
 
 @dataclass_transform(frozen_default=True, eq_default=False, kw_only_default=True)
 def node(cls: type[T]) -> type[T]:
-    cls.__doc__ = cls.__doc__ or cls.__name__  # Or else `dataclass` works one out, on every start.
+    """Makes a class a syntax node: a frozen dataclass with keyword-only fields that compares by identity."""
+    cls.__doc__ = cls.__doc__ or cls.__name__  # Keeps `dataclass` from generating one at every start-up.
     return dataclass(frozen=True, eq=False, repr=False, kw_only=True)(cls)
 
 
@@ -30,7 +31,7 @@ class Node:
 
 @node
 class Expression(Node):
-    """`term` is None where an abstract process hides the expression."""
+    """An expression as text and as a parsed `term`, which is None if the expression is opaque."""
 
     text: str
     term: Term | None
@@ -44,6 +45,8 @@ class Link(Node):
 
 @node
 class Source(Node):
+    """An outgoing link of an activity, with its transition condition."""
+
     link: Link
     condition: Expression | None
 
@@ -60,6 +63,8 @@ class Selection(Node):
 
 @node
 class Endpoint(Node):
+    """The endpoint reference of a partner link's `myRole` or `partnerRole`, on either side of a copy."""
+
     partner_link: str
     role: str
 
@@ -75,14 +80,24 @@ class XmlValue:
 
 @node
 class Hidden(Node):
-    """A value or place that the model cannot see: opaque, or a vendor's own. It may change `writes`."""
+    """A side of a copy that is not modelled, because it is opaque or a vendor's extension.
+
+    `writes`: the names of variables that the copy may change.
+    """
 
     writes: tuple[str, ...] = ()
 
 
 @node
 class Copy(Node):
-    """A vendor's operation `edits` what is inside its target or around it, in a way that the model does not follow."""
+    """One copy of an assign, or the initialiser of a variable.
+
+    `ignore_missing`: ignoreMissingFromData, or a vendor's equivalent.
+    `insert_missing`: the vendors' insertMissingToData.
+    `keep_name`: keepSrcElementName.
+    `edits`: set for a vendor's operation whose exact effect is not modelled. It changes the content of the target
+        (`inside`, as append does) or of the target's parent (`around`, as insertBefore and remove do).
+    """
 
     source: Selection | Expression | Endpoint | XmlValue | Hidden
     target: Selection | Expression | Endpoint | Hidden
@@ -94,13 +109,19 @@ class Copy(Node):
 
 @dataclass(frozen=True)
 class DataType:
+    """A declared type: a WSDL message type, a schema element or a schema type."""
+
     kind: Literal["message", "element", "type"]
     name: QName
 
 
 @node
 class Variable(Node):
-    """The engine supplies the value of an `external` one. Writing that can give the variable `key` a value too."""
+    """A variable declaration.
+
+    `external`: the engine supplies the value, as for Apache ODE's external variables.
+    `key`: the variable that an external one relates to. Writing the external one can give it a value too.
+    """
 
     name: str
     type: DataType | None
@@ -145,7 +166,7 @@ class Payload:
 
 @node
 class Port(Node):
-    """What all message activities have in common."""
+    """The attributes that all message activities share: partner link, operation, correlations and variables."""
 
     partner_link: str
     operation: str
@@ -157,7 +178,14 @@ class Port(Node):
 
 @node
 class Activity(Node):
-    """`implied` marks a scope that the source does not spell out. Copies of a subprocess share an `original`."""
+    """The base of all activities, with the standard attributes and standard elements.
+
+    `tag`: the name of the XML element.
+    `targets`, `join`: the incoming links and the join condition.
+    `sources`: the outgoing links.
+    `implied`: the reader added this node, which the source does not spell out.
+    `original`: a key shared by all the inlined copies of one activity in a subprocess, else None.
+    """
 
     tag: str
     name: str | None
@@ -220,6 +248,8 @@ class Exit(Activity):
 
 @node
 class Timer(Node):
+    """The `for`, `until` and `repeatEvery` of a wait or an alarm."""
+
     duration: Expression | None
     deadline: Expression | None
     interval: Expression | None
@@ -241,14 +271,18 @@ class Empty(Activity):
 
 @node
 class Opaque(Activity):
-    """An opaque activity or an extension. It may write the variables among the names that it `mentions`."""
+    """An opaque activity or an unknown extension. It may write any variable whose name is in `mentions`."""
 
     mentions: tuple[str, ...]
 
 
 @node
 class Signal(Activity):
-    """Oracle's. A master `expects` the signal from each detail that it starts on the `partner_link`."""
+    """Oracle's signal or receiveSignal, between a master process and the detail processes that it starts.
+
+    The role `expects` has no element of its own: it records that the detail which the master starts on `partner_link`
+    is to send the signal.
+    """
 
     role: Literal["tells details", "tells master", "awaits details", "awaits master", "expects"]
     signal: str
@@ -257,6 +291,8 @@ class Signal(Activity):
 
 @node
 class Compensate(Activity):
+    """A compensateScope of the scope `target`, or a compensate if that is None."""
+
     target: str | None
 
 
@@ -309,7 +345,10 @@ class Pick(Activity):
 
 @node
 class Catch(Node):
-    """With neither name nor variable, a catchAll. Without a type, as in 1.1, the variable is declared further out."""
+    """A fault handler: a catch or, with neither `fault` nor `variable`, a catchAll.
+
+    If there is a `variable` but no `type`, as in BPEL4WS 1.1, the variable is declared in an enclosing scope.
+    """
 
     fault: QName | None
     variable: str | None
@@ -323,7 +362,7 @@ class Catch(Node):
 
 @node
 class OnEvent(Node):
-    """`variables` are those that the handler declares in its scope by naming them."""
+    """An event handler for a message. `variables` are those that it declares implicitly in its scope."""
 
     port: Port
     variables: tuple[Variable, ...]
@@ -338,7 +377,10 @@ class OnAlarm(Node):
 
 @node
 class Arguments:
-    """What names in a subprocess stand for in its caller. Beyond these, it sees only what the process declares."""
+    """The arguments of a subprocess call, as maps from names in the subprocess to names in the caller.
+
+    Of the declarations outside it, a subprocess sees only these and those of the process itself.
+    """
 
     variables: Mapping[str, str]
     partner_links: Mapping[str, str]
@@ -376,7 +418,7 @@ class Process(Node):
 
 
 def children(activity: Activity) -> list[AnyActivity]:
-    """The activities directly inside one, handlers included."""
+    """Returns the activities directly inside an activity, including the bodies of its handlers."""
     if isinstance(activity, Sequence | Flow):
         return list(activity.activities)
     if isinstance(activity, While | RepeatUntil | ForEach):
@@ -393,7 +435,7 @@ def children(activity: Activity) -> list[AnyActivity]:
 
 
 def descendants(activity: AnyActivity) -> Iterator[AnyActivity]:
-    """The activity and all inside it, outer ones first."""
+    """Yields the activity and all activities inside it, in pre-order."""
     stack = [activity]
     while stack:
         yield (current := stack.pop())
@@ -401,7 +443,7 @@ def descendants(activity: AnyActivity) -> Iterator[AnyActivity]:
 
 
 def inbound_ports(activity: Activity) -> list[Port]:
-    """Where this very activity waits for a request."""
+    """Returns the ports on which the activity itself, not one nested in it, waits for a request."""
     if isinstance(activity, Receive):
         return [activity.port]
     if isinstance(activity, Pick):
@@ -412,7 +454,7 @@ def inbound_ports(activity: Activity) -> list[Port]:
 
 
 def expressions(activity: Activity) -> list[Expression]:
-    """The expressions over variables that this very activity evaluates, transition conditions aside."""
+    """Returns the expressions that the activity itself evaluates, except join and transition conditions."""
     found: list[object] = []
     if isinstance(activity, If):
         found = [condition for condition, _ in activity.branches]
@@ -431,7 +473,7 @@ def expressions(activity: Activity) -> list[Expression]:
 
 
 def copies(activity: Activity) -> list[Copy]:
-    """The copies of an assign, or those that initialise a scope's variables."""
+    """Returns the copies of an assign, or those that initialise a scope's variables."""
     if isinstance(activity, Scope):
         return [variable.initial for variable in activity.variables if variable.initial]
     return list(activity.copies) if isinstance(activity, Assign) else []

@@ -1,4 +1,4 @@
-"""Properties: one syntax tree for LTL, CTL and PCTL."""
+"""The syntax tree of temporal logic formulas, shared by LTL, CTL and PCTL."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,9 +22,12 @@ _RELATIONS = {"<": lt, "<=": le, ">": gt, ">=": ge}
 
 @dataclass(frozen=True)
 class Query:
-    """What PCTL asks of a path formula: its probability or, with a `cost`, the expected cost until it is true.
+    """The parameters of PCTL's operator P (a probability) or R (an expected cost).
 
-    Without a `relation` it asks for the number. Without a `direction` it is about all schedulers.
+    `direction`: whether the minimum or the maximum over schedulers is meant. None means all schedulers.
+    `relation`, `bound`: the comparison, as in `P>=0.9`. Without a relation the query asks for the number, as `P=?`
+        does.
+    `cost`: the name of the cost that is summed until the goal is true; empty if no name is given, and None for P.
     """
 
     direction: Direction | None = None
@@ -34,26 +37,29 @@ class Query:
 
     @property
     def directions(self) -> tuple[Direction, ...]:
-        """The optima that answer it. A bound holds for all schedulers if it holds for the worst."""
+        """The optima over schedulers that answer the query. A bound holds for all if it holds for the worst."""
         if self.direction or self.relation is None:
             return (self.direction,) if self.direction else ("min", "max")
         return ("max",) if "<" in self.relation else ("min",)
 
     @property
     def is_for_all(self) -> bool:
-        """Whether it is a bound that a single scheduler can violate."""
+        """Whether the query is a bound on all schedulers, which a single scheduler can therefore violate."""
         return self.relation is not None and self.directions == Query(None, self.relation).directions
 
     def admits(self, value: Number) -> bool:
+        """Returns whether the value satisfies the query's bound."""
         return bool(_RELATIONS[self.relation or ""](value, self.bound))
 
 
 @dataclass(frozen=True)
 class Formula:
-    """`operator` is `atom`, `true`, `false`, `not`, `and`, `or`, `->`, a path operator, `A`, `E`, `K`, `P` or `cost`.
+    """A node of a formula.
 
-    `text` is an atom as it was written, the kind of group knowledge, or a path operator's limit on steps.
-    `P` and `cost` have a `query`, and `K` has `agents`.
+    `operator`: `atom`, `true`, `false`, `not`, `and`, `or`, `->`, a path operator, `A`, `E`, `K`, `P` or `cost`.
+    `text`: an atom as it was written, a path operator's step bound, or the kind of group knowledge for `K`.
+    `query`: the parameters of `P` and `cost`.
+    `agents`: whose knowledge `K` is about.
     """
 
     operator: str
@@ -80,13 +86,13 @@ class Formula:
 
     @property
     def is_safety(self) -> bool:
-        """Whether it promises no eventuality, so that a finite run is enough to violate it."""
+        """Whether the formula is syntactically safe: it has no eventuality, so a finite run can violate it."""
         return not normal_form(self).has("U")
 
 
 @dataclass(frozen=True)
 class Property:
-    """That of a `scenario` is LTL over what its monitor shows."""
+    """A named formula to verify. For a `scenario`, the formula is LTL over the atoms of the scenario's monitor."""
 
     name: str
     logic: Logic
@@ -96,7 +102,13 @@ class Property:
 
 
 class ScenarioAtoms(NamedTuple):
-    """`conforms` is true at the end of a run that has met the scenario's demands, of which there was at least one."""
+    """The atomic propositions that the monitor of a scenario provides.
+
+    `broken`: the scenario has been violated for good.
+    `pending`: an obligation is open, that is, a required diagram has yet to occur.
+    `round`: flips whenever all the obligations that were open at its last flip have been met.
+    `conforms`: the run has ended and met all its obligations, of which there was at least one.
+    """
 
     broken: Formula
     pending: Formula
@@ -117,24 +129,35 @@ def scenario_atoms(name: str) -> ScenarioAtoms:
 
 
 def scenario_property(name: str, scenario: Scenario, position: Position) -> Property:
-    def again(condition: Formula) -> Formula:
+    """Returns the LTL property of a scenario.
+
+    The monitor must never be `broken`. A `forward` scenario must also meet every obligation eventually: infinitely
+    often none is pending, or `round` flips infinitely often.
+    """
+
+    def infinitely_often(condition: Formula) -> Formula:
         return formula("G", formula("F", condition))
 
     atoms = scenario_atoms(name)
-    kept = formula("G", formula("not", atoms.broken))
-    going_round = formula("and", again(atoms.round), again(formula("not", atoms.round)))
-    served = formula("or", again(formula("not", atoms.pending)), going_round)
+    never_broken = formula("G", formula("not", atoms.broken))
+    rounds_complete = formula("and", infinitely_often(atoms.round), infinitely_often(formula("not", atoms.round)))
+    obligations_met = formula("or", infinitely_often(formula("not", atoms.pending)), rounds_complete)
     return Property(
-        name, "ltl", formula("and", kept, served) if scenario.kind == "forward" else kept, position, scenario
+        name,
+        "ltl",
+        formula("and", never_broken, obligations_met) if scenario.kind == "forward" else never_broken,
+        position,
+        scenario,
     )
 
 
 def asking(query: Query, path: Formula) -> Formula:
+    """Returns the PCTL formula that applies the query's operator, P or R, to a path formula."""
     return Formula("P" if query.cost is None else "cost", (path,), query=query)
 
 
 def normal_form(given: Formula, negated: bool = False) -> Formula:
-    """With `not` only before atoms and `K`, and `U` and `R` in place of `F` and `G`."""
+    """Returns the negation normal form: `not` only before atoms and `K`, and `U` and `R` in place of `F` and `G`."""
     match given.operator, given.operands:
         case "atom", _:
             return formula("not", given) if negated else given
@@ -156,7 +179,10 @@ def normal_form(given: Formula, negated: bool = False) -> Formula:
 
 
 def premises(given: Formula) -> Iterator[Formula]:
-    """The conditions that, if they never came about, would leave a part of the formula with nothing to demand."""
+    """Yields the propositional antecedents of implications, for vacuity detection.
+
+    If one of them is never true, its implication holds vacuously.
+    """
     if given.operator == "->":
         yield from [given.operands[0]] if given.operands[0].is_propositional else []
         yield from premises(given.operands[1])
@@ -166,7 +192,7 @@ def premises(given: Formula) -> Iterator[Formula]:
 
 
 def written(given: Formula, symbols: dict[str, str] | None = None, top: bool = True) -> str:
-    """As text. `symbols` gives other spellings for operators and atoms."""
+    """Returns the formula as text. `symbols` gives other spellings for operators and atoms."""
     spelling = {"not": "!", "and": "&", "or": "|"} | (symbols or {})
     key = given.text if given.operator == "atom" else given.operator
     word, parts = spelling.get(key, key), [written(each, symbols, top=False) for each in given.operands]

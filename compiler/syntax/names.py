@@ -26,7 +26,10 @@ class QName(NamedTuple):
 
 
 def resolve(text: str, namespaces: Mapping[str | None, str]) -> QName:
-    """Every dialect's own names, such as the standard faults, land in the namespace of 2.0."""
+    """Resolves `prefix:local` to a qualified name.
+
+    The namespaces of all BPEL dialects become that of 2.0, so a standard fault has one name in every dialect.
+    """
     prefix, _, local = text.strip().rpartition(":")
     undeclared = BPEL if prefix in ("bpel", "bpws") else prefix
     namespace = namespaces.get(prefix or None, undeclared).strip()
@@ -34,7 +37,10 @@ def resolve(text: str, namespaces: Mapping[str | None, str]) -> QName:
 
 
 def look_up(table: Mapping[QName, T], name: QName | None) -> T | None:
-    """By the whole name or, since real files often get a namespace wrong, by a local name that is unique."""
+    """Returns the entry for a qualified name, or None.
+
+    Real files often get a namespace wrong, so failing an exact match, the only entry with that local name is taken.
+    """
     if name is None:
         return None
     if name in table:
@@ -44,6 +50,6 @@ def look_up(table: Mapping[QName, T], name: QName | None) -> T | None:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The end of an error message that offers the nearest name, if one is near."""
+    """Returns "; did you mean ...?" with the closest known name, to end an error message, or "" if none is close."""
     near = get_close_matches(name, sorted(known), n=1)
     return f"; did you mean '{near[0]}'?" if near else ""

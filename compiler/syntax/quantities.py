@@ -1,4 +1,4 @@
-"""The probabilities and costs of a project file, as it gives them."""
+"""The probabilities and costs of a project file, before their names are resolved to activities."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,12 +6,16 @@ from fractions import Fraction
 
 from bpelc.compiler.diagnostics import Position
 
-_MOST_DIGITS = 60
+_MAX_DIGITS = 60
 
 
 @dataclass(frozen=True)
 class Setting:
-    """`name` is an activity's, or that and one of its outcomes after a dot. A tuple has one number per outcome."""
+    """One probability or cost.
+
+    `name`: an activity, or `activity.outcome`.
+    `value`: a number, or a tuple with one number per outcome.
+    """
 
     name: str
     value: Fraction | tuple[Fraction, ...]
@@ -20,7 +24,11 @@ class Setting:
 
 @dataclass(frozen=True)
 class Quantities:
-    """`swept` overrules the `probabilities`."""
+    """All the probabilities and costs of a job.
+
+    `costs`: the settings of each kind of cost, by its name.
+    `swept`: the probability that a parameter sweep varies. It overrides `probabilities`.
+    """
 
     probabilities: tuple[Setting, ...] = ()
     costs: Mapping[str, tuple[Setting, ...]] = field(default_factory=dict)
@@ -28,9 +36,12 @@ class Quantities:
 
 
 def fraction(text: str) -> Fraction | None:
-    """A decimal or a quotient. None for anything else, and for a number so long that exact arithmetic would stall."""
+    """Parses a decimal or a quotient such as 1/3.
+
+    Returns None for any other text, and for a number so long that exact arithmetic would stall.
+    """
     exponent = text.lower().partition("e")[2].lstrip("+-")
-    if len(text) > _MOST_DIGITS or (exponent.isdecimal() and int(exponent) > _MOST_DIGITS):
+    if len(text) > _MAX_DIGITS or (exponent.isdecimal() and int(exponent) > _MAX_DIGITS):
         return None
     try:
         return Fraction(text.replace(" ", ""))

@@ -1,4 +1,7 @@
-"""Sequence diagrams, and the four ways in which Yang, Liu, Wang, Chen and Li hold a process to them."""
+"""The syntax tree of scenarios: specifications that are given as UML sequence diagrams.
+
+The four kinds of scenario are those of Yang, Liu, Wang, Chen and Li. `DIAGRAMS` says how many diagrams each takes.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -11,9 +14,11 @@ DIAGRAMS: dict[Kind, int] = {"forbidden": 1, "forward": 2, "backward": 2, "betwe
 
 @dataclass(frozen=True, eq=False)
 class Arrow:
-    """A participant is given by all its names. `strand` says in which operand of each `par` the arrow lies.
+    """A message in a sequence diagram.
 
-    A dashed arrow `answers` the last solid one in the other direction, if there is one.
+    `sender`, `receiver`: all the names of the participant, including its alias.
+    `par_operands`: for each enclosing `par`, its line and the number of the operand that holds the arrow.
+    `answers`: for a dashed arrow, the last solid one in the other direction, if there is one.
     """
 
     sender: tuple[str, ...]
@@ -21,16 +26,17 @@ class Arrow:
     label: str
     dashed: bool
     position: Position
-    strand: tuple[tuple[int, int], ...]
+    par_operands: tuple[tuple[int, int], ...]
     answers: "Arrow | None"
 
     def is_beside(self, other: "Arrow") -> bool:
-        return any(dict(other.strand).get(block, operand) != operand for block, operand in self.strand)
+        """Returns whether the two arrows are concurrent, that is, in different operands of one `par`."""
+        return any(dict(other.par_operands).get(block, operand) != operand for block, operand in self.par_operands)
 
 
 @dataclass(frozen=True)
 class Gap:
-    """Any messages may come here."""
+    """A place in a diagram where any messages may occur."""
 
     position: Position
 
@@ -40,7 +46,7 @@ Line = Arrow | Gap
 
 @dataclass(frozen=True)
 class Diagram:
-    """It has a variant for each way through its `alt` and `opt`."""
+    """A sequence diagram, expanded to one variant for each path through its `alt` and `opt` fragments."""
 
     file: str
     variants: tuple[tuple[Line, ...], ...]
@@ -48,9 +54,10 @@ class Diagram:
 
 @dataclass(frozen=True)
 class Scenario:
-    """The diagrams are in the paper's order: first the one that demands, and last the one that is demanded.
+    """A specification made of one to three sequence diagrams.
 
-    In a `scattered` one, other messages may come anywhere between a diagram's own.
+    `diagrams`: in the paper's order, with the triggering diagram first and the required one last.
+    `scattered`: other messages may occur anywhere between those of a diagram.
     """
 
     kind: Kind

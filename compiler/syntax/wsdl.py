@@ -1,4 +1,4 @@
-"""What the imported WSDL and XSD files say: messages, operations, properties and the shapes of values."""
+"""The definitions of imported WSDL and XSD files: messages, operations, properties and the structure of values."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ from .xpath import Term
 
 @dataclass(frozen=True)
 class SimpleType:
-    """The values that a text may take. `complete` is false if a facet, such as a pattern, is left out."""
+    """An XML Schema simple type. `complete` is false if one of its facets, such as a pattern, is not modelled."""
 
     kind: Literal["string", "boolean", "integer", "decimal"] = "string"
     low: Fraction | None = None
@@ -28,9 +28,11 @@ class SimpleType:
 
 @dataclass(eq=False)
 class Shape:
-    """The content of an element or message. Types can be recursive, so a shape is filled in after it is made.
+    """The content model of an element or message. It is filled in after it is made, since types can be recursive.
 
-    `children` is keyed by local name, with `@` before an attribute's. A `closed` shape has no others.
+    `text`: the type of its text content, if that is known.
+    `children`: its elements and attributes by local name, with `@` before that of an attribute.
+    `closed`: a value can have no other children.
     """
 
     text: SimpleType | None = None
@@ -59,7 +61,7 @@ class Message:
 
 @dataclass(frozen=True)
 class Operation:
-    """`output` is None for a one-way operation; `faults` maps a fault's name to its message type."""
+    """A WSDL operation. `output` is None if it is one-way; `faults` maps a fault's name to its message type."""
 
     input: QName | None
     output: QName | None
@@ -68,7 +70,7 @@ class Operation:
 
 @dataclass(frozen=True)
 class Alias:
-    """Where a property lies in a value of the message type, element or type `carrier`."""
+    """A property alias: where the property lies in a value of the message type, element or type `carrier`."""
 
     carrier: QName
     part: str | None
@@ -77,6 +79,8 @@ class Alias:
 
 @dataclass
 class Interfaces:
+    """Everything that a process imports. `roles` maps a partner link type to the port type of each of its roles."""
+
     messages: dict[QName, Message] = field(default_factory=dict)
     port_types: dict[QName, dict[str, Operation]] = field(default_factory=dict)
     roles: dict[QName, dict[str, QName]] = field(default_factory=dict)

@@ -12,7 +12,7 @@ class Literal:
 
 @dataclass(frozen=True)
 class Reference:
-    """`$name`, where the name may be `variable.part`."""
+    """A variable reference `$name`, where the name may be `variable.part`."""
 
     name: str
 
@@ -34,7 +34,7 @@ class Operation:
 
 @dataclass(frozen=True)
 class Step:
-    """`name` is a local name, `*`, or a node test such as `text()`."""
+    """A location step. `name` is a local name, `*`, or a node test such as `text()`."""
 
     axis: str
     name: str
@@ -43,7 +43,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Path:
-    """Steps from a term or, without one, from the context node or its root."""
+    """A location path from the term `start` or, without one, from the context node or (if `absolute`) its root."""
 
     start: "Term | None"
     steps: tuple[Step, ...]
@@ -52,7 +52,7 @@ class Path:
 
 @dataclass(frozen=True)
 class Unreadable:
-    """Text in another language, or no XPath at all, with the `$names` that occur in it."""
+    """An expression in another language, or one that does not parse, with the `$names` that occur in it."""
 
     names: tuple[str, ...]
 
@@ -61,6 +61,7 @@ Term = Literal | Reference | Call | Operation | Path | Unreadable
 
 
 def parts_of(term: Term) -> tuple[Term, ...]:
+    """Returns the immediate subterms of a term."""
     match term:
         case Call(arguments=inner) | Operation(operands=inner):
             return inner
@@ -71,20 +72,20 @@ def parts_of(term: Term) -> tuple[Term, ...]:
 
 
 def subterms(term: Term) -> Iterator[Term]:
-    """The term and everything inside it."""
+    """Yields the term and all terms inside it."""
     yield term
     for part in parts_of(term):
         yield from subterms(part)
 
 
 def string_arguments(call: Call) -> list[str] | None:
-    """The arguments, if there are some and all are string literals, as BPEL's own functions demand."""
+    """Returns the arguments if there are some and all are string literals, as BPEL's own functions demand."""
     texts = [a.value.strip() for a in call.arguments if isinstance(a, Literal) and isinstance(a.value, str)]
     return texts if texts and len(texts) == len(call.arguments) else None
 
 
 def variable_named(term: Term) -> tuple[str, str | None] | None:
-    """The variable and part that this very term reads, by `$v.part` or through one of BPEL's functions."""
+    """Returns the variable and part if the term is `$v.part` or a call of a BPEL function that reads a variable."""
     if isinstance(term, Reference):
         variable, _, part = term.name.partition(".")
         return variable, part or None
@@ -97,7 +98,7 @@ def variable_named(term: Term) -> tuple[str, str | None] | None:
 
 
 def link_named(term: Term) -> str | None:
-    """The link whose status this very term reads, in a join condition."""
+    """Returns the name of the link if the term, in a join condition, is `$link` or a call of getLinkStatus."""
     if isinstance(term, Reference):
         return term.name
     if isinstance(term, Call) and term.name == "getLinkStatus" and (texts := string_arguments(term)):

@@ -1,4 +1,7 @@
-"""Files, on disk or inside a zip or jar. A member's path is the archive's and then its own; nothing is unpacked."""
+"""All file system access of the readers, to files on disk and to members of zip and jar archives.
+
+The path of a member is that of its archive followed by its own, as in `a.zip/b.bpel`. Nothing is unpacked to disk.
+"""
 
 import errno
 import os
@@ -13,14 +16,15 @@ from typing import IO
 from bpelc.compiler.diagnostics import Position, fatal
 
 from . import limits
-from .file_snapshot import carried
+from .file_snapshot import recorded
 
 ARCHIVES = (".zip", ".jar")
-_SMALL = 1 << 16
-_BROKEN = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError)
+_FIRST_READ = 1 << 16
+_ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError)
 
 
 def _in_archive(path: str) -> tuple[Path, str] | None:
+    """Splits a path into an archive and the path inside it, or returns None if it is not in an archive."""
     if not any(suffix in path.lower() for suffix in ARCHIVES):
         return None
     whole = Path(os.path.normpath(path))
@@ -37,12 +41,15 @@ def _members(archive: Path) -> dict[str, str]:
 
 @lru_cache(maxsize=8)
 def _listing(archive: Path, _version: object) -> dict[str, str]:
-    """Each member's path, and its name in the archive, where some programs for Windows write backslashes."""
+    """Maps the path of each member to its name in the archive, where some Windows programs write backslashes.
+
+    `_version` is only part of the cache key, so that a changed archive is listed again.
+    """
     at = Position(str(archive))
     try:
         with zipfile.ZipFile(archive) as opened:
             names = {name.replace("\\", "/").removeprefix("./"): name for name in opened.namelist()}
-    except (OSError, *_BROKEN) as error:
+    except (OSError, *_ARCHIVE_ERRORS) as error:
         raise fatal("unreadable", f"cannot read the archive: {error}", at) from error
     if len(names) > limits.ARCHIVE_MEMBERS:
         raise fatal("too-large", f"the archive has more than {limits.ARCHIVE_MEMBERS:,} members", at)
@@ -53,33 +60,37 @@ def _listing(archive: Path, _version: object) -> dict[str, str]:
     return files
 
 
-def _limited(file: IO[bytes], path: str) -> bytes:
-    data = file.read(_SMALL)  # A read sets aside all the room that it may need.
-    data += file.read(limits.FILE_SIZE + 1 - len(data)) if len(data) == _SMALL else b""
+def _read_limited(file: IO[bytes], path: str) -> bytes:
+    """Reads a whole file, and refuses one that is larger than the limit."""
+    data = file.read(_FIRST_READ)  # `read(n)` allocates n bytes, so try a small one first.
+    data += file.read(limits.FILE_SIZE + 1 - len(data)) if len(data) == _FIRST_READ else b""
     if len(data) > limits.FILE_SIZE:
         raise fatal("too-large", f"the file is larger than {limits.FILE_SIZE >> 20} MB", Position(path))
     return data
 
 
-@carried
+@recorded
 def read_bytes(path: str) -> bytes:
     try:
         if (inside := _in_archive(path)) is None:
             with open(path, "rb") as file:
-                return _limited(file, path)
+                return _read_limited(file, path)
         if inside[1] not in _members(inside[0]):
             raise OSError(errno.ENOENT, os.strerror(errno.ENOENT))
         with zipfile.ZipFile(inside[0]) as archive, archive.open(_members(inside[0])[inside[1]]) as member:
-            return _limited(member, path)
-    except (OSError, *_BROKEN) as error:
+            return _read_limited(member, path)
+    except (OSError, *_ARCHIVE_ERRORS) as error:
         raise fatal(
             "unreadable", f"cannot read the file: {getattr(error, 'strerror', error)}", Position(path)
         ) from error
 
 
-@carried
+@recorded
 def find_file(folder: str, path: str) -> str | None:
-    """In any letter case, as on Windows. From a folder in an archive, no path leads out of that."""
+    """Returns the file at `path` relative to `folder`, ignoring letter case as Windows does, or None.
+
+    If the folder is in an archive, a path that leads out of the archive finds nothing.
+    """
     whole, archive = os.path.normpath(os.path.join(folder, path)), _in_archive(folder or ".")
     inside = _in_archive(whole)
     if archive and (inside is None or inside[0] != archive[0]):
@@ -102,21 +113,21 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-@carried
+@recorded
 def is_file(path: str) -> bool:
     inside = _in_archive(path)
     return inside[1] in _members(inside[0]) if inside else os.path.isfile(path)
 
 
-@carried
+@recorded
 def is_folder(path: str) -> bool:
     inside = _in_archive(path)
     return not inside[1] if inside else os.path.isdir(path)
 
 
-@carried
+@recorded
 def files_in(folder: str, deep: bool) -> list[str]:
-    """The files in a folder or archive. Hidden folders are left out."""
+    """Lists the files in a folder or archive, recursively if `deep`. Hidden files and folders are left out."""
     if inside := _in_archive(folder):
         prefix = f"{inside[1]}/" if inside[1] else ""
         names = [name[len(prefix) :] for name in _members(inside[0]) if name.startswith(prefix)]
@@ -129,12 +140,12 @@ def files_in(folder: str, deep: bool) -> list[str]:
     return [os.path.normpath(os.path.join(folder, name)) for name in sorted(shown)]
 
 
-@carried
+@recorded
 def exists(path: str) -> bool:
     return os.path.exists(path)
 
 
-@carried
+@recorded
 def identity(path: str, through_links: bool = False) -> str:
-    """The same for all the paths of one file."""
+    """Returns the absolute path, as a key for the file. With `through_links`, symbolic links are resolved too."""
     return os.path.realpath(path) if through_links else os.path.abspath(path)

@@ -1,4 +1,4 @@
-"""All that reading asks of the file system, so that a job can be read again on a machine that lacks its files."""
+"""Records the files that a job reads, so that a cluster worker can read the job again without having them."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,17 +15,22 @@ T = TypeVar("T")
 
 @dataclass
 class FileSnapshot:
-    """Each question with its answer, or the diagnostics in its place. Once it is `closed`, nothing else is asked."""
+    """The recorded calls to the file system.
+
+    `answers`: for each call, its result or the diagnostics that it raised.
+    `closed`: calls are only replayed, and the file system is no longer used.
+    """
 
     answers: dict[object, tuple[Any, tuple[Diagnostic, ...]]] = field(default_factory=dict)
     closed: bool = False
 
 
-_in_use: ContextVar[FileSnapshot | None] = ContextVar("luggage", default=None)
+_in_use: ContextVar[FileSnapshot | None] = ContextVar("file_snapshot", default=None)
 
 
 @contextmanager
 def using(snapshot: FileSnapshot | None) -> Iterator[None]:
+    """Makes file access inside the `with` block go through the snapshot. With None, access is direct."""
     token = _in_use.set(snapshot)
     try:
         yield
@@ -33,15 +38,17 @@ def using(snapshot: FileSnapshot | None) -> Iterator[None]:
         _in_use.reset(token)
 
 
-def carried(ask: Callable[P, T]) -> Callable[P, T]:
-    @wraps(ask)
-    def answer(*arguments: P.args, **named: P.kwargs) -> T:
+def recorded(function: Callable[P, T]) -> Callable[P, T]:
+    """Decorates a file system function, so that its calls are recorded in and replayed from the snapshot in use."""
+
+    @wraps(function)
+    def wrapper(*arguments: P.args, **named: P.kwargs) -> T:
         if (snapshot := _in_use.get()) is None:
-            return ask(*arguments, **named)
-        key = (ask.__name__, *arguments, *named.items())
+            return function(*arguments, **named)
+        key = (function.__name__, *arguments, *named.items())
         if key not in snapshot.answers and not snapshot.closed:
             try:
-                snapshot.answers[key] = (ask(*arguments, **named), ())
+                snapshot.answers[key] = (function(*arguments, **named), ())
             except CompileError as error:
                 snapshot.answers[key] = (None, error.diagnostics)
         value: T
@@ -50,4 +57,4 @@ def carried(ask: Callable[P, T]) -> Callable[P, T]:
             raise CompileError(diagnostics)
         return value
 
-    return answer
+    return wrapper

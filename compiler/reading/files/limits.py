@@ -1,8 +1,8 @@
-"""How much input is taken. Each limit is far above real use; past one, the answer is a quick refusal."""
+"""Limits on the size of the input. Each is far above real use, and input that exceeds one is rejected quickly."""
 
 import sys
 
-FILE_SIZE = 64 << 20  # Bytes; of an archive's member, unpacked.
+FILE_SIZE = 64 << 20  # In bytes. For a member of an archive, its unpacked size.
 NESTING = 1000  # Levels of XML.
 ENTITY_GROWTH = 1 << 20  # Characters that entities may add to a file.
 IMPORT_DEPTH = 100
@@ -14,4 +14,5 @@ _RECURSION = 40_000
 
 
 def allow_deep_nesting() -> None:
+    """Raises Python's recursion limit far enough for input that is nested as deeply as these limits allow."""
     sys.setrecursionlimit(max(sys.getrecursionlimit(), _RECURSION))

@@ -1,4 +1,7 @@
-"""From the location of an import, as someone wrote it on some machine, to a file. No address is ever fetched."""
+"""Resolves the location of an import, which may be a URL or a path on another machine, to a local file.
+
+No URL is ever fetched.
+"""
 
 import os
 import re
@@ -13,17 +16,22 @@ _ADDRESS = re.compile(r"[A-Za-z][\w+.-]*:/*")
 
 @dataclass(frozen=True)
 class SearchPath:
-    """`folders` may hold the end of a location. `mapping` has pairs of a location's start, and a path in its place."""
+    """Where imported files are looked for.
+
+    `folders`: folders in which each trailing part of a location's path is tried.
+    `mapping`: pairs of a location prefix and the local path that replaces it.
+    """
 
     folders: tuple[str, ...] = ()
     mapping: tuple[tuple[str, str], ...] = ()
 
     def locate(self, importer: str, location: str) -> str | None:
+        """Returns the file for a location that is written in the file `importer`, or None."""
         spellings = dict.fromkeys((location.replace("\\", "/"), unquote(location).replace("\\", "/")))
-        tries = (each for spelling in spellings for each in self._tries(os.path.dirname(importer), spelling))
-        return next(filter(None, (find_file(folder, path) for folder, path in tries)), None)
+        candidates = (each for spelling in spellings for each in self._candidates(os.path.dirname(importer), spelling))
+        return next(filter(None, (find_file(folder, path) for folder, path in candidates)), None)
 
-    def _tries(self, beside: str, location: str) -> Iterator[tuple[str, str]]:
+    def _candidates(self, beside: str, location: str) -> Iterator[tuple[str, str]]:
         for start, path in sorted(self.mapping, key=lambda each: -len(each[0])):
             if location.startswith(start):
                 rest = location[len(start) :].strip("/")
@@ -39,7 +47,7 @@ class SearchPath:
 
 
 def _as_file(path: str) -> str:
-    """A service's `Name?wsdl` is saved as `Name.wsdl`, and its `Name?xsd=a.xsd` as `a.xsd`."""
+    """Returns the file name under which a URL is saved: `Name.wsdl` for `Name?wsdl`, `a.xsd` for `Name?xsd=a.xsd`."""
     path, _, query = path.partition("?")
     kind, _, named = query.partition("=")
     return f"{os.path.dirname(path)}/{named}".lstrip("/") if "." in named else f"{path}.{kind}" if kind else path

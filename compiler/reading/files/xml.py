@@ -1,4 +1,7 @@
-"""The one place where bytes become XML: no network, no external entity, and the line where each tag starts."""
+"""The XML parser for all input. It detects the encoding, and records the line on which each tag starts.
+
+It never uses the network, and reads no external entity.
+"""
 
 import codecs
 import re
@@ -17,7 +20,7 @@ from bpelc.compiler.syntax.names import QName, resolve
 from . import limits
 from .access import read_bytes
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -31,25 +34,29 @@ _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
 # Engines accept any text as a namespace name, and the standard's own auction example relies on that.
 _TOLERATED = {"WAR_NS_URI", "WAR_NS_URI_RELATIVE"}
 _LAST_STORABLE_LINE = 65534
-_WESTERN = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 160)}
+_WINDOWS_1252 = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 160)}
 
 
-def _split_anew(tag: object) -> tuple[str, str]:
-    """A comment's tag is no text, and gives no name."""
+def _split_uncached(tag: object) -> tuple[str, str]:
+    """Splits an lxml tag into namespace and local name. Both are empty for a comment, whose tag is not a string."""
     namespace, _, local = tag.rpartition("}") if isinstance(tag, str) else ("", "", "")
     return namespace[1:].strip(), local
 
 
-_split: Callable[[object], tuple[str, str]] = lru_cache(maxsize=4096)(_split_anew)
+_split: Callable[[object], tuple[str, str]] = lru_cache(maxsize=4096)(_split_uncached)
 
 
 @dataclass(frozen=True)
 class Element:
-    """An XML element that knows its file. A vendor's element that holds BPEL `speaks` BPEL's namespace."""
+    """An XML element, with the file that it came from.
+
+    `child_namespace`: the namespace in which children are looked up, if not the element's own. It is set for a vendor's
+        element that contains BPEL.
+    """
 
     node: etree._Element
     file: str
-    speaks: str | None = field(default=None, compare=False)
+    child_namespace: str | None = field(default=None, compare=False)
 
     @property
     def tag(self) -> str:
@@ -80,23 +87,25 @@ class Element:
         return (Element(each, self.file) for each in self.node.iterancestors())
 
     def all(self, *tags: str) -> list["Element"]:
-        """The children with these tags, in this element's own namespace, or the one that it `speaks`."""
+        """Returns the children with these tags, in `child_namespace` or else the element's own namespace."""
         if not len(self.node):
             return []
-        return [Element(child, self.file) for tag, child in self._kin if tag in tags]
+        return [Element(child, self.file) for tag, child in self._children if tag in tags]
 
     @cached_property
-    def _kin(self) -> list[tuple[str, etree._Element]]:
-        namespace = self.speaks or self.namespace
+    def _children(self) -> list[tuple[str, etree._Element]]:
+        namespace = self.child_namespace or self.namespace
         return [(name[1], child) for child in self.node if (name := _split(child.tag))[0] == namespace]
 
     def first(self, *tags: str) -> "Element | None":
         return found[0] if (found := self.all(*tags)) else None
 
     def within(self, wrapper: str, *tags: str) -> list["Element"]:
+        """Returns the elements with these tags inside the `wrapper` children, such as each variable in `variables`."""
         return [child for group in self.all(wrapper) for child in group.all(*tags)]
 
     def get(self, attribute: str) -> str | None:
+        """Returns the stripped value of an attribute, or None if it is missing or blank."""
         return (self.node.get(attribute) or "").strip() or None
 
     def qname(self, attribute: str) -> QName | None:
@@ -104,6 +113,7 @@ class Element:
         return resolve(text, self.node.nsmap) if text else None
 
     def flag(self, attribute: str, default: bool = False) -> bool:
+        """Returns the value of a yes/no attribute. Any other text in it is an error."""
         text = self.get(attribute)
         if text is None:
             return default
@@ -113,11 +123,12 @@ class Element:
 
 
 def read_text(file: str) -> str:
-    """A file's text, in the encoding that it marks or declares, with plain line ends."""
+    """Returns a file's text, decoded by its byte order mark or XML declaration, with line ends normalised."""
     return _decode(read_bytes(file), file)
 
 
 def read_xml(file: str) -> Element:
+    """Parses a file, and returns its root element."""
     text = read_text(file)
     if declaration := _DECLARATION.match(text):
         text = "\n" * declaration.group().count("\n") + text[declaration.end() :]
@@ -144,18 +155,21 @@ def read_xml(file: str) -> Element:
 
 
 def _encoding_of(data: bytes) -> str:
-    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
+    if marked := next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None):
         return marked
     declared = _ENCODING.match(data)
     encoding = declared.group(1).decode() if declared else "utf-8"
-    # A declaration that was just read as single bytes is not in UTF-16, and ASCII is part of UTF-8.
+    # The declaration matched as single bytes, so the file is not UTF-16 whatever it says. ASCII is part of UTF-8.
     return (
         "utf-8" if encoding.lower().startswith(("utf-16", "utf-32", "utf8", "utf-8", "us-ascii", "ascii")) else encoding
     )
 
 
-def _first_byte_of_a_code_page(data: bytes) -> int | None:
-    """Editors on Windows save in their code page, whatever the declaration says."""
+def _first_invalid_byte(data: bytes) -> int | None:
+    """Returns the offset of the first invalid byte in a file that should be UTF-8, or None.
+
+    Editors on Windows save in their code page, whatever the declaration says.
+    """
     try:
         data.decode()
     except UnicodeDecodeError as error:
@@ -163,9 +177,10 @@ def _first_byte_of_a_code_page(data: bytes) -> int | None:
     return None
 
 
-def note_code_page(file: str, log: Log) -> None:
+def warn_of_guessed_encoding(file: str, log: Log) -> None:
+    """Warns if the file is not valid UTF-8 and is therefore read as Windows-1252."""
     data = read_bytes(file)
-    if (start := _first_byte_of_a_code_page(data)) is not None:
+    if (start := _first_invalid_byte(data)) is not None:
         message = "this is not UTF-8, and is read as Windows-1252; if names look wrong, save the file as UTF-8"
         log.add("guessed-encoding", "warning", message, Position(file, data.count(b"\n", 0, start) + 1))
 
@@ -173,8 +188,8 @@ def note_code_page(file: str, log: Log) -> None:
 def _decode(data: bytes, file: str) -> str:
     encoding = _encoding_of(data)
     try:
-        guessed = _first_byte_of_a_code_page(data) is not None
-        text = data.decode("latin-1").translate(_WESTERN) if guessed else data.decode(encoding)
+        guessed = _first_invalid_byte(data) is not None
+        text = data.decode("latin-1").translate(_WINDOWS_1252) if guessed else data.decode(encoding)
     except LookupError as error:
         raise fatal("bad-encoding", f"the encoding '{encoding}' is not known", Position(file, 1)) from error
     except UnicodeError as error:
@@ -185,19 +200,22 @@ def _decode(data: bytes, file: str) -> str:
 
 
 def _scan(text: str, file: str) -> list[int]:
-    """Holds the limits, before a tree is built. It also finds the line on which each tag starts, not where it ends."""
+    """Enforces the limits on nesting and entity expansion before a tree is built, and returns each tag's first line.
+
+    lxml only gives the line on which a start tag ends.
+    """
     scanner, lines = expat.ParserCreate(), list[int]()
-    depth, room = 0, len(text) + limits.ENTITY_GROWTH
-    swollen = f"its entities add more than {limits.ENTITY_GROWTH:,} characters to this file"
+    depth, budget = 0, len(text) + limits.ENTITY_GROWTH
+    too_much_expansion = f"its entities add more than {limits.ENTITY_GROWTH:,} characters to this file"
 
     def refusal(message: str) -> CompileError:
         return fatal("too-large", message, Position(file, scanner.CurrentLineNumber))
 
     def spend(content: str) -> None:
-        nonlocal room
-        room -= len(content)
-        if room < 0:
-            raise refusal(swollen)
+        nonlocal budget
+        budget -= len(content)
+        if budget < 0:
+            raise refusal(too_much_expansion)
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal depth
@@ -214,7 +232,7 @@ def _scan(text: str, file: str) -> list[int]:
     scanner.StartElementHandler, scanner.EndElementHandler, scanner.CharacterDataHandler = start, end, spend
     try:
         scanner.Parse(text, True)
-    except (expat.ExpatError, UnicodeError) as error:  # The other parser has better words for the rest.
+    except (expat.ExpatError, UnicodeError) as error:  # Other errors are left to lxml, whose messages are better.
         if "amplification" in str(error):
-            raise refusal(swollen) from None
+            raise refusal(too_much_expansion) from None
     return lines

@@ -1,4 +1,4 @@
-"""From the text of a property to its syntax tree."""
+"""Parses LTL, CTL and PCTL formulas, and checks that each uses only the operators of its logic."""
 
 from fractions import Fraction
 from functools import cache
@@ -19,7 +19,7 @@ from bpelc.compiler.syntax.formulas import (
     formula,
 )
 
-from .loader import parser_of
+from .loader import load_parser
 
 _ATOMS = "done, done(P), at(A), ran(A), sends(OP), receives(OP), replies(OP), faulted(F) and { XPath }"
 
@@ -86,7 +86,7 @@ class _Builder(Transformer[Token, Formula]):
 
 @cache
 def _parser() -> Lark:
-    return parser_of("formula", _Builder())
+    return load_parser("formula", _Builder())
 
 
 def parse_property(name: str, logic: Logic, text: str, position: Position) -> Property:
@@ -98,12 +98,13 @@ def parse_property(name: str, logic: Logic, text: str, position: Position) -> Pr
         where = f"at '{rest[:20]}'" if rest else "because it ends too early"
         raise fatal("bad-property", f"'{text}' cannot be read {where}; the atoms are {_ATOMS}", position) from None
     assert isinstance(parsed, Formula)
-    if problem := _misfit(parsed, logic, None):
+    if problem := _logic_error(parsed, logic, None):
         raise fatal("bad-property", f"'{text}' is not {logic.upper()}: {problem}", position)
     return Property(name, logic, parsed, position)
 
 
-def _misfit(part: Formula, logic: Logic, parent: str | None) -> str | None:
+def _logic_error(part: Formula, logic: Logic, parent: str | None) -> str | None:
+    """Returns why the formula is not in the logic, or None if it is. `parent` is the operator above it."""
     owner: dict[str, Logic] = {"A": "ctl", "E": "ctl", "K": "ctl", "P": "pctl", "cost": "pctl"}
     is_path = part.operator in PATH_OPERATORS
     if owner.get(part.operator, logic) != logic or (is_path and part.text and logic != "pctl"):
@@ -120,14 +121,15 @@ def _misfit(part: Formula, logic: Logic, parent: str | None) -> str | None:
         return "G, F, X or U must come right after a quantifier"
     if is_path and not quantified and logic != "ltl":
         return f"{part.operator} needs {'A or E' if logic == 'ctl' else 'P or R'} before it"
-    if part.query and (problem := _misasked(part.query, part.operands[0], parent)):
+    if part.query and (problem := _query_error(part.query, part.operands[0], parent)):
         return problem
     if part.operator == "X" and part.text:
         return "X takes no limit on steps"
-    return next(filter(None, (_misfit(each, logic, part.operator) for each in part.operands)), None)
+    return next(filter(None, (_logic_error(each, logic, part.operator) for each in part.operands)), None)
 
 
-def _misasked(query: Query, path: Formula, parent: str | None) -> str | None:
+def _query_error(query: Query, path: Formula, parent: str | None) -> str | None:
+    """Returns what is wrong with a P or R operator, or None."""
     if query.relation is None and parent:
         return "=? asks for a number, so it cannot be part of a larger formula"
     if query.cost is None:

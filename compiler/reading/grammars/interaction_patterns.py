@@ -1,4 +1,7 @@
-"""The feature interactions that the MCTK paper looks for, as named patterns. Each holds if it cannot happen."""
+"""Property patterns for the feature interactions in the MCTK paper, such as `race(A, B)`.
+
+Each pattern expands to a CTL formula that holds if the interaction cannot happen.
+"""
 
 import re
 
@@ -8,7 +11,7 @@ from bpelc.compiler.syntax.names import suggestion
 
 from .formula_parser import parse_property
 
-PATTERNS = {"stuck": 1, "invocation-error": 2, "race": 2, "loop": 2}
+PATTERNS = {"stuck": 1, "invocation-error": 2, "race": 2, "loop": 2}  # The number of arguments of each.
 _NAME = re.compile(r"[^\s(){}!&|,]+")
 
 
@@ -25,7 +28,7 @@ def _arguments(text: str) -> list[str]:
 
 
 def parse_pattern(name: str, text: str, position: Position) -> Property:
-    """An argument is the name of an activity or a message, or a formula."""
+    """Expands a pattern to its CTL property. An argument is the name of an activity or a message, or a formula."""
     kind, _, rest = (each.strip() for each in text.partition("("))
     arguments = _arguments(rest[:-1])
     if len(arguments) != PATTERNS.get(kind) or not rest.endswith(")") or not all(arguments):

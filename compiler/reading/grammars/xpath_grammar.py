@@ -1,4 +1,4 @@
-"""Builds the syntax tree of `xpath.lark`."""
+"""The Lark parser for `xpath.lark`, and the transformer that builds the XPath syntax tree."""
 
 from fractions import Fraction
 from functools import cache
@@ -7,7 +7,7 @@ from lark import Lark, LarkError, Token, Transformer, v_args
 
 from bpelc.compiler.syntax.xpath import Call, Literal, Operation, Path, Reference, Step, Term
 
-from .loader import parser_of
+from .loader import load_parser
 
 _ALIASES = {"eq": "=", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 
@@ -60,10 +60,11 @@ class _Builder(Transformer[Token, Term]):
 
 @cache
 def _parser() -> Lark:
-    return parser_of("xpath", _Builder())
+    return load_parser("xpath", _Builder())
 
 
-def parsed(text: str) -> Term | None:
+def try_parse(text: str) -> Term | None:
+    """Returns the syntax tree of the text, or None if it is not XPath."""
     try:
         term: object = _parser().parse(text)
     except (LarkError, ValueError):

@@ -1,4 +1,4 @@
-"""From XPath text to its syntax tree."""
+"""Parses XPath expressions. Text that cannot be parsed becomes an `Unreadable` term instead of an error."""
 
 import re
 from functools import lru_cache
@@ -11,9 +11,10 @@ _DOLLAR_NAME = re.compile(r"\$([^\W\d][\w.\-]*)")
 
 @lru_cache(maxsize=4096)
 def parse_xpath(text: str) -> Term:
-    from .xpath_grammar import parsed  # A process without expressions need not wait for Lark.
+    """Returns the syntax tree of the text, or `Unreadable` if it is not XPath or is nested too deeply."""
+    from .xpath_grammar import try_parse  # Lark is slow to import, and a process may have no expression.
 
-    term = Path(None, (), absolute=True) if text.strip() == "/" else parsed(text)
+    term = Path(None, (), absolute=True) if text.strip() == "/" else try_parse(text)
     level = [term] if term else []
     for _ in range(limits.EXPRESSION_NESTING):
         if term and not (level := [inner for each in level for inner in parts_of(each)]):
