@@ -1,1 +1,1 @@
-"""Static checks: what must be true of a syntax tree before it has a meaning."""
+"""Semantic analysis: name resolution, control dependencies, and the standard's static analysis rules."""

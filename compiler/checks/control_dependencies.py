@@ -1,4 +1,4 @@
-"""Control dependencies: what must have happened before what, through nesting, sequences and links."""
+"""The control dependency graph of a process: the order that nesting, sequences and links impose on activities."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -11,12 +11,12 @@ from bpelc.compiler.syntax.bpel import AnyActivity, Link, Scope, children, desce
 
 from .declarations import enclosed_scopes
 
-# An activity's start (False) or end (True), or a link getting its status.
+# A node of the graph: an activity's start (False) or end (True), or a link getting its status.
 Point = tuple[AnyActivity, bool] | Link
 
 
 class ControlGraph:
-    """Building the graph checks the rules for links (section 11.6.1) and reports breaches to the log."""
+    """The graph of control dependencies. Building it logs violations of the rules for links (section 11.6.1)."""
 
     def __init__(self, process: bpel.Process, log: Log) -> None:
         self._log = log
@@ -39,14 +39,15 @@ class ControlGraph:
         self._check_cycles()
 
     def leaving(self, activity: AnyActivity) -> list[Link]:
-        """The links declared outside the activity whose source is the activity or inside it."""
+        """Returns the links declared outside the activity whose source is the activity or inside it."""
         return self._leaving.get(activity, [])
 
     def entering(self, activity: AnyActivity) -> list[Link]:
+        """Returns the links declared outside the activity whose target is the activity or inside it."""
         return self._entering.get(activity, [])
 
     def awaited_by(self, link: Link) -> list[Link]:
-        """The nearest links on which this link's source depends, and which live at least as long as it does."""
+        """Returns the nearest links that this link's source depends on, among those of its flow or an outer one."""
         flows = {self._flow[link], *self.ancestors(self._flow[link])}
         found, seen, stack = [], set[Point](), list(self._before[link])
         while stack:
@@ -61,11 +62,11 @@ class ControlGraph:
         return found
 
     def precedes(self, activity: AnyActivity, link: Link) -> bool:
-        """Whether the link can only get its status after the activity has started."""
+        """Returns whether the link can only get its status after the activity has started."""
         return link in self.following([(activity, False)])
 
     def following(self, points: Iterable[Point]) -> set[Point]:
-        """All that has to wait for one of the points."""
+        """Returns all the points that depend, directly or not, on one of the given points."""
         seen, stack = set[Point](), [each for point in points for each in self._after[point]]
         while stack:
             if (point := stack.pop()) not in seen:
@@ -74,7 +75,10 @@ class ControlGraph:
         return seen
 
     def later_peers(self, owner: Scope, peers: list[AnyActivity]) -> dict[AnyActivity, list[AnyActivity]]:
-        """For each of some disjoint activities in a scope, the nearest others that depend on it (section 12.5.2)."""
+        """Maps each peer to the nearest other peers that depend on it (section 12.5.2).
+
+        `peers` are activities in the scope `owner`, none of which contains another.
+        """
         inside = set(peers)
         later: dict[AnyActivity, list[AnyActivity]] = {peer: [] for peer in peers}
         for peer in peers:
@@ -94,7 +98,7 @@ class ControlGraph:
         return later
 
     def check_peer_order(self, process: bpel.Process) -> None:
-        """Peer scopes that depend on each other have no default compensation order."""
+        """Reports peer scopes that depend on each other, and so have no default compensation order."""
         for owner in descendants(process.scope) if self._flow and not self.has_cycle else ():
             if isinstance(owner, Scope):
                 try:
@@ -156,12 +160,12 @@ class ControlGraph:
                 barrier = ("SA00070", "cross the boundary of a compensation or event handler")
             elif inward:
                 barrier = ("SA00071", "lead into a fault or termination handler")
-            elif parent in self.ancestors(self._after_link(link)):
+            elif parent in self.ancestors(self._target_of(link)):
                 barrier = ("SA00071", "lead from a handler back into the handler's own scope")
         if barrier:
             self._log.error(barrier[0], f"the link '{link.name}' must not {barrier[1]}", end.position)
 
-    def _after_link(self, link: Link) -> AnyActivity:
+    def _target_of(self, link: Link) -> AnyActivity:
         return next((point[0] for point in self._after[link] if not isinstance(point, Link)), self._flow[link])
 
     def _check_cycles(self) -> None:

@@ -1,4 +1,4 @@
-"""Every name that a process uses is declared, and handler-only activities stand in handlers."""
+"""Name resolution: checks that every name in a process is declared, and that rethrow and compensate are in handlers."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,15 +10,18 @@ from bpelc.compiler.syntax.names import OPAQUE, suggestion
 
 
 def with_declarations(process: bpel.Process, log: Log) -> bpel.Process:
-    """An abstract process may leave declarations of variables out (section 13.1.3). They are added for it."""
+    """Checks the names in a process, and returns it with declarations added for omitted variables.
+
+    Only an abstract process may omit them (section 13.1.3).
+    """
     omitted: dict[str, Position] = {}
-    _Visible(log, frozenset(), omitted if process.abstract else None).activity(process.scope)
+    _NameChecker(log, frozenset(), omitted if process.abstract else None).activity(process.scope)
     added = tuple(bpel.Variable(position=at, name=name, type=None) for name, at in omitted.items())
     return replace(process, scope=replace(process.scope, variables=process.scope.variables + added))
 
 
 def enclosed_scopes(scope: bpel.Scope) -> list[bpel.Scope]:
-    """The scopes that this one immediately encloses, which its handlers can compensate (section 12.4.3)."""
+    """Returns the scopes that this one immediately encloses, which its handlers can compensate (section 12.4.3)."""
     found, stack = [], [scope.body, *(event.body for event in scope.events)]
     while stack:
         activity = stack.pop()
@@ -30,8 +33,15 @@ def enclosed_scopes(scope: bpel.Scope) -> list[bpel.Scope]:
 
 
 @dataclass(frozen=True)
-class _Visible:
-    """`names` holds (kind, name) pairs; `handled` is the scope in whose handler we are."""
+class _NameChecker:
+    """Walks the syntax tree, and checks each use of a name against the declarations that are visible there.
+
+    `names`: the visible declarations, as (kind, name) pairs.
+    `omitted`: collects the undeclared variables of an abstract process. None for an executable one.
+    `outermost`: the declarations of the process itself, which a subprocess also sees.
+    `handled`: the scope whose fault, compensation or termination handler is being walked.
+    `in_catch`: that handler is a fault handler.
+    """
 
     log: Log
     names: frozenset[tuple[str, str]]
@@ -40,7 +50,7 @@ class _Visible:
     handled: bpel.Scope | None = None
     in_catch: bool = False
 
-    def declare(self, kind: str, names: Iterable[str]) -> "_Visible":
+    def declare(self, kind: str, names: Iterable[str]) -> "_NameChecker":
         added = {(kind, name) for name in names}
         return replace(self, names=self.names | added) if added else self
 
@@ -115,7 +125,7 @@ class _Visible:
                 )
             seen.add(variable.name)
         inner = (
-            self._called(scope)
+            self._entering(scope)
             .declare("variable", seen)
             .declare("partner link", (link.name for link in scope.partner_links))
             .declare("correlation set", (each.name for each in scope.correlation_sets))
@@ -137,7 +147,8 @@ class _Visible:
             if body:
                 replace(inner, handled=scope, in_catch=False).activity(body)
 
-    def _called(self, scope: bpel.Scope) -> "_Visible":
+    def _entering(self, scope: bpel.Scope) -> "_NameChecker":
+        """Returns the checker for the inside of a scope, which differs from this one if it is a subprocess."""
         if scope.arguments is None:
             return self
         inner = replace(self, names=self.outermost or frozenset())

@@ -1,1 +1,1 @@
-"""The static rules of WS-BPEL 2.0 (its appendix B), checked on the XML as it was written."""
+"""The static analysis rules of WS-BPEL 2.0 (its appendix B), checked on the XML as it was written."""

@@ -1,4 +1,4 @@
-"""Each rule in a line. The manual's page is made from this table."""
+"""The catalogue of static analysis rules, with a one-line summary of each. The manual's page is generated from it."""
 
 _TABLE = """
 01 No operation starts with an output
@@ -98,7 +98,7 @@ _TABLE = """
 """
 RULES = {f"SA000{line[:2]}": line[3:] for line in _TABLE.strip().splitlines()}
 
-# What only a run can tell of a rule, and the check that covers it.
+# For each rule that lint decides only in part: what is left open, and the verification check that covers it.
 BEYOND_LINT = {
     "SA00026": "lint knows which of XPath's and BPEL's functions do; of any other it warns",
     "SA00042": "where the schema does not tell; `no-uncaught-fault` assumes it",
@@ -108,7 +108,8 @@ BEYOND_LINT = {
     "SA00094": "sources that are computed; `no-uncaught-fault` finds mismatchedAssignmentFailure, or lists its absence",
 }
 
-# The rules that the older dialects share with 2.0, and those that no completion of an abstract process can mend.
+# The rules that apply to BPEL4WS 1.1 and the 2004 draft, which share them with 2.0, and those that apply to abstract
+# processes, because no executable completion could repair a violation.
 _COMMON = {2, 6, 7, 8, 18, 23, 44, 64, 65, 66, 68, 69, 70, 71, 72, 73, 77, 91}
 OF_OLDER_DIALECTS = {f"SA{each:05}" for each in (*_COMMON, 5, 15, 16, 35, 36, 37, 62)}
 OF_ABSTRACT_PROCESSES = {

@@ -1,4 +1,7 @@
-"""Rules about what comes before what: start activities, open requests, and links beyond those that the model needs."""
+"""Static analysis rules for control flow: start activities, duplicate links and overlapping requests.
+
+The rules for links that a model cannot be built without are in `control_dependencies.py`.
+"""
 
 from collections import defaultdict
 from itertools import combinations
@@ -10,7 +13,7 @@ from bpelc.compiler.syntax.bpel import AnyActivity, Port
 
 from .document import repeated
 
-_MOST_RECEIPTS = 200  # Of one operation; their pairs are compared.
+_MAX_RECEIPTS = 200  # The inbound activities of an operation are compared in pairs, unless there are more than this.
 
 
 def check_order(process: bpel.Process, graph: ControlGraph, log: Log) -> None:
@@ -60,7 +63,7 @@ def _links(nodes: list[AnyActivity], log: Log) -> None:
 
 
 def _exchanges(nodes: list[AnyActivity], graph: ControlGraph, log: Log) -> None:
-    """A warning for two requests that the order of the activities does not keep from being open together."""
+    """Warns of two requests for one operation that may be open together, and do not both name a message exchange."""
     replies: dict[tuple[str, str], list[bpel.Reply]] = defaultdict(list)
     receipts: dict[tuple[str, str], list[tuple[Port, AnyActivity]]] = defaultdict(list)
     parents = {child: node for node in nodes for child in bpel.children(node)}
@@ -81,7 +84,7 @@ def _exchanges(nodes: list[AnyActivity], graph: ControlGraph, log: Log) -> None:
         return chain
 
     for key, own in receipts.items():
-        if key not in replies or not 1 < len(own) <= _MOST_RECEIPTS:
+        if key not in replies or not 1 < len(own) <= _MAX_RECEIPTS:
             continue
         after = {reply: graph.following([(reply, True)]) for reply in replies[key]}
         answered = {}
@@ -90,12 +93,12 @@ def _exchanges(nodes: list[AnyActivity], graph: ControlGraph, log: Log) -> None:
             answers = (each for each in replies[key] if each.port.exchange == port.exchange and (each, False) in onward)
             answered[port] = set().union(*(after[each] for each in answers))
         for (one, first), (other, second) in combinations(own, 2):
-            meeting = next(each for each in outward(first) if each in outward(second))
-            apart = (
-                isinstance(meeting, bpel.If | bpel.Pick)
+            common_ancestor = next(each for each in outward(first) if each in outward(second))
+            exclusive = (
+                isinstance(common_ancestor, bpel.If | bpel.Pick)
                 or (second, False) in answered[one]
                 or (first, False) in answered[other]
             )
-            if not apart and None in (one.exchange, other.exchange):
+            if not exclusive and None in (one.exchange, other.exchange):
                 message = f"this and the request on line {one.position.line} may overlap; give each an exchange"
                 log.add("SA00060", "warning", message, other.position)

@@ -1,4 +1,4 @@
-"""Rules for `copy`, `from` and `to`."""
+"""Static analysis rules for `copy`, `from` and `to`."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from bpelc.compiler.syntax.names import XSD, QName
 
 from .document import Document, is_set
 
-# Each form: what it must have, and what it may have besides.
+# The forms of a from-spec or to-spec, each as its required and its optional attributes and children.
 _SELECTIONS: list[tuple[set[str], set[str]]] = [
     ({"variable"}, {"part", "<query>"}),
     ({"variable", "property"}, set()),
@@ -24,50 +24,54 @@ _FORMS = {
 
 
 class _Side(NamedTuple):
-    """What is sure of one side of a copy. `whole` is its type if it is a whole variable or part."""
+    """What is known statically about one side of a copy. None stands for unknown.
+
+    `whole`: the type, if the side is a whole variable or part, or a literal element.
+    """
 
     is_message: bool | None = None
     is_element: bool | None = None
     whole: DataType | None = None
 
 
-def check_copies(subject: Document) -> None:
-    for side in subject.all("from", "to"):
-        _form(subject, side)
-        _place(subject, side)
-    for copy in subject.all("copy"):
+def check_copies(document: Document) -> None:
+    for side in document.all("from", "to"):
+        _form(document, side)
+        _selection(document, side)
+    for copy in document.all("copy"):
         source, target = copy.first("from"), copy.first("to")
         if source and target:
-            _types(subject, copy, _side(subject, source), _side(subject, target))
+            _types(document, copy, _side(document, source), _side(document, target))
 
 
-def _form(subject: Document, side: Element) -> None:
+def _form(document: Document, side: Element) -> None:
     has = {str(each) for each in side.node.attrib if not str(each).startswith("{")}
     has |= {f"<{each.tag}>" for each in side if each.namespace == side.namespace and each.tag != "documentation"}
     has |= {"text"} if side.text.strip() else set()
     if not any(needs <= has <= needs | allowed for needs, allowed in _FORMS[side.tag]):
-        subject.report(32, f"no form of <{side.tag}> has just {' and '.join(sorted(has))}", side)
+        document.report(32, f"no form of <{side.tag}> has just {' and '.join(sorted(has))}", side)
     for literal in side.all("literal"):
         if len(list(literal)) + bool(literal.text.strip()) > 1:
-            subject.report(38, "a <literal> holds one element, or text, and not more", literal)
+            document.report(38, "a <literal> holds one element, or text, and not more", literal)
 
 
-def _place(subject: Document, side: Element) -> None:
-    name, held = side.get("variable"), subject.type_of(side, side.get("variable"))
+def _selection(document: Document, side: Element) -> None:
+    """Checks that the part, property or partner link role that a from-spec or to-spec selects exists."""
+    name, held = side.get("variable"), document.type_of(side, side.get("variable"))
     if side.get("part") and held and held.kind != "message":
-        subject.report(34, f"'{name}' is no message, so it has no parts", side)
-    elif (part := side.get("part")) and held and part not in (subject.parts(held.name) or [part]):
-        subject.report(10, f"the message '{held.name}' has no part '{part}'", side)
-    if (named := side.qname("property")) and subject.lacks_alias(named, held):
-        subject.report(21, f"the property '{named}' has no alias for the type of '{name}'", side)
+        document.report(34, f"'{name}' is no message, so it has no parts", side)
+    elif (part := side.get("part")) and held and part not in (document.parts(held.name) or [part]):
+        document.report(10, f"the message '{held.name}' has no part '{part}'", side)
+    if (named := side.qname("property")) and document.lacks_alias(named, held):
+        document.report(21, f"the property '{named}' has no alias for the type of '{name}'", side)
     role = side.get("endpointReference") if side.tag == "from" else "partnerRole"
-    link = subject.declaration(side, "partnerLink", side.get("partnerLink")) if side.get("partnerLink") else None
+    link = document.declaration(side, "partnerLink", side.get("partnerLink")) if side.get("partnerLink") else None
     if link and role in ("myRole", "partnerRole") and not link.get(role):
         rule = 37 if side.tag == "to" else 35 if role == "myRole" else 36
-        subject.report(rule, f"the partner link '{link.get('name')}' has no {role}", side)
+        document.report(rule, f"the partner link '{link.get('name')}' has no {role}", side)
 
 
-def _side(subject: Document, side: Element) -> _Side:
+def _side(document: Document, side: Element) -> _Side:
     if literal := side.first("literal"):
         root = next(iter(literal), None)
         return _Side(False, root is not None, DataType("element", QName(root.namespace, root.tag)) if root else None)
@@ -84,30 +88,30 @@ def _side(subject: Document, side: Element) -> _Side:
             )
             return _Side(False, False) if is_value else _Side(False if isinstance(term, xpath.Path) else None)
         name, part = xpath.variable_named(term) or (None, None)
-    held = subject.type_of(side, name)
+    held = document.type_of(side, name)
     if part:
-        held = (subject.parts(held.name) or {}).get(part) if held else None
+        held = (document.parts(held.name) or {}).get(part) if held else None
     if held is None:
         return _Side(False if part else None)
-    definition = subject.defined("type", held.name) if held.kind == "type" else None
+    definition = document.defined("type", held.name) if held.kind == "type" else None
     simple = (
         definition.tag == "simpleType" if definition else held.name.namespace == XSD and held.name.local != "anyType"
     )
     return _Side(held.kind == "message", held.kind != "message" and not simple, held)
 
 
-def _types(subject: Document, copy: Element, source: _Side, target: _Side) -> None:
+def _types(document: Document, copy: Element, source: _Side, target: _Side) -> None:
     if {source.is_message, target.is_message} == {True, False}:
-        subject.report(43, "a whole message can only be copied to or from a whole message", copy)
+        document.report(43, "a whole message can only be copied to or from a whole message", copy)
     elif source.is_message and target.is_message and source.whole != target.whole:
-        subject.report(43, "the two variables have different message types", copy)
+        document.report(43, "the two variables have different message types", copy)
     if not is_set(copy, "keepSrcElementName"):
         return
     if False in (source.is_element, target.is_element):
-        subject.report(42, "keepSrcElementName is for a copy from an element to an element", copy)
+        document.report(42, "keepSrcElementName is for a copy from an element to an element", copy)
     elif source.whole and target.whole and source.whole.kind == target.whole.kind == "element":
         heads: list[QName | None] = [source.whole.name]
-        while (found := subject.defined("element", heads[-1])) and found.qname("substitutionGroup") not in heads:
+        while (found := document.defined("element", heads[-1])) and found.qname("substitutionGroup") not in heads:
             heads.append(found.qname("substitutionGroup"))
-        if target.whole.name not in heads and subject.imports.complete:
-            subject.report(94, f"a <{source.whole.name}> cannot stand for a <{target.whole.name}>", copy)
+        if target.whole.name not in heads and document.imports.complete:
+            document.report(94, f"a <{source.whole.name}> cannot stand for a <{target.whole.name}>", copy)

@@ -1,4 +1,4 @@
-"""The process that is being linted: its elements, and what the names in them refer to."""
+"""The XML of the process that is being linted, with look-ups from its names to declarations and WSDL definitions."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -31,7 +31,7 @@ def is_set(element: Element, attribute: str) -> bool:
 
 
 def repeated(keyed: Iterable[tuple[object, T]]) -> Iterator[T]:
-    """Each thing whose key an earlier one has."""
+    """Yields each item whose key an earlier item has. The key None never counts as repeated."""
     seen = set()
     for key, thing in keyed:
         if key in seen and key is not None:
@@ -40,7 +40,7 @@ def repeated(keyed: Iterable[tuple[object, T]]) -> Iterator[T]:
 
 
 class Document:
-    """Unlike the model, it takes a name to be in just the namespace that is written."""
+    """A process and its imports, as the rules see them. Unlike in the compiler's `look_up`, namespaces must match."""
 
     def __init__(self, root: Element, imports: Imports, log: Log) -> None:
         self.root, self.imports, self.log = root, imports, log
@@ -55,22 +55,27 @@ class Document:
                     self.definitions[_KINDS.get(item.tag, item.tag), QName(namespace, name)].append(item)
 
     def report(self, rule: int, message: str, at: Element, severity: Literal["error", "warning"] = "error") -> None:
+        """Logs a violation of the rule with this number, such as 72 for SA00072."""
         self.log.add(f"SA{rule:05}", severity, message, at.position)
 
     def all(self, *tags: str) -> list[Element]:
         return [each for each in self.elements if each.tag in tags]
 
     def defined(self, kind: str, name: QName | None) -> Element | None:
+        """Returns the imported definition of this kind (`message`, `portType`, `type`, ...) and name, or None."""
         return next(iter(self.definitions.get((kind, name), ())), None) if name else None
 
     def lacks(self, kind: str, name: QName | None) -> bool:
-        """Whether it is sure that no import defines it."""
+        """Returns whether the name is certainly undefined, which is not known while an import is missing."""
         if name and (kind, name.namespace) == ("type", XSD):
             return name.local not in BUILTIN_TYPES
         return self.imports.complete and name is not None and self.defined(kind, name) is None
 
     def declaration(self, at: Element, tag: str, name: str | None) -> Element | None:
-        """The nearest partnerLink, correlationSet or messageExchange. An onEvent looks in its own scope first."""
+        """Returns the nearest declaration of a partnerLink, correlationSet or messageExchange, or None.
+
+        An onEvent looks in its own scope first.
+        """
         scopes = (*(at.all("scope") if at.tag == "onEvent" else ()), *at.ancestors())
         found = (each for scope in scopes for each in self.within(scope, f"{tag}s", tag) if each.get("name") == name)
         return next(found, None)
@@ -79,6 +84,7 @@ class Document:
         return Element(scope.node, scope.file, self.root.namespace).within(wrapper, tag)
 
     def variable(self, at: Element, name: str | None) -> Declared | None:
+        """Returns the declaration, explicit or implicit, of the variable that is visible at an element."""
         inner = at
         for outer in at.ancestors() if name else ():
             own = next((each for each in self.within(outer, "variables", "variable") if each.get("name") == name), None)
@@ -98,13 +104,14 @@ class Document:
         return declared.type if declared else None
 
     def event_variables(self, event: Element) -> dict[str, DataType | None]:
+        """Returns the variables that an onEvent declares implicitly, with their types."""
         parts = self.parts(self.message(event, "input")) or {}
         mapped = event.within("fromParts", "fromPart")
         found = {each.get("toVariable") or "": parts.get(each.get("part") or "") for each in mapped}
         return found | ({name: data_type(event)} if (name := event.get("variable")) else {})
 
     def port_type(self, activity: Element) -> QName | None:
-        """That of the role which a message activity needs."""
+        """Returns the port type of the partner link role that a message activity uses."""
         link = self.declaration(activity, "partnerLink", activity.get("partnerLink"))
         kind = self.defined("partnerLinkType", link.qname("partnerLinkType")) if link else None
         name = link.get("partnerRole" if activity.tag == "invoke" else "myRole") if link else None
@@ -118,7 +125,7 @@ class Document:
         return next((each for each in operations if each.get("name") == activity.get("operation")), None)
 
     def message(self, activity: Element, direction: str) -> QName | None:
-        """The `input` or `output` of its operation. The output of a reply with a fault is that fault's."""
+        """Returns the `input` or `output` message of the activity's operation, or that of a reply's fault."""
         operation, fault = self.operation(activity), activity.qname("faultName")
         if operation and fault and direction == "output":
             return next(
@@ -132,7 +139,10 @@ class Document:
         return {each.get("name") or "": data_type(each) for each in found.all("part")} if found else None
 
     def lacks_alias(self, named: QName | None, carrier: DataType | None) -> bool:
-        """An alias for a part that the message lacks, or whose type no import defines, is none."""
+        """Returns whether the property certainly has no usable alias for the type `carrier`.
+
+        An alias is unusable if it names a part that the message lacks, or a part whose type no import defines.
+        """
         own = [e for e in self.aliases if e.qname("propertyName") == named and data_type(e) == carrier]
         parts = self.parts(carrier.name) if carrier and carrier.kind == "message" else None
         defined = [name for name, held in (parts or {}).items() if held is None or not self.lacks(held.kind, held.name)]

@@ -1,4 +1,4 @@
-"""All the rules on one file, in one pass."""
+"""The linter: runs all the static analysis rules on a file, and collects their diagnostics."""
 
 from collections.abc import Sequence
 
@@ -24,11 +24,12 @@ from .expressions import check_expressions
 from .messages import check_messages
 from .scopes import check_scopes
 
-_SAID_BY_RULE = {"SA00010": "undeclared-partner-link", "SA00088": "undeclared-correlation-set"}
+# The compiler's own diagnostic that each of these rules makes redundant, if both are at the same position.
+_SUPERSEDES = {"SA00010": "undeclared-partner-link", "SA00088": "undeclared-correlation-set"}
 
 
 def lint_file(file: str, import_path: Sequence[str]) -> list[Diagnostic]:
-    """In the order of the files, and in each by line."""
+    """Returns the diagnostics of the processes or nets that a path names, ordered by file and then by line."""
     allow_deep_nesting()
     log, found = Log(strict=True), list[Diagnostic]()
     try:
@@ -46,33 +47,33 @@ def _lint_process(file: str, search: SearchPath) -> list[Diagnostic]:
     log = Log(strict=True)
     try:
         root = read_root(file)
-        subject = Document(root, read_imports(root, log, search), log)
+        document = Document(root, read_imports(root, log, search), log)
     except CompileError as error:
         return [*log.diagnostics, *error.diagnostics]
     for check in (check_definitions, check_scopes, check_messages, check_copies, check_expressions):
-        check(subject)
-    unread: tuple[Diagnostic, ...] = ()
+        check(document)
+    fatal_errors: tuple[Diagnostic, ...] = ()
     try:
-        process = with_declarations(read_process(root, subject.imports.interfaces, log, OracleReader), log)
+        process = with_declarations(read_process(root, document.imports.interfaces, log, OracleReader), log)
         graph = ControlGraph(process, log)
         graph.check_peer_order(process)
         check_order(process, graph, log)
     except CompileError as error:
-        unread = error.diagnostics
+        fatal_errors = error.diagnostics
     rules = {BPEL: RULES.keys(), BPEL_ABSTRACT: OF_ABSTRACT_PROCESSES}.get(root.namespace, OF_OLDER_DIALECTS)
-    found = [_by_rule(each, subject) for each in (*log.diagnostics, *unread)]
+    found = [_with_event_variable_rule(each, document) for each in (*log.diagnostics, *fatal_errors)]
     found = [each for each in found if each.code in rules or each.code not in RULES]
-    told = {(_SAID_BY_RULE.get(each.code), each.position) for each in found}
-    found = [each for each in found if (each.code, each.position) not in told]
+    superseded = {(_SUPERSEDES.get(each.code), each.position) for each in found}
+    found = [each for each in found if (each.code, each.position) not in superseded]
     return sorted(found, key=lambda each: (each.position.file != file, each.position, each.code))
 
 
-def _by_rule(found: Diagnostic, subject: Document) -> Diagnostic:
-    """A variable that is not in sight may be one that an onEvent keeps to itself."""
-    if found.code == "undeclared-variable" and subject.root.namespace == BPEL:
-        for event in subject.all("onEvent"):
+def _with_event_variable_rule(found: Diagnostic, document: Document) -> Diagnostic:
+    """Turns an "undeclared variable" into SA00095 if an onEvent declares that variable for its own scope."""
+    if found.code == "undeclared-variable" and document.root.namespace == BPEL:
+        for event in document.all("onEvent"):
             for name in (
-                each for each in subject.event_variables(event) if found.message.startswith(f"the variable '{each}'")
+                each for each in document.event_variables(event) if found.message.startswith(f"the variable '{each}'")
             ):
                 message = f"the variable '{name}' belongs to the <onEvent> on line {event.position.line} alone"
                 return replace(found, code="SA00095", message=message)
