@@ -1,1 +1,1 @@
-"""Joins the processes of a job: which partner link leads to which."""
+"""Links the processes of a job into a composition, by connecting their partner links."""

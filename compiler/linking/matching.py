@@ -1,4 +1,4 @@
-"""Finds out which partner link leads to which. What stays unwired is the open environment."""
+"""Matches the partner links of a job's processes with each other. An unmatched link leads to the environment."""
 
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -19,7 +19,11 @@ _ENVIRONMENT = "environment"
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """One direction of a partner link that the process really uses."""
+    """One direction of a partner link, inbound or outbound, that some activity of the process uses.
+
+    `operations`: those that the process uses in this direction.
+    `starts`: those of them that create an instance.
+    """
 
     end: End
     link: bpel.PartnerLink
@@ -30,6 +34,7 @@ class Side:
 
 
 def sides(process: ProcessIndex, inbound: bool) -> list[Side]:
+    """Returns the partner links on which the process receives requests (if `inbound`) or invokes operations."""
     ports = process.inbound_ports if inbound else process.outbound_ports
     found = {}
     for link in process.partner_links:
@@ -44,9 +49,10 @@ def sides(process: ProcessIndex, inbound: bool) -> list[Side]:
 def declared_wires(
     deployment: Deployment, processes: Mapping[str, ProcessIndex], log: Log
 ) -> tuple[list[Wire], dict[End, Binding | None]]:
-    """The wires of the project file and the descriptors, and the links that these leave to the environment.
+    """Returns the wires that the project file and deployment descriptors declare, and the links they leave open.
 
-    `processes` is keyed by absolute path. The project file overrules a descriptor.
+    An open link leads to the environment. It is mapped to the descriptor's binding, or to None if the project file left
+    it open. The project file overrides a descriptor. `processes` is keyed by absolute path.
     """
     known = {
         str(end): end
@@ -65,11 +71,11 @@ def declared_wires(
     def end(binding: Binding) -> End:
         return End(processes[identity(binding.file)].name, binding.link)
 
-    overruled = {*outside, *(wire.client for wire in wires)}
+    overridden = {*outside, *(wire.client for wire in wires)}
     for binding in (*deployment.offers, *deployment.calls):
         if str(end(binding)) not in known:
             log.warn("unknown-name", f"there is no partner link '{end(binding)}'", binding.position)
-    for call in (each for each in deployment.calls if end(each) not in overruled):
+    for call in (each for each in deployment.calls if end(each) not in overridden):
         offers = list({end(each): each for each in deployment.offers if each.address == call.address}.values())
         basis = os.path.basename(call.position.file)
         wires += [Wire(end(call), end(offer), basis, shared=len(offers) > 1) for offer in offers]
@@ -79,11 +85,11 @@ def declared_wires(
 
 
 def _either_way(first: End, second: End, processes: Collection[ProcessIndex], position: Position) -> list[Wire]:
-    """A line of the project file joins two links in whichever directions they are used."""
-    sending, taking = (
+    """Returns the wires for one entry of the project file: one for each direction in which the links are used."""
+    sending, receiving = (
         {side.end for process in processes for side in sides(process, inbound)} for inbound in (False, True)
     )
-    pairs = [(a, b) for a, b in ((first, second), (second, first)) if a in sending and b in taking]
+    pairs = [(a, b) for a, b in ((first, second), (second, first)) if a in sending and b in receiving]
     if not pairs:
         raise fatal("bad-wire", f"neither of {first} and {second} sends anything that the other takes", position)
     return [Wire(client, provider, "project file") for client, provider in pairs]
@@ -92,17 +98,21 @@ def _either_way(first: End, second: End, processes: Collection[ProcessIndex], po
 def find_wiring(
     processes: Sequence[ProcessIndex], log: Log, given: Iterable[Wire], outside: Mapping[End, Binding | None]
 ) -> Wiring:
-    """Links that nothing has declared are matched by partner link type and role, or else by port type."""
+    """Returns the declared wires, together with wires that are inferred for the other links.
+
+    Links are matched by partner link type and role, or else by port type. `given` and `outside` are the two results of
+    `declared_wires`.
+    """
     providers = [side for process in processes for side in sides(process, inbound=True)]
     clients = [side for process in processes for side in sides(process, inbound=False)]
-    sending, taking = ({side.end: side for side in each} for each in (clients, providers))
+    sending, receiving = ({side.end: side for side in each} for each in (clients, providers))
     by_role = grouped(providers, lambda each: (each.link.type, each.role))
     wires = [wire for wire in given if wire.client in sending]
     declared = {*outside, *(wire.client for wire in wires)}
     wires += [
         Wire(w.provider, w.client, "callback")
         for w in wires
-        if w.provider in sending and w.provider not in declared and w.client in taking
+        if w.provider in sending and w.provider not in declared and w.client in receiving
     ]
     for client in clients:
         if (binding := outside.get(client.end)) and (candidates := _candidates(client, providers)[0]):
@@ -112,7 +122,7 @@ def find_wiring(
             )
             log.warn("open-link", message, binding.position)
     done = {*outside, *(wire.client for wire in wires)}
-    doubtful, pairs = [], {(wire.client, wire.provider) for wire in wires}
+    ambiguous, pairs = [], {(wire.client, wire.provider) for wire in wires}
     for client in (side for side in clients if side.end not in done):
         # A link that is declared to lead elsewhere has its partner already.
         for group in (by_role[client.link.type, client.role] if client.link.type else [], providers):
@@ -123,8 +133,8 @@ def find_wiring(
         if len(candidates) == 1:
             wires.append(Wire(client.end, candidates[0].end, basis))
         elif candidates:
-            doubtful.append((client, candidates))
-    for client, candidates in doubtful:
+            ambiguous.append((client, candidates))
+    for client, candidates in ambiguous:
         answers = all(client.operations.isdisjoint(each.starts) for each in candidates)
         callers = {wire.client for wire in wires if wire.provider == client.end and answers}
         wires += [Wire(client.end, each.end, "callback") for each in candidates if each.end in callers]
@@ -136,14 +146,17 @@ def find_wiring(
     for process in processes:
         wires = _with_assigned_endpoints(process, wires, log)
     for wire in wires:
-        taken = taking[wire.provider].operations if wire.provider in taking else frozenset()
-        for operation in sorted(sending[wire.client].operations - taken) if wire.client in sending else ():
+        received_operations = receiving[wire.provider].operations if wire.provider in receiving else frozenset()
+        for operation in (
+            sorted(sending[wire.client].operations - received_operations) if wire.client in sending else ()
+        ):
             message = f"{wire.client} sends {operation}, which {wire.provider} never receives"
             log.warn("never-received", message, sending[wire.client].link.position)
     return Wiring(tuple(wires))
 
 
 def _candidates(client: Side, providers: list[Side]) -> tuple[list[Side], str]:
+    """Returns the providers in other processes that fit the client, and a phrase for what they were matched by."""
     others = [each for each in providers if each.end.process != client.end.process]
     by_role = [
         each for each in others if client.link.type and (each.link.type, each.role) == (client.link.type, client.role)
@@ -160,7 +173,10 @@ def _candidates(client: Side, providers: list[Side]) -> tuple[list[Side], str]:
 
 
 def _with_assigned_endpoints(process: ProcessIndex, wires: list[Wire], log: Log) -> list[Wire]:
-    """A link that is given an endpoint leads to the environment, unless the endpoint comes from a wired link."""
+    """Adjusts the wires for the copies that assign an endpoint reference to a partner link.
+
+    Such a link leads to the environment, unless the endpoint comes from a wired link.
+    """
     copies = [copy for node in process.nodes for copy in bpel.copies(node)]
     if not any(isinstance(copy.target, bpel.Endpoint) for copy in copies):
         return wires

@@ -1,4 +1,4 @@
-"""Facts about a whole process that the lowering of its parts needs."""
+"""An index of a process's syntax tree: its activities, ports and types, as linking and lowering look them up."""
 
 from collections import defaultdict
 from itertools import pairwise
@@ -14,16 +14,23 @@ from bpelc.compiler.syntax.wsdl import Child, Operation, Shape
 
 
 class ProcessIndex:
+    """A checked process, with cached queries about it.
+
+    `name`: the name of the process, made unique within the job.
+    `nodes`: all activities of the syntax tree in pre-order, starting with the scope of the process.
+    `activities`: for each node, the IR's `Activity`, which results refer to.
+    """
+
     def __init__(self, process: bpel.Process, graph: ControlGraph, name: str) -> None:
         self.tree, self.graph, self.interfaces = process, graph, process.interfaces
         self.name = name
         self.nodes = list(bpel.descendants(process.scope))
         self.activities: dict[bpel.Activity, Activity] = {}
-        self.root = self._describe(process.scope, None)
+        self.root = self._add_activity(process.scope, None)
         self._shapes: dict[DataType, Shape | None] = {}
         self._thrown: dict[bpel.Scope, set[QName]] = {}
 
-    def _describe(self, node: bpel.Activity, parent: Activity | None) -> Activity:
+    def _add_activity(self, node: bpel.Activity, parent: Activity | None) -> Activity:
         # An invoke with inline handlers is one activity to its author, though it is read as a scope around an invoke.
         same = parent if node.implied and node.tag != "invoke" else self.activities.get(node)
         own = same or Activity(self.name, node.tag, node.name, node.position, parent, node.original)
@@ -31,12 +38,12 @@ class ProcessIndex:
             self.activities[node.body] = own
         self.activities[node] = own
         for child in bpel.children(node):
-            self._describe(child, own)
+            self._add_activity(child, own)
         return own
 
     @cached_property
     def reported(self) -> list[Activity]:
-        """The activities that the source spells out."""
+        """The activities that are written in the source, without the process itself and implied ones."""
         return [self.activities[node] for node in self.nodes[1:] if not node.implied]
 
     @cached_property
@@ -45,10 +52,12 @@ class ProcessIndex:
 
     @cached_property
     def start_ports(self) -> list[bpel.Port]:
+        """The ports on which a message creates an instance."""
         return [port for node in self._starts for port in bpel.inbound_ports(node)]
 
     @property
     def around_starts(self) -> list[Activity]:
+        """The activities that enclose a start activity."""
         return [outer for node in self._starts for outer in list(self.activities[node].outward())[1:]]
 
     @cached_property
@@ -87,12 +96,12 @@ class ProcessIndex:
         return None
 
     def expects_reply(self, port: bpel.Port, link: bpel.PartnerLink) -> bool:
-        """By the WSDL or, without it, by whether the process has a reply for the operation."""
+        """Returns whether the operation is request-response: by its WSDL or, without that, if it has a reply."""
         operation = self.operation(port, link, inbound=True)
         return operation.output is not None if operation else (port.partner_link, port.operation) in self._replied
 
     def inbound(self, link: str, operation: str) -> tuple[bpel.Port, bpel.PartnerLink] | None:
-        """A place where the process takes this operation."""
+        """Returns the first port that receives the operation, with its partner link, or None if there is none."""
         for port in self.inbound_ports:
             if (port.partner_link, port.operation) == (link, operation):
                 return port, next(each for each in self.partner_links if each.name == link)
@@ -103,7 +112,7 @@ class ProcessIndex:
         return [each for each in invokes if (each.port.partner_link, each.port.operation) == (link, operation)]
 
     def can_repeat(self, node: bpel.AnyActivity) -> bool:
-        """Whether it lies in a loop or an event handler."""
+        """Returns whether the activity is inside a loop or an event handler."""
         inside = [node, *self.graph.ancestors(node)]
         return any(
             isinstance(outer, bpel.While | bpel.RepeatUntil | bpel.ForEach)
@@ -112,18 +121,19 @@ class ProcessIndex:
         )
 
     def thrown_in(self, scope: bpel.Scope) -> set[QName]:
+        """Returns the faults of all the throw activities in the scope's body."""
         if scope not in self._thrown:
             self._thrown[scope] = {each.fault for each in bpel.descendants(scope.body) if isinstance(each, bpel.Throw)}
         return self._thrown[scope]
 
     def caught_type(self, catch: bpel.Catch) -> DataType | None:
-        """The type of the data that a handler asks for. In 1.1 that is the type of a variable declared elsewhere."""
+        """Returns the type of fault data that a handler catches. In 1.1 it is that of an outer variable."""
         if catch.type or catch.variable is None:
             return catch.type
         return self.declared_type(catch.variable) or DataType("type", QName(XSD, "anyType"))
 
     def declared_type(self, variable: str | None) -> DataType | None:
-        """The type of the outermost variable with this name."""
+        """Returns the type of the outermost variable with this name."""
         return next(iter(self._declared_types[variable or ""]), None)
 
     @cached_property
@@ -135,6 +145,7 @@ class ProcessIndex:
         return types
 
     def shape(self, data: DataType | None) -> Shape | None:
+        """Returns the content model of a type, or None if no import defines it."""
         if data and data not in self._shapes:
             self._shapes[data] = self._shape(data)
         return self._shapes[data] if data else None
@@ -159,7 +170,10 @@ class ProcessIndex:
         return DataType("type", part.type) if part and part.type else None
 
     def parts(self, data: DataType) -> tuple[list[str], bool]:
-        """The parts of a message type, and whether its WSDL says so. If not, those that the process names."""
+        """Returns the part names of a message type, and whether they come from its WSDL.
+
+        Without the WSDL, they are the parts that the process mentions.
+        """
         message = look_up(self.interfaces.messages, data.name)
         return (list(message.parts), True) if message else (list(self._named_parts[data]), False)
 

@@ -1,4 +1,4 @@
-"""From the files that a user names to checked processes or nets, and their wiring."""
+"""The front end's entry point: reads, checks and links the files that a user names."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from .wiring import Wiring
 
 @dataclass(frozen=True)
 class Sources:
-    """There are processes or nets, never both."""
+    """The checked input of a job: BPEL processes or open nets, never both, with their wiring and project file."""
 
     processes: list[ProcessIndex]
     nets: list[OpenNet]
@@ -34,6 +34,7 @@ class Sources:
 
 
 def read_sources(files: Sequence[str], import_path: Sequence[str] = ()) -> Sources:
+    """Reads, checks and links the files. A `CompileError` from here also holds the warnings given so far."""
     allow_deep_nesting()
     log = Log()
     try:
@@ -43,7 +44,7 @@ def read_sources(files: Sequence[str], import_path: Sequence[str] = ()) -> Sourc
 
 
 def _unique(name: str, taken: set[str]) -> str:
-    """Several processes may have one name; the later ones are numbered."""
+    """Returns the name, with a number appended if it is already taken, and adds the result to `taken`."""
     free = next(
         each for each in (name if number == 1 else f"{name}{number}" for number in count(1)) if each not in taken
     )

@@ -1,4 +1,4 @@
-"""Which partner link leads to which."""
+"""The wiring of a composition: the connections between the partner links of its processes."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from bpelc.compiler.records import cached_property, grouped
 
 
 class End(NamedTuple):
-    """A partner link of a process."""
+    """One end of a wire: a partner link of a process."""
 
     process: str
     link: str
@@ -18,9 +18,10 @@ class End(NamedTuple):
 
 @dataclass(frozen=True)
 class Wire:
-    """The invokes on `client` go to `provider`. `basis` tells a reader how that was found.
+    """A connection that takes the invokes on `client` to `provider`.
 
-    A one-way message goes down all of a link's `shared` wires at once.
+    `basis`: how the wire was found, in words for the user.
+    `shared`: a one-way message is sent on all the shared wires of a link at once.
     """
 
     client: End
@@ -42,7 +43,10 @@ class Wiring:
         return grouped(self.wires, lambda each: each.provider)
 
     def providers(self, client: End) -> list[End]:
-        """Several only for shared wires, and for the callbacks of a link that several partners call."""
+        """Returns the links that the client's invokes go to.
+
+        There are several only for shared wires, and for the callbacks of a link that several partners call.
+        """
         return [wire.provider for wire in self._from[client]]
 
     def is_shared(self, client: End) -> bool:
