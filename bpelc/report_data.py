@@ -1,4 +1,7 @@
-"""What a page shows of a job beyond its results. It is plain data, so it can come from another machine."""
+"""The data that the HTML report shows besides results: process diagrams, sources and generated models.
+
+It is plain data, so a cluster worker can send it back.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,9 +11,12 @@ Point = tuple[float, float]
 
 @dataclass(frozen=True)
 class Box:
-    """An activity, a `frame` around others, the `head` of a branch or a handler, or a `place` of a net.
+    """A rectangle in a process diagram.
 
-    `activity` is the name that results have for it. The y axis points down.
+    `shape`: `activity`, a `frame` around other boxes, the `head` of a branch or a handler, or a `place` of a net.
+    `kind`: what the box stands for, such as `invoke`. It selects the icon.
+    `activity`: the name by which results refer to the activity.
+    `x`, `y`: the top left corner. The y axis points down.
     """
 
     shape: str
@@ -28,7 +34,7 @@ class Box:
 
 @dataclass(frozen=True)
 class Wire:
-    """Of the kind `arrow`, `plain`, or `link`, whose four points are a Bézier curve."""
+    """A line in a process diagram. `kind` is `arrow`, `plain`, or `link`, whose four points are a Bézier curve."""
 
     kind: str
     points: tuple[Point, ...]
@@ -37,6 +43,8 @@ class Wire:
 
 @dataclass(frozen=True)
 class Picture:
+    """The diagram of one process or net."""
+
     process: str
     width: float
     height: float
@@ -46,7 +54,11 @@ class Picture:
 
 @dataclass(frozen=True)
 class ReportData:
-    """`sources` and `models` are texts by file name. `thresholds` are those of the properties in PCTL."""
+    """The report data of one job.
+
+    `sources`, `models`: the text of each input file and each generated model, by file name.
+    `thresholds`: the bound of each PCTL property that has one, by the property's name.
+    """
 
     pictures: tuple[Picture, ...]
     sources: Mapping[str, str]

@@ -1,1 +1,1 @@
-"""Jobs as text, as a page, as sequence diagrams, and in the formats that pipelines read."""
+"""Output formats for results: text, HTML, sequence diagrams, SARIF and JUnit XML."""

@@ -1,4 +1,7 @@
-"""Blocks that nest: in a column, side by side, in a frame. Control enters and leaves each on its axis."""
+"""Layout of block-structured diagrams: figures are stacked in columns, set side by side, and nested in frames.
+
+Control flow enters a figure at the top of its vertical axis, and leaves at the bottom.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,18 +9,24 @@ from dataclasses import dataclass, field, replace
 from bpelc.report_data import Box, Point, Wire
 
 GAP, PAD, HEADING = 18, 10, 24
-_LONGEST = 30
-_WIDEST = 900
+_MAX_LABEL_LENGTH = 30
+_MAX_ROW_WIDTH = 900
 
 
-def shortened(text: str, longest: int = _LONGEST) -> str:
-    """The end of a condition tells it from its neighbours."""
+def shortened(text: str, longest: int = _MAX_LABEL_LENGTH) -> str:
+    """Shortens a text by cutting out its middle, since similar conditions often differ only at the end."""
     return text if len(text) <= longest else f"{text[: longest // 3]}…{text[1 - 2 * longest // 3 :]}"
 
 
 @dataclass
 class Figure:
-    """`parts` are placed by their top left corner. One that `stops` leads nowhere. It `shows` an activity, or None."""
+    """A laid-out rectangle of a diagram.
+
+    `axis`: the x coordinate at which control flow enters and leaves.
+    `parts`: the nested figures, each with the offset of its top left corner.
+    `stops`: no control flow leaves the figure, as after a throw.
+    `shows`: the activity that the figure stands for, or None.
+    """
 
     width: float
     height: float
@@ -29,7 +38,7 @@ class Figure:
     shows: object = None
 
     def placed(self) -> Iterator[tuple[float, float, "Figure"]]:
-        """This figure and all in it, outer ones first."""
+        """Yields this figure and all figures inside it with their offsets from it, outer ones first."""
         pending = [(0.0, 0.0, self)]
         while pending:
             yield (found := pending.pop())
@@ -41,12 +50,14 @@ def moved(points: Sequence[Point], right: float, down: float) -> tuple[Point, ..
 
 
 def single(box: Box) -> Figure:
+    """Returns a figure of one box, sized to fit its text."""
     width = max(7.8 * len(shortened(box.title)) + 40, 6.0 * len(shortened(box.detail)) + 40, 70)
     height = 38 if box.detail else 24
     return Figure(width, height, width / 2, box=replace(box, width=width, height=height))
 
 
 def column(figures: Sequence[Figure]) -> Figure:
+    """Stacks figures on a common axis, joined by arrows."""
     axis = max((each.axis for each in figures), default=PAD)
     whole = Figure(axis + max((each.width - each.axis for each in figures), default=PAD), 0, axis)
     for each in figures:
@@ -59,7 +70,7 @@ def column(figures: Sequence[Figure]) -> Figure:
 
 
 def rows(lines: Sequence[Sequence[Figure]], between: float = GAP) -> Figure:
-    """Each line centred, and nothing joined."""
+    """Stacks rows of figures, each row centred, with no connecting lines."""
     widths = [sum(each.width for each in line) + GAP * (len(line) - 1) for line in lines]
     whole = Figure(max(widths, default=PAD), 0, max(widths, default=PAD) / 2)
     for line, width in zip(lines, widths, strict=True):
@@ -72,16 +83,18 @@ def rows(lines: Sequence[Sequence[Figure]], between: float = GAP) -> Figure:
 
 
 def wrapped(figures: Sequence[Figure]) -> list[list[Figure]]:
-    """In lines that are not too wide to take in."""
+    """Breaks a row of figures into rows that are narrow enough to read."""
     lines: list[list[Figure]] = [[]]
     for each in figures:
-        lines += [[]] if lines[-1] and sum(other.width + GAP for other in lines[-1]) + each.width > _WIDEST else []
+        lines += (
+            [[]] if lines[-1] and sum(other.width + GAP for other in lines[-1]) + each.width > _MAX_ROW_WIDTH else []
+        )
         lines[-1].append(each)
     return lines
 
 
-def fan(branches: Sequence[Figure]) -> Figure:
-    """Control parts above the branches, and meets below them."""
+def fork_join(branches: Sequence[Figure]) -> Figure:
+    """Sets branches side by side, with a fork above them and a join below."""
     row = rows([branches])
     axes = [left + each.axis for left, _, each in row.parts] or [row.axis]
     axis, bottom = (axes[0] + axes[-1]) / 2, row.height + GAP + PAD
@@ -93,6 +106,7 @@ def fan(branches: Sequence[Figure]) -> Figure:
 
 
 def looped(body: Figure) -> Figure:
+    """Adds a back edge from the bottom of the body to its top."""
     axis, bottom = body.axis + GAP, body.height + GAP + PAD
     back = ((axis, bottom), (0, bottom), (0, 4), (axis, 4))
     wires = [
@@ -104,7 +118,10 @@ def looped(body: Figure) -> Figure:
 
 
 def framed(box: Box, body: Figure, beside: Sequence[Figure] = (), joined: bool = True) -> Figure:
-    """The figures `beside` the body stand below each other, to its right."""
+    """Puts a titled frame around the body, with the figures `beside` stacked to its right.
+
+    `joined`: draw lines from the frame to the top and the bottom of the body.
+    """
     side = rows([[each] for each in beside]) if beside else None
     inner = body.width + (GAP + side.width if side else 0)
     width = max(inner + 2 * PAD, 7.8 * len(shortened(box.title)) + 6.0 * len(shortened(box.detail)) + 46)

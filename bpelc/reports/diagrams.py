@@ -1,4 +1,4 @@
-"""A run as a sequence diagram in PlantUML or Mermaid, in the form that scenarios read."""
+"""Writes a counterexample as a sequence diagram in PlantUML or Mermaid, which can be read back as a scenario."""
 
 import re
 from collections.abc import Sequence
@@ -9,12 +9,12 @@ from bpelc.backends.rendering import render
 from bpelc.results import Result, Step
 
 Notation = Literal["plantuml", "mermaid"]
-_UNTOLD = ("ran(", "chooses(", "draws(")
+_HIDDEN_EVENTS = ("ran(", "chooses(", "draws(")  # The events that get no note in a diagram.
 
 
 @dataclass(frozen=True)
 class _Line:
-    """A step. Where it has a `receipt`, that later step is part of the same arrow."""
+    """One row of the diagram: a step and, if it sends a message, possibly the `receipt` that shares its arrow."""
 
     step: Step
     receipt: Step | None = None
@@ -23,7 +23,8 @@ class _Line:
         return any(each and each.message and each.process == process for each in (self.step, self.receipt))
 
 
-def _answers_to(receipt: Step, sent: Step) -> bool:
+def _receives(receipt: Step, sent: Step) -> bool:
+    """Returns whether the step `receipt` can be the receiving of the message that the step `sent` sends."""
     mine, theirs = receipt.message, sent.message
     if mine is None or theirs is None or theirs.inbound or sent.process == receipt.process:
         return False
@@ -32,17 +33,20 @@ def _answers_to(receipt: Step, sent: Step) -> bool:
 
 
 def _lines(trace: Sequence[Step]) -> list[_Line]:
-    """Down a lifeline, a diagram has its arrows in one order. So a message that crosses others stays in two halves."""
+    """Returns the rows for a trace, with the sending and receiving of a message merged into one arrow where possible.
+
+    A diagram orders the arrows on each lifeline, so a message that crosses others stays as two separate arrows.
+    """
     lines: list[_Line] = []
-    open_: list[_Line] = []
+    in_transit: list[_Line] = []
     for step in trace:
         inbound = step.message is not None and step.message.inbound
-        sent = next((each for each in open_ if _answers_to(step, each.step)), None) if inbound else None
+        sent = next((each for each in in_transit if _receives(step, each.step)), None) if inbound else None
         lines.append(_Line(step))
         if sent is None:
-            open_ += lines[-1:] if step.message and step.message.peers and not inbound else []
+            in_transit += lines[-1:] if step.message and step.message.peers and not inbound else []
             continue
-        open_ = [each for each in open_ if each is not sent]
+        in_transit = [each for each in in_transit if each is not sent]
         at = next(index for index in reversed(range(len(lines))) if lines[index] is sent)
         if not any(each.involves(step.process) for each in lines[at + 1 : -1]):
             lines[at], lines[-1:] = replace(sent, receipt=step), []
@@ -52,34 +56,37 @@ def _lines(trace: Sequence[Step]) -> list[_Line]:
     return lines
 
 
-def link_of(step: Step, processes: Sequence[str]) -> str:
-    """The lifeline of whoever is at the other end of the step's partner link."""
+def partner_lifeline(step: Step, processes: Sequence[str]) -> str:
+    """Returns the name of the lifeline for the partner at the other end of the step's partner link."""
     link = step.message.link if step.message else ""
     return "environment" if not link else f"{step.process}.{link}" if processes[1:] or link in processes else link
 
 
 def _plain(text: str) -> str:
-    """Both notations have markup and macros."""
+    """Removes the characters that either notation would read as markup or macros."""
     return re.sub(r"[^\w ,.:'-]|__+|--+", " ", text).strip()
 
 
 def diagram(result: Result, notation: Notation = "plantuml") -> str:
-    """The result's counterexample. As a `forbidden` scenario, it is violated by that same run."""
+    """Returns the result's counterexample as a sequence diagram.
+
+    Used as a `forbidden` scenario, the diagram is violated by that same run.
+    """
     if notation not in ("plantuml", "mermaid"):
         raise ValueError(f"there is no notation '{notation}'")
     processes = list(dict.fromkeys(step.process for step in result.trace))
-    again = result.trace[result.loop :][:1] if result.loop is not None else ()
+    loop_start = result.trace[result.loop :][:1] if result.loop is not None else ()
     lifelines = {name: f"p{number}" for number, name in enumerate(processes, 1)}
     rows: list[dict[str, object]] = []
     for line in _lines(result.trace):
         step, message, own = line.step, line.step.message, lifelines[line.step.process]
-        if any(each is step or each is line.receipt for each in again):
+        if any(each is step or each is line.receipt for each in loop_start):
             rows.append({"over": own, "text": "From here, again and again"})
         if message:
-            other = line.receipt.process if line.receipt else link_of(step, processes)
+            other = line.receipt.process if line.receipt else partner_lifeline(step, processes)
             ends = (own, lifelines.setdefault(other, f"p{len(lifelines) + 1}"))[:: -1 if message.inbound else 1]
             rows.append({"ends": ends, "is_answer": message.is_answer, "text": _plain(message.label)})
-        elif not step.event.startswith(_UNTOLD):
+        elif not step.event.startswith(_HIDDEN_EVENTS):
             rows.append({"over": own, "text": _plain(step.text)})
     names = {key: _plain(name) or key for name, key in lifelines.items()}
     return render(

@@ -1,4 +1,7 @@
-"""A process as a designer draws it: from the top down, with branches side by side and handlers beside their scope."""
+"""Draws the diagram of a process or net for the HTML report.
+
+A process looks as in a BPEL editor: top down, with branches side by side and handlers beside their scope.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,7 +15,7 @@ from bpelc.compiler.reading.pnml import NetTransition, OpenNet, Place
 from bpelc.compiler.syntax import bpel
 from bpelc.report_data import Box, Picture, Point, Wire
 
-from .block_layout import GAP, PAD, Figure, column, fan, framed, looped, moved, rows, single, wrapped
+from .block_layout import GAP, PAD, Figure, column, fork_join, framed, looped, moved, rows, single, wrapped
 
 _RANK_GAP = 40
 
@@ -21,9 +24,9 @@ def _box(shape: str, kind: str, title: str, detail: str, activity: str, at: Posi
     return Box(shape, kind, one_line(title), one_line(detail), activity, at.file, at.line, 0, 0, 0, 0)
 
 
-def _of(node: bpel.Activity, shape: str, detail: str = "") -> Box:
-    told = f"{node.tag if node.name else ''} {detail}"
-    return _box(shape, node.tag, node.name or node.tag, told, node.name or node.tag, node.position)
+def _activity_box(node: bpel.Activity, shape: str, detail: str = "") -> Box:
+    subtitle = f"{node.tag if node.name else ''} {detail}"
+    return _box(shape, node.tag, node.name or node.tag, subtitle, node.name or node.tag, node.position)
 
 
 def _branch(kind: str, title: str, at: Position, body: bpel.AnyActivity | None) -> Figure:
@@ -52,7 +55,7 @@ def _handlers(scope: bpel.Scope) -> Iterator[Figure]:
 
 
 def _ranked(flow: bpel.Flow) -> list[list[bpel.AnyActivity]]:
-    """Each branch comes below those whose links it waits for."""
+    """Arranges the branches of a flow in layers, each branch below those whose links it waits for."""
     if not flow.links:
         return [list(flow.activities)]
     inside = [(branch, node) for branch in flow.activities for node in bpel.descendants(branch)]
@@ -75,11 +78,11 @@ def _ranked(flow: bpel.Flow) -> list[list[bpel.AnyActivity]]:
 
 
 def _branching(node: bpel.Activity, *ranks: list[Figure]) -> Figure:
-    """Branches that do not fit in one line stand in their frame unjoined."""
+    """Frames the branches of a flow, if or pick. Fork and join lines are drawn only if they fit in one row."""
     lines = [line for rank in ranks for line in (wrapped(rank) if rank[2:] else [rank])]
     if len(lines) == 1:
-        return framed(_of(node, "frame"), fan(lines[0]))
-    return framed(_of(node, "frame"), rows(lines, _RANK_GAP if ranks[1:] else GAP), joined=False)
+        return framed(_activity_box(node, "frame"), fork_join(lines[0]))
+    return framed(_activity_box(node, "frame"), rows(lines, _RANK_GAP if ranks[1:] else GAP), joined=False)
 
 
 def _detail(node: bpel.AnyActivity) -> str:
@@ -101,7 +104,9 @@ def _figure(node: bpel.AnyActivity) -> Figure:
         case bpel.Sequence():
             figure = column([_figure(each) for each in node.activities])
             figure = (
-                framed(_of(node, "frame"), figure) if (node.sources or node.targets) and not node.implied else figure
+                framed(_activity_box(node, "frame"), figure)
+                if (node.sources or node.targets) and not node.implied
+                else figure
             )
         case bpel.Flow():
             figure = _branching(node, *([_figure(each) for each in rank] for rank in _ranked(node)))
@@ -115,30 +120,30 @@ def _figure(node: bpel.AnyActivity) -> Figure:
             figure = _branching(node, events)
         case bpel.While():
             figure = framed(
-                _of(node, "frame"),
+                _activity_box(node, "frame"),
                 looped(_branch("condition", node.condition.text, node.condition.position, node.body)),
             )
         case bpel.RepeatUntil():
             test = _branch("condition", f"until {node.condition.text}", node.condition.position, None)
-            figure = framed(_of(node, "frame"), looped(column([_figure(node.body), test])))
+            figure = framed(_activity_box(node, "frame"), looped(column([_figure(node.body), test])))
         case bpel.ForEach():
             span = f"{node.first.text} to {node.last.text}{', parallel' * node.parallel}"
-            figure = framed(_of(node, "frame", span), looped(_figure(node.body)))
+            figure = framed(_activity_box(node, "frame", span), looped(_figure(node.body)))
         case bpel.Scope():
             figure, handlers = _figure(node.body), list(_handlers(node))
-            figure = framed(_of(node, "frame"), figure, handlers) if handlers or not node.implied else figure
+            figure = framed(_activity_box(node, "frame"), figure, handlers) if handlers or not node.implied else figure
         case _:
             figure = (
                 column([])
                 if node.implied and isinstance(node, bpel.Signal)
-                else single(_of(node, "activity", _detail(node)))
+                else single(_activity_box(node, "activity", _detail(node)))
             )
             figure.stops = isinstance(node, bpel.Throw | bpel.Rethrow | bpel.Exit)
     return Figure(figure.width, figure.height, figure.axis, [(0, 0, figure)], stops=figure.stops, shows=node)
 
 
 def _curve(start: Point, end: Point, boxes: list[Box]) -> tuple[Point, ...]:
-    """It bends around the activities that are in its way."""
+    """Returns the points of a link's Bézier curve, which bends around the activities in its way."""
     (x, y), (x2, y2) = start, end
     between = (
         (each for each in boxes if each.shape != "frame" and y < each.y < y2 - each.height)
@@ -154,7 +159,7 @@ def _curve(start: Point, end: Point, boxes: list[Box]) -> tuple[Point, ...]:
 
 def draw_process(name: str, process: bpel.Process) -> Picture:
     scope = process.scope
-    whole = framed(_of(scope, "frame"), _figure(scope.body), list(_handlers(scope)), joined=False)
+    whole = framed(_activity_box(scope, "frame"), _figure(scope.body), list(_handlers(scope)), joined=False)
     boxes, wires = list[Box](), list[Wire]()
     starts, ends = dict[bpel.Link, tuple[Point, bpel.Expression | None]](), dict[bpel.Link, Point]()
     for x, y, figure in whole.placed():

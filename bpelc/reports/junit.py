@@ -1,4 +1,7 @@
-"""Jobs as JUnit XML: a suite per job, and a case per result. What is unknown is an error, since a skip would pass."""
+"""Writes results as JUnit XML, with a test suite per job and a test case per result.
+
+An unknown verdict is an error, since a skipped test would count as passing.
+"""
 
 from collections.abc import Iterable
 
@@ -11,7 +14,8 @@ from bpelc.results import Job, Result
 _TAGS = {"violated": "failure", "unknown": "error"}
 
 
-def _story(result: Result) -> list[str]:
+def _details(result: Result) -> list[str]:
+    """Returns the lines of a test case's text: source locations, counterexample, bounds and assumptions."""
     lines = [f"{each.file}:{each.line}: {each.activity}" for each in result.locations]
     lines += (f"{n}. {step.file}:{step.line}: {step}" for n, step in enumerate(result.trace, 1))
     lines += [] if result.loop is None else [f"The run repeats from step {result.loop + 1}."]
@@ -23,7 +27,8 @@ def _add(case: etree._Element, tag: str, lines: Iterable[str], **attributes: str
     element.text = "\n".join(map(one_line, lines))
 
 
-def _counted(group: etree._Element) -> etree._Element:
+def _with_counts(group: etree._Element) -> etree._Element:
+    """Sets the numbers of tests, failures and errors on a suite or a group of suites, and returns it."""
     for name, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
         group.set(name, str(sum(1 for _ in group.iter(tag))))
     return group
@@ -38,12 +43,12 @@ def _suite(job: Job) -> etree._Element:
             _add(
                 case,
                 _TAGS[result.verdict],
-                _story(result),
+                _details(result),
                 type=result.verdict,
                 message=result.reason or result.verdict,
             )
-        elif told := [*filter(None, [number_of(result)]), *_story(result)]:
-            _add(case, "system-out", told)
+        elif output := [*filter(None, [number_of(result)]), *_details(result)]:
+            _add(case, "system-out", output)
     errors = [each for each in job.diagnostics if each.severity == "error"]
     for error in errors:
         case = etree.SubElement(suite, "testcase", name=one_line(f"{error.code} at {error.position}"), classname=name)
@@ -52,10 +57,11 @@ def _suite(job: Job) -> etree._Element:
         etree.SubElement(suite, "testcase", name="lint", classname=name)
     if warnings := [str(each) for each in job.diagnostics if each.severity == "warning"]:
         _add(suite, "system-err", warnings)
-    return _counted(suite)
+    return _with_counts(suite)
 
 
 def junit(jobs: Iterable[Job]) -> str:
+    """Returns the jobs' results and diagnostics as a JUnit XML document."""
     suites = etree.Element("testsuites", name="bpelc")
     suites.extend([_suite(job) for job in jobs])
-    return etree.tostring(_counted(suites), encoding="us-ascii", xml_declaration=True, pretty_print=True).decode()
+    return etree.tostring(_with_counts(suites), encoding="us-ascii", xml_declaration=True, pretty_print=True).decode()

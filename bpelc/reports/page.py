@@ -1,4 +1,4 @@
-"""Jobs as one page of HTML that needs no network."""
+"""Writes the HTML report: one self-contained page that needs no network."""
 
 import json
 from collections import Counter, defaultdict
@@ -13,7 +13,7 @@ from bpelc.results import Job, Result, Step
 from bpelc.version import version
 
 from .block_layout import shortened
-from .diagrams import diagram, link_of
+from .diagrams import diagram, partner_lifeline
 from .sweep_plot import plot
 
 _STATUS = {0: "holds", 1: "violated", 2: "error", 3: "unknown"}
@@ -21,22 +21,22 @@ View = dict[str, Any]
 
 
 class _Boxes:
-    """Finds the box that a step or a place is about, by its number in the job."""
+    """Finds the diagram box for a step or a source location. Boxes are numbered across all the diagrams of a job."""
 
-    def __init__(self, exhibits: ReportData) -> None:
+    def __init__(self, report_data: ReportData) -> None:
         self._on_line: dict[tuple[str, int], list[tuple[int, str, str]]] = defaultdict(list)
         self._named: dict[tuple[str, str], list[tuple[int, int]]] = defaultdict(list)
-        boxes = ((picture.process, box) for picture in exhibits.pictures for box in picture.boxes)
+        boxes = ((picture.process, box) for picture in report_data.pictures for box in picture.boxes)
         for number, (process, box) in enumerate(boxes):
             self._on_line[box.file, box.line].append((number, process, box.activity))
             self._named[process, box.activity].append((box.line, number))
 
-    def of_place(self, file: str, line: int, activity: str) -> list[int]:
+    def of_location(self, file: str, line: int, activity: str) -> list[int]:
         here = self._on_line[file, line]
         return [n for n, _, name in here if name == activity] or [n for n, _, name in here if not name][:1]
 
     def of_step(self, step: Step) -> int | None:
-        """A step may be on a line inside its activity, as that of a copy is."""
+        """Returns the box of a step's activity. The step's line may be inside the activity, as that of a copy is."""
         here = {
             name: number for number, process, name in self._on_line[step.file, step.line] if process == step.process
         }
@@ -45,7 +45,10 @@ class _Boxes:
 
 
 def _other_end(step: Step, processes: Sequence[str], later: Iterable[Step]) -> str | None:
-    """Where the step's arrow goes. A message between two processes has its arrow where it is sent."""
+    """Returns the lifeline at the other end of the step's arrow, or None if the step has no arrow.
+
+    A message between two processes gets its arrow at the step that sends it.
+    """
     if step.message is None or (step.message.peers and step.message.inbound):
         return None
     peers = step.message.peers
@@ -54,11 +57,12 @@ def _other_end(step: Step, processes: Sequence[str], later: Iterable[Step]) -> s
         if peers[1:]
         else peers[0]
         if peers
-        else link_of(step, processes)
+        else partner_lifeline(step, processes)
     )
 
 
 def _run(title: str, trace: Sequence[Step], loop: int | None, boxes: _Boxes) -> View:
+    """Returns a trace as `page.js` reads it. `spins` says that it ends in a loop of internal steps."""
     processes = list(dict.fromkeys(step.process for step in trace))
     lifelines, steps = dict[str, int](), []
     for number, step in enumerate(trace):
@@ -103,7 +107,7 @@ def _runs(result: Result, boxes: _Boxes) -> Iterator[View]:
 
 
 def _bar(result: Result, threshold: float | None) -> View | None:
-    """A number, or the two ends of one, on an axis from 0."""
+    """Returns the bar for a number or range, in percent of an axis from 0, or None if there is no finite value."""
     ends = result.range or (result.exact and (result.exact, result.exact))
     if not ends or ends[0] == INFINITY:
         return None
@@ -117,13 +121,13 @@ def _bar(result: Result, threshold: float | None) -> View | None:
 
 
 def _job(job: Job, command: str | None) -> View:
-    exhibits = job.exhibits or ReportData((), {}, {}, {})
-    boxes = _Boxes(exhibits)
+    report_data = job.exhibits or ReportData((), {}, {}, {})
+    boxes = _Boxes(report_data)
     results = [
         {
             "result": each,
             "number": number_of(each),
-            "bar": _bar(each, exhibits.thresholds.get(each.name)),
+            "bar": _bar(each, report_data.thresholds.get(each.name)),
             "proved": each.proof and readable(from_exact(each.proof.bound)),
         }
         for each in job.results
@@ -132,7 +136,7 @@ def _job(job: Job, command: str | None) -> View:
         {
             "runs": list(_runs(each, boxes)),
             "places": [
-                {"file": at.file, "line": at.line, "boxes": boxes.of_place(at.file, at.line, at.activity)}
+                {"file": at.file, "line": at.line, "boxes": boxes.of_location(at.file, at.line, at.activity)}
                 for at in each.locations
             ],
             "dead": each.verdict == "violated"
@@ -148,17 +152,18 @@ def _job(job: Job, command: str | None) -> View:
         "states": max((each.states or 0 for each in job.results), default=0),
         "seconds": max((each.seconds for each in job.results), default=0),
         "results": results,
-        "script": {"results": script, "sources": exhibits.sources},
-        "exhibits": exhibits,
+        "script": {"results": script, "sources": report_data.sources},
+        "report_data": report_data,
         "sweep": job.sweep and plot(job.sweep),
         "command": command,
     }
 
 
 def html(jobs: Iterable[Job], command: Callable[[Job], str] | None = None) -> str:
-    """Jobs that were verified with `exhibits=True` show their processes, sources and models.
+    """Returns the HTML report of the jobs. With several jobs, it opens on a table of them.
 
-    `command` gives the command line that reproduces a job. Several jobs open on a table.
+    Jobs that were verified with `exhibits=True` also show their process diagrams, sources and models. `command` gives
+    the command line that reproduces a job.
     """
     views = [_job(job, command and command(job)) for job in jobs]
     assets = {

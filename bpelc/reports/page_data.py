@@ -1,4 +1,4 @@
-"""Collects a job's exhibits."""
+"""Collects a job's data for the HTML report: process diagrams, source texts and generated models."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -13,13 +13,13 @@ from bpelc.report_data import ReportData
 
 from .drawing import draw_net, draw_process
 
-_LONGEST_MODEL = 300_000  # Characters.
+_MAX_MODEL_LENGTH = 300_000  # Characters.
 _ROUND = re.compile(r"refinement-(\d+)")
 _OUTPUT = re.compile(r"output-\d+\.txt|.*\.(?:trail|json|tra|sta|lab|java|py|svg)")
 
 
 def _last_rounds(kept: Path) -> Iterator[Path]:
-    """Each folder with a search in it, but of the rounds of one refinement just the last."""
+    """Yields the folders in which a checker ran. Of the rounds of one refinement loop, only the last is included."""
     last: dict[Path, tuple[int, Path]] = {}
     for folder in sorted({each.parent for each in kept.rglob("*") if each.is_file()}):
         number = _ROUND.fullmatch(folder.name)
@@ -38,10 +38,11 @@ def _kept_models(kept: Path) -> dict[str, str]:
 
 
 def _abridged(text: str) -> str:
-    return text if len(text) <= _LONGEST_MODEL else f"{text[:_LONGEST_MODEL]}\n... (--keep DIR saves all of it)\n"
+    return text if len(text) <= _MAX_MODEL_LENGTH else f"{text[:_MAX_MODEL_LENGTH]}\n... (--keep DIR saves all of it)\n"
 
 
 def collect_report_data(sources: Sources, properties: Iterable[Property], kept: Path) -> ReportData:
+    """Returns the report data of a job. `kept` is the folder in which the checkers' files were saved."""
     pictures = (*(draw_process(each.name, each.tree) for each in sources.processes), *map(draw_net, sources.nets))
     texts = {}
     for file in dict.fromkeys(box.file for picture in pictures for box in picture.boxes):

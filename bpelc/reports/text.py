@@ -1,4 +1,4 @@
-"""Results as text for a person."""
+"""Formats results and diagnostics as lines of text for the terminal."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -12,11 +12,14 @@ from bpelc.numbers import number_of, readable
 from bpelc.results import Answer, Job, Proof, Result, Size, Step, Sweep
 
 _STYLES = {"holds": "green", "violated": "bold red", "unknown": "yellow", "error": "bold red", "warning": "yellow"}
-_MOST_PLACES = 12
+_MAX_ITEMS = 12
 
 
 class Line:
-    """Each part is a text, or a text and its style in Rich, which is slow to load and only a terminal needs."""
+    """A line of output. Each part is a string, or a string and its Rich style.
+
+    Rich's own classes are not used, since Rich is slow to import and only a terminal needs it.
+    """
 
     def __init__(self, *parts: str | tuple[str, str]) -> None:
         self.parts = parts
@@ -50,17 +53,18 @@ def diagnostic_lines(diagnostic: Diagnostic) -> Iterator[Line]:
 
 
 def job_lines(job: Job) -> Iterator[Line]:
+    """Yields the report of a job: verdicts, counterexamples, proofs and assumptions."""
     if not job.results:
         return
     yield styled(" ".join(job.files), "bold")
     for wire in job.wires:
         yield styled(f"  wired {wire}", "dim")
-    yield from _table(job.sweep) if job.sweep else _verdicts(job.results)
+    yield from _sweep_table(job.sweep) if job.sweep else _verdicts(job.results)
     shared = [each for each in job.results[0].assumes if all(each in result.assumes for result in job.results)]
-    told: dict[str, str] = {}
+    printed: dict[str, str] = {}
     for result in job.results:
         if result.reason and (job.sweep is None or result.verdict == "unknown"):
-            yield from _details(result, shared, told)
+            yield from _details(result, shared, printed)
         if result.conforming:
             yield from [] if result.reason else [Line(), styled(f"{result.name}:", _STYLES[result.verdict])]
             yield styled("  A run that conforms:")
@@ -82,7 +86,7 @@ def _verdicts(results: Sequence[Result]) -> Iterator[Line]:
         yield Line("  ", verdict, f"  {result.name:{width}}  ", number, ("; ".join(facts), "dim"))
 
 
-def _table(sweep: Sweep) -> Iterator[Line]:
+def _sweep_table(sweep: Sweep) -> Iterator[Line]:
     def cell(result: Result) -> Line:
         number = number_of(result)
         verdict = ("" if number and result.verdict == "holds" else result.verdict, _STYLES[result.verdict])
@@ -122,12 +126,17 @@ def _proof(result: Result, proof: Proof) -> Iterator[Line]:
     )
 
 
-def _details(result: Result, shared: list[str], told: dict[str, str]) -> Iterator[Line]:
+def _details(result: Result, shared: list[str], printed: dict[str, str]) -> Iterator[Line]:
+    """Yields the reason, source lines and counterexample of a result.
+
+    `shared`: the assumptions of all results, which are printed once, at the end.
+    `printed`: each trace that was already printed, with the name of the result that it was printed for.
+    """
     yield Line()
     yield Line((result.name, _STYLES[result.verdict]), f": {one_line(result.reason or '')}.")
     for place in result.locations:
         yield Line(f"  {place.file}:{place.line} ", ("| " + _source(place.file, place.line), "dim"))
-    if result.trace and (first := told.setdefault(repr((result.trace, result.loop)), result.name)) != result.name:
+    if result.trace and (first := printed.setdefault(repr((result.trace, result.loop)), result.name)) != result.name:
         yield styled(f"  The run is the same as for {first}.")
     elif result.trace:
         heading = "The most probable run" if result.exact or result.range else "The shortest run found"
@@ -156,12 +165,13 @@ def _listed(heading: str, items: list[str], indent: str, blank_line: bool = Fals
     if items:
         yield from [Line()] if blank_line else []
         yield styled(f"{indent}{heading}:", "dim")
-        yield from (styled(f"{indent}  - {one_line(item)}", "dim") for item in items[:_MOST_PLACES])
-        if items[_MOST_PLACES:]:
-            yield styled(f"{indent}  and {len(items) - _MOST_PLACES} more, which --format json lists", "dim")
+        yield from (styled(f"{indent}  - {one_line(item)}", "dim") for item in items[:_MAX_ITEMS])
+        if items[_MAX_ITEMS:]:
+            yield styled(f"{indent}  and {len(items) - _MAX_ITEMS} more, which --format json lists", "dim")
 
 
 def size_lines(sizes: Sequence[Size]) -> Iterator[Line]:
+    """Yields the table of the model's size after each stage."""
     yield from [styled(f"{'':18} {'places':>8} {'transitions':>12} {'variables':>10}", "bold")] if sizes else []
     yield from (
         styled(f"{each.stage:18} {each.places:8,} {each.transitions:12,} {each.variables:10,}") for each in sizes
@@ -169,13 +179,14 @@ def size_lines(sizes: Sequence[Size]) -> Iterator[Line]:
 
 
 def outcome_lines(job: Job, sends: list[str]) -> Iterator[Line]:
+    """Yields each possible outcome of a job, as the answer to each of the messages in `sends`."""
     for number, outcome in enumerate(job.outcomes or (), 1):
         yield styled(f"Outcome {number} of {len(job.outcomes or ())}", "bold")
         for send, answer in zip(sends, outcome, strict=True):
-            yield styled(f"  {one_line(send)}  ->  {_told(answer)}")
+            yield styled(f"  {one_line(send)}  ->  {_answer_text(answer)}")
 
 
-def _told(answer: Answer) -> str:
+def _answer_text(answer: Answer) -> str:
     if answer.kind == "reply":
         return "reply " + ("of unknown value" if answer.value is None else json.dumps(answer.value, ensure_ascii=False))
     if answer.kind == "fault":

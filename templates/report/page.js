@@ -1,17 +1,18 @@
 "use strict";
-// Whatever comes from the source is put on the page as text, never as markup.
+// The script of the HTML report: steps through a counterexample, and sorts and filters the table of jobs.
+// Text from the input files is always inserted as text, never as markup.
 const main = document.querySelector("main");
 const jobs = document.getElementById("jobs");
 let onKey = () => {};
 
-function made(tag, className, ...children) {
+function create(tag, className, ...children) {
   const element = document.createElement(tag);
   element.className = className;
   element.append(...children);
   return element;
 }
 
-// Scrolls the pane alone, and only if the element is not well in sight.
+// Scrolls the element into view, unless it is clearly visible already. Only the pane scrolls, not the page.
 function reveal(element, pane) {
   const inner = element.getBoundingClientRect(), outer = pane.getBoundingClientRect();
   if (inner.top < outer.top + 50 || inner.top + Math.min(inner.height, 60) > outer.bottom - 30) {
@@ -27,31 +28,31 @@ function mark(elements, className, test) {
 }
 
 function chartOf(run) {
-  const head = made("div", "lifelines", ...run.lifelines.map(name => made("b", "", name.replaceAll(".", ".\u200b"))));
+  const head = create("div", "lifelines", ...run.lifelines.map(name => create("b", "", name.replaceAll(".", ".\u200b"))));
   const rows = run.steps.map((step, index) => {
     const [from, to] = step.ends;
-    const shape = made("div", to === undefined ? "note" : to < from ? "message leftward" : "message", step.label);
+    const shape = create("div", to === undefined ? "note" : to < from ? "message leftward" : "message", step.label);
     shape.style.setProperty("--left", Math.min(...step.ends));
     shape.style.setProperty("--span", Math.abs(from - (to ?? from)));
-    const row = made("div", ["step", ...step.style].join(" "), made("i", "", index + 1), made("div", "lanes", shape));
+    const row = create("div", ["step", ...step.style].join(" "), create("i", "", index + 1), create("div", "lanes", shape));
     row.title = step.text;
     return row;
   });
-  return [head, ...rows, ...(run.spins ? [made("p", "again", "(internal steps)")] : [])];
+  return [head, ...rows, ...(run.spins ? [create("p", "again", "(internal steps)")] : [])];
 }
 
 function variablesOf(steps) {
   const several = new Set(steps.map(step => step.process)).size > 1, written = new Map();
   steps.forEach((step, index) => {
     const entries = Object.entries(step.variables).map(([name, value]) => [several ? `${step.process}: ${name}` : name, value]);
-    for (const [name] of entries) { // What was known of the inside of a value is gone with it.
+    for (const [name] of entries) { // Writing a value discards what was known about its children.
       [...written.keys()].filter(key => key.startsWith(`${name}/`)).forEach(key => written.delete(key));
     }
     entries.forEach(([name, value]) => written.set(name, [value, index]));
   });
   return [...written].sort((a, b) => b[1][1] - a[1][1]).map(([name, [value, index]]) => {
-    const cells = [made("td", "", name), made("td", value === null ? "faint" : "", value ?? `set in step ${index + 1}`)];
-    return made("tr", index === steps.length - 1 ? "fresh" : "", ...cells);
+    const cells = [create("td", "", name), create("td", value === null ? "faint" : "", value ?? `set in step ${index + 1}`)];
+    return create("tr", index === steps.length - 1 ? "fresh" : "", ...cells);
   });
 }
 
@@ -69,8 +70,8 @@ function openJob(template) {
       shown = file;
       one(".file").textContent = (one(".file").title = file ?? "").split(/[\\/]/).slice(-2).join("/");
       listing.replaceChildren();
-      for (const text of (sources[file] ?? "").split("\n")) { // Deep nests would leave no room for the text.
-        listing.appendChild(made("li", "", text.trimStart())).style.setProperty("--depth", text.match(/^\s*/)[0].replaceAll("\t", "  ").length);
+      for (const text of (sources[file] ?? "").split("\n")) { // Full indentation would leave deeply nested lines no room.
+        listing.appendChild(create("li", "", text.trimStart())).style.setProperty("--depth", text.match(/^\s*/)[0].replaceAll("\t", "  ").length);
       }
     }
     const blamed = new Set(result.places.filter(place => place.file === file).map(place => place.line - 1));
@@ -122,7 +123,7 @@ function openJob(template) {
     zoom(Math.max(0.75, fitting()));
     const blamed = new Set(result.places.flatMap(place => place.boxes));
     mark(boxes, "blamed", each => blamed.has(each) && !result.dead);
-    choice.replaceChildren(...result.runs.map(each => made("option", "", each.title)));
+    choice.replaceChildren(...result.runs.map(each => create("option", "", each.title)));
     choice.hidden = result.runs.length < 2;
     if (result.runs.length) return showRun(0);
     ["visited", "current"].forEach(name => mark(boxes, name, () => false));
