@@ -1,4 +1,4 @@
-"""Where compiled grammars and templates wait for the next run. Each entry is checked against its source."""
+"""The on-disk cache of compiled grammars and templates. Each entry is checked against its source before use."""
 
 import os
 from functools import cache
@@ -6,7 +6,10 @@ from functools import cache
 
 @cache
 def cache_folder() -> str | None:
-    """None unless there is one that this user alone can write, since what it holds is run as code."""
+    """Returns the cache folder, creating it if needed.
+
+    The result is None unless this user alone can write to the folder, since its contents are run as code.
+    """
     folder = os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "bpelc")
     try:
         if os.path.isabs(folder):

@@ -1,4 +1,4 @@
-"""Source positions, and what the compiler has to say about them."""
+"""Compiler diagnostics: errors and warnings, their source positions, and the log that collects them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class Position:
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """`code` is the standard's rule (SA00072) where one applies, else a short name of ours."""
+    """An error or a warning. `code` is the standard's rule (SA00072) where one applies, else a short name of ours."""
 
     code: str
     severity: Literal["error", "warning"]
@@ -30,7 +30,7 @@ class Diagnostic:
 
 
 class CompileError(Exception):
-    """The input leaves no model to build."""
+    """Raised when errors in the input prevent a model from being built."""
 
     def __init__(self, diagnostics: Iterable[Diagnostic]) -> None:
         self.diagnostics = tuple(diagnostics)
@@ -41,11 +41,15 @@ class CompileError(Exception):
 
 
 def fatal(code: str, message: str, position: Position) -> CompileError:
+    """Returns a `CompileError` with a single error, for the caller to raise."""
     return CompileError([Diagnostic(code, "error", message, position)])
 
 
 class Log:
-    """Collects diagnostics, so that one pass can report all that it finds. A `strict` one is for `lint`."""
+    """Collects diagnostics, so that one pass can report all that it finds.
+
+    `strict`: report violations of the standard as errors even where a model could be built. Used by `lint`.
+    """
 
     def __init__(self, strict: bool = False) -> None:
         self._strict = strict
@@ -63,13 +67,17 @@ class Log:
         self.add(code, "error", message, position)
 
     def warn(self, code: str, message: str, position: Position) -> None:
-        """The same words are said once, at the first place that they apply to."""
+        """Adds a warning, unless one with the same code and message was already given, at any position."""
         if (code, message) not in self._kinds:
             self._kinds.add((code, message))
             self.add(code, "warning", message, position)
 
     def tolerate(self, code: str, fault: str, remedy: str, position: Position) -> None:
-        """For a breach of the standard that still leaves a model, by the `remedy`."""
+        """Reports a violation of the standard that the compiler can work around: a warning, or an error if strict.
+
+        `fault`: what is wrong.
+        `remedy`: what the compiler assumes instead.
+        """
         if self._strict:
             self.error(code, fault, position)
         else:

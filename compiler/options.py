@@ -1,4 +1,4 @@
-"""The choices that shape a model."""
+"""Compiler options: the bounds, messaging semantics and reductions that a model is built with."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -30,7 +30,11 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Options:
-    """Without `partner_faults`, a partner raises what it declares, and other faults that a handler would catch."""
+    """The settings of one compilation.
+
+    `partner_faults`: which faults a partner may raise. With None, it raises those that it declares, and others that a
+        handler would catch.
+    """
 
     partner_faults: PartnerFaults | None = None
     messaging: Messaging = "async"
