@@ -1,4 +1,4 @@
-"""The values that a simple type allows, as a condition."""
+"""The restrictions of an XML Schema simple type (enumeration, integer, range) as an IR condition."""
 
 from bpelc.compiler.syntax.wsdl import SimpleType
 
@@ -7,7 +7,7 @@ from .values import parse_number
 
 
 def fits(value: Expr, domain: SimpleType) -> Expr:
-    """`value` is a number for a numeric type, and text for any other."""
+    """Returns the condition that `value` belongs to the type: a number if the type is numeric, otherwise text."""
     conditions = []
     words = domain.values or (("true", "false") if domain.kind == "boolean" else ())
     if words:

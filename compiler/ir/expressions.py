@@ -1,4 +1,8 @@
-"""Guards and the right sides of updates. Build them with the functions here, which fold what is constant."""
+"""IR expressions, used in guards, updates and state predicates.
+
+Build them with the functions here (`and_`, `eq`, `apply`, ...), which do constant folding. The `leaves` of an
+expression are the variables, locations and fresh values that it reads. An expression's sort is its type.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -15,7 +19,7 @@ from .values import OPERATORS, Sort, Value, exact, format_number, is_numeral, pa
 
 @dataclass(frozen=True, eq=False)
 class Const:
-    """A `label` names a member of an enumeration, for the reader."""
+    """A constant. For a member of an enumeration, `label` is the name to print; equality ignores it."""
 
     value: Value
     sort: Sort
@@ -30,6 +34,8 @@ class Const:
 
 
 class _OwnLeaf:
+    """A base class for the expressions whose only leaf is the expression itself."""
+
     @cached_property
     def leaves(self) -> frozenset["Leaf"]:
         return frozenset([cast("Leaf", self)])
@@ -37,9 +43,12 @@ class _OwnLeaf:
 
 @dataclass(frozen=True, eq=False)
 class Variable(_OwnLeaf):
-    """A finite variable is a flag, a counter from 0 to `high`, or (without `high`) holds members of an enumeration.
+    """A state variable: either finite (a flag, a counter or an enumeration) or a data variable.
 
-    A `data` variable has no bound. None is left in a finite network. `about` is for the reader.
+    `component`: the component that it belongs to.
+    `high`: the largest value of a counter, which counts from 0. Flags and enumerations have None.
+    `data`: its domain is unbounded. A finite network has no such variable left.
+    `about`: a description for people who read the model.
     """
 
     name: str
@@ -56,9 +65,10 @@ class Variable(_OwnLeaf):
 
 @dataclass(frozen=True, eq=False)
 class Thread:
-    """A thread is at one location at a time. One with a `parent` leaves its first only while that one is occupied.
+    """A sequential thread of control, which is at exactly one location at a time.
 
-    One that `takes_turns` mostly runs while the rest of its process waits. That is a hint, and no promise.
+    `parent`: a location of another thread. This thread leaves its first location only while that one is occupied.
+    `takes_turns`: the thread mostly runs while the rest of its process waits. This is a hint, not a guarantee.
     """
 
     name: str
@@ -69,7 +79,7 @@ class Thread:
 
 @dataclass(frozen=True, eq=False)
 class Location(_OwnLeaf):
-    """A place of the net. As an expression: true while its thread is there."""
+    """A control location of a thread, like a place of a Petri net. As an expression, true while the thread is there."""
 
     name: str
     thread: Thread
@@ -78,9 +88,10 @@ class Location(_OwnLeaf):
 
 @dataclass(frozen=True, eq=False)
 class Fresh(_OwnLeaf):
-    """A value that is chosen anew each time that a transition fires.
+    """A nondeterministic value, chosen anew each time that a transition fires.
 
-    An `input` comes from a partner and fits `shape` or `domain`. An `unknown` is one that the model cannot compute.
+    `kind`: "input" for a value from a partner, "unknown" for one that the model cannot compute.
+    `shape`, `domain`: the schema type that the value fits, for a tree and for a scalar.
     """
 
     name: str
@@ -92,7 +103,7 @@ class Fresh(_OwnLeaf):
 
 @dataclass(frozen=True, eq=False)
 class Named:
-    """An expression that many guards share. Printers define it once."""
+    """A named subexpression that many guards share, so that printers can define it once, as a macro."""
 
     name: str
     body: "Expr"
@@ -108,10 +119,10 @@ class Named:
 
 @dataclass(frozen=True, eq=False)
 class Op:
-    """`not`, `and`, `or`, `ite`, an operator of `values`, or one of `trees`.
+    """An operator applied to operands: `not`, `and`, `or`, `ite`, or an operator from `values` or `trees`.
 
-    Made only by `op`, which gives equal operations one object. Comparing them by structure would take exponential
-    time where an assign reads what it has just written.
+    Operations are hash-consed: only `op` creates them, and it returns one object for equal operations. Comparing them
+    by structure would take exponential time where an assign reads what it has just written.
     """
 
     operator: str
@@ -144,7 +155,7 @@ _made: dict[object, ref[Op]] = {}
 
 
 def op(operator: str, operands: tuple[Expr, ...], sort: Sort) -> Op:
-    """An operation as it stands, with nothing folded."""
+    """Returns the unique `Op` with this operator and these operands, without constant folding."""
     key: tuple[object, ...] = (operator, operands)
     for operand in operands:
         if type(operand) is Const:
@@ -166,7 +177,7 @@ leaves: Callable[[Expr], frozenset[Leaf]] = attrgetter("leaves")
 
 
 def subexpressions(roots: Iterable[Expr]) -> Iterator[Expr]:
-    """Each distinct subexpression once, in reading order, operands before what is made of them."""
+    """Yields each distinct subexpression once, in post-order from left to right."""
     seen: set[Expr] = set()
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
@@ -180,17 +191,19 @@ def subexpressions(roots: Iterable[Expr]) -> Iterator[Expr]:
 
 
 def is_data(leaf: Expr) -> bool:
+    """Whether the leaf is a data variable or a fresh value."""
     return isinstance(leaf, Fresh) or (isinstance(leaf, Variable) and leaf.data)
 
 
 def has_data(expr: Expr) -> bool:
-    """Whether it reads data, or holds a tree that has not been sliced yet."""
+    """Whether the expression reads data, or contains a tree that slicing has not yet replaced."""
     if isinstance(expr, Op):
         return expr.has_data
     return has_data(expr.body) if isinstance(expr, Named) else expr.sort == "tree" or is_data(expr)
 
 
 def operands_of(expr: Expr, operator: str) -> tuple[Expr, ...] | None:
+    """Returns the operands if `expr` applies this operator, and None otherwise."""
     return expr.operands if isinstance(expr, Op) and expr.operator == operator else None
 
 
@@ -199,6 +212,7 @@ def conjuncts(expr: Expr) -> tuple[Expr, ...]:
 
 
 def named(name: str, body: Expr) -> Expr:
+    """Wraps an operation in `Named`. Any other expression is returned as it is."""
     return Named(name, body) if isinstance(body, Op) else body
 
 
@@ -236,6 +250,7 @@ def or_(*operands: Expr) -> Expr:
 
 
 def ite(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
+    """Returns the expression "if `condition` then `then` else `otherwise`"."""
     if isinstance(condition, Const):
         return then if condition.value else otherwise
     if then == otherwise:
@@ -271,6 +286,7 @@ _CONNECTIVES: dict[str, Callable[..., Expr]] = {"not": not_, "and": and_, "or": 
 
 
 def apply(operator: str, *operands: Expr) -> Expr:
+    """Applies a connective or an operator from `values`, with constant folding and simplification."""
     if operator in _CONNECTIVES:
         return _CONNECTIVES[operator](*operands)
     sort, function = OPERATORS[operator]
@@ -300,7 +316,7 @@ def _simplified(operator: str, operands: tuple[Expr, ...]) -> Expr | None:
 
 
 def _of_formatted(operator: str, number: Expr, other: Expr) -> Expr | None:
-    """Keeps a number that passed through text in the realm of arithmetic."""
+    """Simplifies an operation on `format(number)`, so that a number converted to text can stay arithmetic."""
     if operator in ("parse", "numeral"):
         return number if operator == "parse" else TRUE
     if operator == "==" and (formatted := operands_of(other, "format")):
@@ -312,7 +328,11 @@ def _of_formatted(operator: str, number: Expr, other: Expr) -> Expr | None:
 
 
 class Rewriter:
-    """Replaces subexpressions, and folds. One rewriter keeps what its results share shared."""
+    """Rewrites expressions top-down, and folds constants.
+
+    `replacement` returns what replaces a subexpression, or None to rewrite its operands instead. Results are memoised,
+    so shared subexpressions stay shared across all calls of one rewriter.
+    """
 
     def __init__(self, replacement: Callable[[Expr], Expr | None]) -> None:
         self._replacement = replacement
@@ -340,4 +360,5 @@ class Rewriter:
 
 
 def substitution(values: Mapping[Any, Expr]) -> Rewriter:
+    """Returns a rewriter that replaces each key of `values` by its value."""
     return Rewriter(values.get)

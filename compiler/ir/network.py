@@ -1,15 +1,33 @@
-"""The network: the one model that every checker gets.
+"""The definition of the IR: a network of concurrent threads with shared variables and guarded transitions.
 
-A state gives each thread a location and each variable a value; at first each thread is at its first location.
-A transition is enabled when its threads are at the sources of its moves and its guard is true. Firing it moves those
-threads and makes all its updates at once. Threads and variables belong to components (a process instance, a channel,
-the monitor), and a transition that writes to several components is an action that they share.
+The lowering turns BPEL into a `Network`, passes transform it, and each backend translates it for one model checker.
+Think of Promela processes with global variables, where one transition can move several processes at once.
 
-The outcomes of a draw are transitions with the same source and guard, of which chance picks one. To a checker that
-knows no probabilities they are a choice like any other.
+State. A state gives each thread a location and each variable a value. In the initial state each thread is at its first
+location, and each variable has its initial value. `expressions` defines these three classes.
 
-Data never blocks: where guards read data, the transitions that are alike in control cover all of its values between
-them. So whether a state can move at all depends on its finite part alone, and an abstraction hides no deadlock.
+Transitions. A transition has moves (each takes one thread from a source to a target location), a guard and updates. It
+is enabled when its threads are at the sources of its moves and its guard is true. Firing it moves those threads and
+makes all updates simultaneously. A run fires one enabled transition at a time. For example, a flow with two branches
+starts by one transition with three moves:
+
+    main: flow -> running,  branch 1: idle -> entry,  branch 2: idle -> entry
+
+Transitions that only report a `Violation` or a `Bound` are observers, and are not steps of a process. A state where no
+step is enabled is a deadlock, unless `Network.finished` holds or a bound of the model is what blocks it.
+
+Components. Threads and variables belong to components: a process instance, a channel, the monitor. A transition that
+writes to several components is an action that they share.
+
+Control and data. Locations and finite variables are the control state. Data variables (XML trees, numbers, text) are
+unbounded. Slicing and predicate abstraction remove them, which leaves a finite network for the model checker.
+
+Guards on data are exhaustive. Where guards read data, the transitions that ask the same of the control state together
+cover all data values. So whether any transition is enabled depends on the control state alone, and an abstraction hides
+no deadlock.
+
+Probabilities. The outcomes of a probabilistic choice are separate transitions with the same source and guard, each with
+a `Chance`. A checker without probabilities treats them as a nondeterministic choice.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -31,6 +49,8 @@ EventKind = Literal[
 
 
 class Check(StrEnum):
+    """The built-in properties, by the names that users give them."""
+
     DEADLOCK_FREE = "deadlock-free"
     CAN_FINISH = "can-finish"
     PROPER_COMPLETION = "proper-completion"
@@ -47,9 +67,12 @@ STANDARD_CHECKS = tuple(each for each in Check if each != Check.NO_DATA_RACE)
 
 @dataclass(frozen=True, eq=False)
 class Activity:
-    """An activity of the source, as reports name it. Copies that the lowering makes of one share this.
+    """A BPEL activity, as reports name it. All the copies that the lowering makes of an activity share this object.
 
-    Those in different calls of one subprocess have other parents, and share just their `original`.
+    `kind`: the element's tag, such as "invoke".
+    `parent`: the enclosing activity.
+    `original`: identifies the source element. Copies in different calls of one subprocess have different parents, so
+        they are different objects and share only this.
     """
 
     process: str
@@ -67,7 +90,7 @@ class Activity:
         return f"{self.kind} {self.name}" if self.name else self.kind
 
     def outward(self) -> Iterator["Activity"]:
-        """This activity, and those around it."""
+        """Yields this activity and then its ancestors, innermost first."""
         current: Activity | None = self
         while current:
             yield current
@@ -76,10 +99,14 @@ class Activity:
 
 @dataclass(frozen=True)
 class Envelope:
-    """A message, as one of its ends sees it. Without `peers`, which are processes, the other end is the environment.
+    """Describes a message, but not its data, from the side of its sender or its receiver.
 
-    The `port_type` and the `content` (the WSDL's message) are None where they are not known. An answer may be a
-    `fault`, whose name is empty if only the run can tell it.
+    `link`: the partner link. It is empty for an interface place of an open net.
+    `port_type`: the WSDL port type, or None if it is not known.
+    `content`: the name of the WSDL message, or None if it is not known.
+    `is_answer`: the message is the response of a request-response operation.
+    `fault`: the name of the fault, if the response is one. It is empty if the name is known only at run time.
+    `peers`: the processes at the other end. If there are none, the other end is the environment.
     """
 
     link: str
@@ -103,7 +130,10 @@ class Envelope:
 
 @dataclass(frozen=True)
 class TokenPlace:
-    """A counter of tokens, or a condition that says that one is there. A `shared` one lies between two processes."""
+    """A Petri net place that stands for a token counter, or for a condition that says that a token is present.
+
+    `shared`: the place lies between two processes.
+    """
 
     name: str
     shared: bool = True
@@ -111,10 +141,15 @@ class TokenPlace:
 
 @dataclass(frozen=True)
 class Event:
-    """What a reader of a trace sees of a transition. `subject` is the operation, fault or activity.
+    """Something observable that a transition does. Traces show events, and properties refer to them.
 
-    An unwired partner's fault is `faulted` with a `message`. For a wired partner's, `fault` holds which it is.
-    `delay` is the seconds of a timer whose duration is a literal. It `writes` these variables or parts of the source.
+    `subject`: the operation, fault or activity.
+    `story`: the text that a trace shows.
+    `expects_reply`: the request that is received needs a reply.
+    `message`: the message that is sent or received. A fault from an unwired partner is a "faulted" event with one.
+    `fault`: for a fault from a wired partner, the variable that holds which fault it is.
+    `delay`: the duration of a timer in seconds, if that is a literal.
+    `writes`: the BPEL variables or parts that are written.
     """
 
     kind: EventKind
@@ -135,9 +170,11 @@ class Event:
 
 @dataclass(frozen=True)
 class Violation:
-    """A transition with a breach violates a check by firing.
+    """Marks a transition whose firing violates a check, like a failed assertion.
 
-    `unread` is the message that was left, and `rival` the other activity of a race, if that is it.
+    `cause`: the explanation for the user.
+    `unread`: the operation of the message that was never received, if that is the cause.
+    `rival`: the other activity, if the cause is a data race.
     """
 
     check: Check
@@ -148,9 +185,11 @@ class Violation:
 
 @dataclass(frozen=True)
 class Bound:
-    """A transition with a bound changes nothing: it is enabled where a larger model could do more.
+    """Marks a transition that is enabled where a bound of the model, such as a queue's capacity, is reached.
 
-    If the bound `blocks`, a run may be held up by it, and that is no fault of the process.
+    The transition changes nothing. It shows that a model with a larger bound could do more.
+
+    `blocks`: the bound can block a run. Such a run is not a deadlock of the process.
     """
 
     name: str
@@ -162,12 +201,15 @@ class Bound:
 
 
 class ProbabilisticChoice:
-    """What the outcomes of one choice by chance have in common."""
+    """Identifies one probabilistic choice. All of its outcomes refer to the same object."""
 
 
 @dataclass(frozen=True)
 class Chance:
-    """A transition with a chance moves one thread, reads no data and writes nothing."""
+    """Marks a transition as an outcome of the probabilistic choice `draw`.
+
+    Such a transition moves one thread, reads no data and writes nothing.
+    """
 
     draw: ProbabilisticChoice
     probability: Fraction
@@ -175,7 +217,7 @@ class Chance:
 
 @dataclass(frozen=True)
 class Move:
-    """Without a source, the thread is taken from wherever it is. Only `exit` needs that."""
+    """Moves one thread. Without a `source`, the thread is moved from wherever it is; only `exit` needs that."""
 
     source: Location | None
     target: Location
@@ -183,11 +225,21 @@ class Move:
 
 @dataclass(frozen=True, eq=False)
 class Transition:
-    """The first move, if there is one, is that of the thread that takes the step.
+    """A guarded transition. Only `moves`, `guard`, `updates` and `chance` affect how the state changes.
 
-    `starts` and `completes` list the activities that begin and end with it. `assumption` says what must be so, of a
-    thing that the model does not know, for it to happen. `origin` is the transition that a pass made this one from.
-    One that `stops` only takes its thread out of a region that is being stopped. Its guard stays true until then.
+    `note`: a short description for people.
+    `activity`, `position`: where in the source it comes from.
+    `moves`: the first move, if there is one, belongs to the thread that takes the step.
+    `updates`: the new values of variables, all evaluated in the state before the transition.
+    `events`: what a trace shows of it.
+    `violations`: the checks that firing it violates.
+    `bound`: the bound that is reached where it is enabled.
+    `starts`, `completes`: the activities that begin and end with it.
+    `assumption`: what must be true, of something that the model does not know, for it to happen.
+    `chance`: its probability, if it is an outcome of a probabilistic choice.
+    `stops`: it only takes its thread out of a scope or handler that is being terminated. Its guard stays true until the
+        thread has left.
+    `origin`: the transition that a pass made this one from.
     """
 
     note: str
@@ -212,11 +264,12 @@ class Transition:
 
     @property
     def is_observer(self) -> bool:
-        """Whether it is there for a bound or a breach alone, and is no step of a process."""
+        """Whether the transition only reports a bound or a violation, and is not a step of a process."""
         return self.bound is not None or not (self.moves or self.updates)
 
     @property
     def enabled(self) -> Expr:
+        """The condition under which the transition can fire: its source locations and its guard."""
         return and_(*self.sources, self.guard)
 
     @property
@@ -232,14 +285,21 @@ class Transition:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """`finished` is true where nothing is under way, so that it is no deadlock to stand still.
+    """A whole model. The module's docstring gives its semantics.
 
-    Unless it `has_loops`, every run is finite. `propositions` holds further named state predicates for properties;
-    passes keep their meaning.
-    `places` tells in which activity a location lies, and `waits` what a thread there needs in order to go on.
-    `owners` gives the process of a component that is not named after one. Each of the `costs` is paid when the
-    activity starts. `token_places` are what a Petri net shows as tokens on a place of their own.
-    A thread that has `hosts` leaves its first location, and stays away from it, only while one of these is occupied.
+    `threads`: the locations of each thread, the initial one first.
+    `finished`: true where nothing is under way, so that having no enabled transition is not a deadlock.
+    `activities`: the activities of the source.
+    `places`: the activity that each location lies in.
+    `waits`: what a thread at a location is waiting for, in words.
+    `has_loops`: runs may be infinite. If false, every run is finite.
+    `propositions`: named state predicates that properties use. Passes preserve their meaning.
+    `assumptions`: what the lowering assumed about things that it cannot model, in words.
+    `owners`: the process of each component that is not named after its process.
+    `costs`: for each named cost, what each activity costs. It is paid when the activity starts.
+    `token_places`: the counters and conditions that a Petri net shows as places of their own.
+    `hosts`: a thread listed here leaves its first location, and stays away from it, only while one of these locations
+        is occupied. The hosts of a compensation handler are where the activities that run it wait.
     """
 
     name: str
@@ -263,7 +323,10 @@ class Network:
 
     @property
     def actions(self) -> list[list[Transition]]:
-        """What a scheduler chooses between: the outcomes of a draw together, and each other transition alone."""
+        """The actions that a scheduler chooses between, as in a Markov decision process.
+
+        The outcomes of one probabilistic choice form one action. Every other transition is an action by itself.
+        """
         found: dict[object, list[Transition]] = {}
         for each in self.transitions:
             found.setdefault(each.chance.draw if each.chance else each, []).append(each)
@@ -271,10 +334,12 @@ class Network:
 
     @cached_property
     def reads_data(self) -> bool:
+        """Whether any guard reads data."""
         return any(has_data(transition.guard) for transition in self.transitions)
 
     @property
     def predicates(self) -> tuple[Expr, ...]:
+        """The state predicates: `finished` and the propositions."""
         return (self.finished, *self.propositions.values())
 
     @property
@@ -288,7 +353,7 @@ class Network:
         return not any(variable.data for variable in self.variables) and not any(map(has_data, self.expressions))
 
     def rewritten(self, rewrite: Callable[[Expr], Expr]) -> "Network":
-        """The network with every expression rewritten, and without the transitions that then can never fire."""
+        """Returns the network with every expression rewritten, less the transitions whose guard becomes false."""
         transitions = (transition.rewritten(rewrite) for transition in self.transitions)
         return replace(
             self,

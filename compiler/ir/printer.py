@@ -1,4 +1,4 @@
-"""Expressions as text, in the IR's own notation or in a target's."""
+"""Pretty-prints IR expressions, in the IR's own notation or in a target language's."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ _TIGHTEST = 9
 
 
 def plain(atom: Const | Variable | Location | Fresh | Named) -> str:
+    """Prints an expression without operands in the IR's own notation."""
     match atom:
         case Const(value=bool(value)):
             return "true" if value else "false"
@@ -29,9 +30,13 @@ def plain(atom: Const | Variable | Location | Fresh | Named) -> str:
 
 @dataclass(frozen=True)
 class Notation:
-    """`atom` prints what has no operands; its text must need no parentheses, unless it is a location's test.
+    """The expression syntax of one language. Call it with an expression to print that.
 
-    A printer gives a table of what it has `shown`, since a model repeats most of its conditions.
+    `atom`: prints an expression without operands. The text must need no parentheses, unless it tests a location.
+    `words`: the spellings of not, and, or.
+    `choice`: the format string for if-then-else.
+    `equals`: the equality operator.
+    `shown`: a cache of printed text. Backends pass one, since a model repeats most of its conditions.
     """
 
     atom: Callable[[Const | Variable | Location | Fresh | Named], str] = plain

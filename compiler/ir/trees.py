@@ -1,7 +1,8 @@
-"""XML values as expressions: a tree is read and written by paths, and observed through a few scalar aspects.
+"""IR expressions for XML values, which are trees that are read and written by path.
 
-The lowering copies whole trees without asking what is in them. `passes.slicing` then keeps one scalar for each
-aspect that some guard needs.
+A guard sees a tree only through `observe`, which gives a scalar aspect of one node, such as its text. The lowering
+copies whole trees without looking into them. `passes.slicing` then keeps one scalar for each aspect that some guard
+needs.
 """
 
 from collections.abc import Iterable
@@ -10,7 +11,7 @@ from typing import Literal, cast
 from .expressions import Const, Expr, const, op, operands_of
 from .values import Sort
 
-# Local names, with `@` before an attribute's and `[n]` after one that is not the first of its name.
+# Each step is a local name. `@` marks an attribute, and `[n]` an element that is not the first of its name.
 TreePath = tuple[str, ...]
 # `absent` is true only where the model knows that there is no such node; `count` may also be unknown.
 Aspect = Literal["text", "number", "nan", "absent", "count"]
@@ -30,11 +31,13 @@ def _encode(path: TreePath) -> Const:
 
 
 def decode(path: Expr) -> TreePath:
+    """Returns the path that the path operand of `select`, `store` or `observe` encodes."""
     text = str(cast(Const, path).value)
     return tuple(text.split("/")) if text else ()
 
 
 def indexed(name: str, index: int) -> str:
+    """Returns the path step for the `index`-th child with this name, counting from 1."""
     return name if index == 1 else f"{name}[{index}]"
 
 
@@ -44,25 +47,27 @@ def split_index(step: str) -> tuple[str, int]:
 
 
 def select(tree: Expr, path: TreePath) -> Expr:
+    """Returns the subtree at the path."""
     if inner := operands_of(tree, "select"):
         return select(inner[0], decode(inner[1]) + path)
     return op("select", (tree, _encode(path)), "tree") if path else tree
 
 
 def store(tree: Expr, path: TreePath, value: Expr) -> Expr:
-    """The tree with the content at the path replaced."""
+    """Returns the tree with the content at the path replaced by `value`."""
     return op("store", (tree, _encode(path), value), "tree") if path else value
 
 
 def leaf(text: Expr, number: Expr, nan: Expr) -> Expr:
-    """Text without children. It comes with its value as a number, so that arithmetic never passes through text."""
+    """Returns a text node. It also carries its numeric value, so that arithmetic never has to pass through text."""
     return op("leaf", (text, number, nan), "tree")
 
 
 def element(text: Expr, children: Iterable[tuple[str, Expr]]) -> Expr:
-    """A node with exactly these children. `text` is the leaf that it reads as."""
+    """Returns a node with exactly these children. `text` is the leaf that gives its string value."""
     return op("element", (text, *(each for name, child in children for each in (const(name), child))), "tree")
 
 
 def observe(tree: Expr, path: TreePath, aspect: Aspect) -> Expr:
+    """Returns one scalar aspect of the node at the path."""
     return op("observe", (tree, _encode(path), const(aspect)), ASPECT_SORTS[aspect])

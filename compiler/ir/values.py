@@ -1,4 +1,4 @@
-"""What the IR's operators do to concrete values. Numbers are exact; text follows XPath 1.0."""
+"""The concrete semantics of the IR's operators. Numbers are exact rationals; text follows XPath 1.0."""
 
 import math
 import operator
@@ -16,11 +16,12 @@ _NUMERAL = re.compile(r"[ \t\r\n]*[-+]?([0-9]{1,400}(\.[0-9]{0,400})?|\.[0-9]{1,
 
 
 def exact(number: Number) -> Number:
+    """Returns a whole number as an `int`, and any other unchanged."""
     return number.numerator if number.denominator == 1 else number
 
 
 def size_of(value: Value) -> int:
-    """In characters or bits. A loop that doubles a value has to be stopped somewhere."""
+    """Returns a value's size in characters or bits, so that a loop that keeps doubling it can be cut off."""
     return len(value) if isinstance(value, str) else value.numerator.bit_length() + value.denominator.bit_length()
 
 
@@ -29,7 +30,7 @@ def is_numeral(text: str) -> bool:
 
 
 def parse_number(text: str) -> Number:
-    """0 for text that is no number: `is_numeral` tells that case apart, so that no NaN is needed."""
+    """Parses a number, or returns 0 if the text is not one. `is_numeral` detects that case, so no NaN is needed."""
     return exact(Fraction(text.strip())) if is_numeral(text) else 0
 
 
@@ -41,7 +42,7 @@ def format_number(number: Number) -> str:
 
 
 def _divide(left: Number, right: Number) -> Number:
-    """0 for a division by zero, which the lowering deals with before it asks."""
+    """Divides exactly. Division by zero gives 0; the lowering handles that case before it divides."""
     return Fraction(left, right) if right else 0
 
 

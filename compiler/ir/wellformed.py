@@ -1,4 +1,4 @@
-"""The rules that every network keeps. Tests hold each pass to them."""
+"""The well-formedness check for the IR. Tests run it on the output of each pass."""
 
 from collections.abc import Iterator
 
@@ -7,6 +7,7 @@ from .network import Network, Transition
 
 
 def defects(network: Network) -> list[str]:
+    """Returns a message for each well-formedness rule that the network breaks."""
     declared: set[Variable | Location] = {
         *network.variables,
         *(location for each in network.threads.values() for location in each),
