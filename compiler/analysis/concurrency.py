@@ -1,4 +1,7 @@
-"""What other threads can be doing while one is at a location. Analyses carry their facts as bit masks."""
+"""May-happen-in-parallel analysis: which other threads can run while one thread is at a location.
+
+It works from the tree that `Thread.parent` defines. The dataflow analyses that use it represent facts as bit masks.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -8,7 +11,7 @@ from operator import or_
 from bpelc.compiler.ir.expressions import Location, Thread
 from bpelc.compiler.ir.network import Network, Transition
 
-_LATEST = 256  # To keep a mask for each thread would take room that grows with the square of the model.
+_CACHE_SIZE = 256  # Caching a mask for every thread would take memory quadratic in the size of the model.
 
 
 class Concurrency:
@@ -17,33 +20,35 @@ class Concurrency:
         self._anchors = {places[0]: thread.parent for thread, places in network.threads.items() if thread.parent}
 
     def is_idle(self, location: Location) -> bool:
-        """Whether it is the first location of a thread that has a parent."""
+        """Whether the location is the first one of a thread that has a parent."""
         return location in self._anchors
 
     def anchor(self, location: Location) -> Location:
-        """The location itself or, for an idle thread, where its parent waits."""
+        """Returns the thread's parent location if this location is idle, and otherwise the location itself."""
         return self._anchors.get(location, location)
 
     def leader(self, transition: Transition) -> Location | None:
-        """A location that is occupied whenever the transition fires."""
+        """Returns a location that is occupied whenever the transition fires: the anchor of its first source."""
         for move in transition.moves:
             if move.source:
                 return self.anchor(move.source)
         return None
 
     def occupied(self, transition: Transition) -> list[Location]:
-        """The leader, and the other sources at which a thread has been at work."""
+        """Returns the transition's leader, followed by its other sources that are not idle."""
         leader = self.leader(transition)
         if leader is None or len(transition.moves) == 1:
             return [leader] if leader else []
         return [leader, *(each for each in transition.sources[1:] if not self.is_idle(each))]
 
-    def elsewhere(
+    def concurrent_masks(
         self, of_thread: Mapping[Thread, int], of_parent: Mapping[Location, int], always: int
     ) -> Callable[[Location], int]:
-        """For each location, the union of the masks of all that can be active while its thread stays there.
+        """Returns a function from a location to the union of the masks of all that can run while a thread is there.
 
-        That is every thread but its own and its ancestors, and for the ancestors the locations at which they wait.
+        `of_thread`: the mask of each thread. The location's own thread and its ancestors never count as concurrent.
+        `of_parent`: the mask of each parent location. It counts for the locations at which those ancestors wait.
+        `always`: a mask that counts everywhere.
         """
         subtree: dict[Thread, int] = {}
         below: dict[Location, int] = defaultdict(int)
@@ -52,7 +57,7 @@ class Concurrency:
             subtree[thread] = reduce(or_, under, of_thread.get(thread, 0))
             if thread.parent:
                 below[thread.parent] |= subtree[thread]
-        # What the siblings of a thread have: all that two of the group have, and what one has that is not itself.
+        # A thread's siblings have the bits that at least two of the group have, and those that only another has.
         once: dict[Location | None, int] = defaultdict(int)
         twice: dict[Location | None, int] = defaultdict(int)
         for thread, mask in subtree.items():
@@ -60,7 +65,7 @@ class Concurrency:
             once[thread.parent] |= mask
         outside: dict[Location | None, int] = {None: always | twice[None]}
 
-        @lru_cache(maxsize=_LATEST)
+        @lru_cache(maxsize=_CACHE_SIZE)
         def around(thread: Thread) -> int:
             return outside[thread.parent] | once[thread.parent] ^ subtree[thread]
 

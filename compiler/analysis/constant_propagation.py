@@ -1,4 +1,4 @@
-"""The equations `variable == constant` that hold whenever a thread is at a location."""
+"""Constant propagation: finds the equations `variable == constant` that hold whenever a thread is at a location."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
@@ -37,12 +37,15 @@ def _mask(bits: Iterable[int]) -> int:
 
 
 def _without(mask: int, other: int) -> int:
-    """Quicker than `mask & ~other`, for which Python would copy both."""
+    """Returns `mask & ~other`. This form is quicker, because for that one Python would copy both numbers."""
     return mask ^ mask & other
 
 
 class ConstantPropagation:
-    """Each equation is a bit. A mask is as long as the model, so transitions keep just the numbers of their bits."""
+    """A forward dataflow analysis over the finite variables.
+
+    Each equation is one bit of a mask. A mask is as long as the model, so transitions store only their bits' numbers.
+    """
 
     def __init__(self, network: Network) -> None:
         self._network, self._concurrency = network, Concurrency(network)
@@ -55,9 +58,9 @@ class ConstantPropagation:
         self._occupied = {each: self._concurrency.occupied(each) for each in network.transitions}
         self._at_hosts: dict[tuple[Location, ...], int] = {(): 0}
         self._results: dict[object, Expr] = {}
-        self._elsewhere = self._interference()
+        self._concurrent = self._interference()
         firsts = [places[0] for thread, places in network.threads.items() if thread.parent is None]
-        self._known: dict[Location, int] = {first: _without(initial, self._elsewhere(first)) for first in firsts}
+        self._known: dict[Location, int] = {first: _without(initial, self._concurrent(first)) for first in firsts}
         self._solve()
 
     def _bit(self, variable: Variable, value: Const) -> int:
@@ -66,6 +69,7 @@ class ConstantPropagation:
         return bit
 
     def _assertions(self, guard: Expr) -> list[int]:
+        """Returns the bits of the equations among the guard's conjuncts."""
         asserted = []
         for conjunct in conjuncts(guard):
             negated = operands_of(conjunct, "not")
@@ -77,28 +81,30 @@ class ConstantPropagation:
     def _assignments(self, transition: Transition) -> list[int]:
         return [self._bit(v, value) for v, value in transition.updates.items() if type(value) is Const and not v.data]
 
-    def _spoilt(self, transition: Transition) -> int:
+    def _killed(self, transition: Transition) -> int:
+        """Returns the mask of the equations that the transition's updates can make false."""
         updates = ((self._bits[v], new) for v, new in transition.updates.items() if not v.data)
         return _mask([bit for bits, new in updates for value, bit in bits.items() if value != new])
 
     def _interference(self) -> Callable[[Location], int]:
+        """Returns a function from a location to the equations that concurrent threads can make false."""
         of_thread: dict[Thread, int] = defaultdict(int)
         of_parent: dict[Location, int] = defaultdict(int)
         always = 0
         for transition in self._network.transitions:
-            if not (transition.updates and (spoilt := self._spoilt(transition))):
+            if not (transition.updates and (killed := self._killed(transition))):
                 continue
             first: Move | None = next(iter(transition.moves), None)
             if first is None:
-                always |= spoilt
+                always |= killed
             else:
-                of_thread[first.target.thread] |= spoilt
+                of_thread[first.target.thread] |= killed
                 if first.source is first.target:
-                    of_parent[first.target] |= spoilt
-        return self._concurrency.elsewhere(of_thread, of_parent, always)
+                    of_parent[first.target] |= killed
+        return self._concurrency.concurrent_masks(of_thread, of_parent, always)
 
     def _before(self, occupied: list[Location]) -> int | None:
-        """None as long as the analysis has not reached them all."""
+        """Returns the equations known at these locations, or None until the analysis has reached all of them."""
         known = 0
         for source in occupied:
             if (own := self._known.get(source)) is None:
@@ -117,18 +123,21 @@ class ConstantPropagation:
                 continue
             after = before | _mask(asserted) if (asserted := self._asserted[transition.guard]) else before
             if transition.updates:
-                after = _without(after, self._spoilt(transition)) | _mask(self._established[transition])
+                after = _without(after, self._killed(transition)) | _mask(self._established[transition])
             for move in transition.moves:
                 if self._concurrency.is_idle(move.target):
                     continue
                 so_far = self._known.get(move.target)
-                known = _without(after, self._elsewhere(move.target)) if so_far is None else after & so_far
+                known = _without(after, self._concurrent(move.target)) if so_far is None else after & so_far
                 if known != so_far:
                     self._known[move.target] = before if known == before else known  # Equal masks are one object.
                     pending.extend(leaving[move.target])
 
     def _from_hosts(self, thread: Thread) -> int:
-        """What holds at all its hosts also holds while it is at work, whatever their threads do at other times."""
+        """Returns the equations that hold at all the thread's hosts (see `Network.hosts`).
+
+        They also hold while the thread runs, whatever the hosts' threads do at other times.
+        """
         if thread.parent:
             return self._from_hosts(thread.parent.thread)
         hosts = tuple(each for each in self._network.hosts.get(thread, ()) if each in self._known)
@@ -137,7 +146,11 @@ class ConstantPropagation:
         return self._at_hosts[hosts]
 
     def _when_tried(self, transition: Transition) -> int | None:
-        """At its first location a thread is also tried while no host is occupied, and only its guard holds it back."""
+        """Returns the equations that hold when the transition's guard is evaluated, or None if that never happens.
+
+        At a thread's first location the hosts' equations do not count: there the guard is also evaluated while no host
+        is occupied, and only the guard holds the thread back.
+        """
         known = self._before(occupied := self._occupied[transition])
         if known is None or not (occupied and self._network.hosts):
             return known
@@ -145,15 +158,17 @@ class ConstantPropagation:
         return known if occupied[0] is self._network.threads[thread][0] else known | self._from_hosts(thread)
 
     def propagate(self) -> Network:
+        """Returns the network with known constants substituted, less dead transitions and redundant updates."""
         tried = ((each, self._when_tried(each)) for each in self._network.transitions)
         rewritten = (self._rewritten(each, known) for each, known in tried if known is not None)
         return replace(self._network, transitions=tuple(filter(None, rewritten)))
 
     def at(self, place: Location) -> Callable[[Expr], Expr]:
+        """Returns a function that simplifies an expression by what is known at the location."""
         return partial(self._simplified, self._known.get(place, 0))
 
     def before(self, transition: Transition) -> Callable[[Expr], Expr]:
-        """Where the transition fires."""
+        """Returns a function that simplifies an expression by what is known when the transition fires."""
         return partial(self._simplified, (self._when_tried(transition) or 0) | _mask(self._asserted[transition.guard]))
 
     def _value(self, variable: Leaf, known: int) -> Const | None:

@@ -1,4 +1,4 @@
-"""Cycles in a directed graph."""
+"""Cycle detection in a directed graph, by depth-first search."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
@@ -8,7 +8,7 @@ N = TypeVar("N", bound=Hashable)
 
 
 def back_edges(nodes: Iterable[N], edges: Sequence[tuple[N, N]]) -> set[tuple[N, N]]:
-    """Those that close a cycle, in a search that starts from the nodes in their order."""
+    """Returns the edges that close a cycle in a depth-first search that takes its roots from `nodes` in order."""
     after: dict[N, list[N]] = defaultdict(list)
     for source, target in edges:
         after[source].append(target)

@@ -1,4 +1,8 @@
-"""Which transitions can get in each other's way: they share something, and can be enabled side by side."""
+"""The dependence relation between transitions, for partial order reduction.
+
+Two transitions are dependent if they share a variable or a location and can be enabled at the same time. A transition's
+rivals are those that share something with it; `none_interferes` tries to show that they cannot fire.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -22,16 +26,24 @@ from .concurrency import Concurrency
 from .constant_propagation import ConstantPropagation
 from .liveness import Liveness
 
-_MOST_RIVALS = 300  # For one question. With more, the answer is that there may be a conflict.
-_MOST_EXCUSES = 24
+_MOST_RIVALS = 300  # Per query. With more, the answer is that there may be a conflict.
+_MOST_EXAMINED = 24
 
 
 def control_of(step: Transition, but: Iterable[Expr] = ()) -> list[Expr]:
-    """What its guard asks of the finite state."""
+    """Returns the conjuncts of the step's guard that read no data, except those in `but`."""
     return [each for each in conjuncts(step.guard) if not has_data(each) and each not in but]
 
 
 class Dependence:
+    """Indexes a network's transitions by what they touch, and answers dependence queries.
+
+    `leaving`, `arriving`: the transitions out of and into each location.
+    `resetting`: the transitions that move each thread from wherever it is.
+    `reading`: the transitions that read each variable or location.
+    `propositions`: the variables and locations that the network's propositions read.
+    """
+
     def __init__(self, network: Network) -> None:
         self._network, self.concurrency = network, Concurrency(network)
         self.leaving: dict[Location, list[Transition]] = defaultdict(list)
@@ -40,7 +52,7 @@ class Dependence:
         self.reading: dict[object, list[Transition]] = defaultdict(list)
         self._writing: dict[Variable, dict[Const | None, list[Transition]]] = defaultdict(lambda: defaultdict(list))
         self._required: dict[Transition, dict[Thread, Location]] = {}
-        self._lineages: dict[Thread, dict[Thread, Location]] = {}
+        self._ancestor_locations: dict[Thread, dict[Thread, Location]] = {}
         self.propositions = frozenset().union(*map(leaves, network.propositions.values()))
         for step in network.transitions:
             for move in step.moves:
@@ -59,31 +71,37 @@ class Dependence:
     def _liveness(self) -> Liveness:
         return Liveness(self._network)
 
-    def lineage(self, thread: Thread) -> Mapping[Thread, Location]:
-        """Where its ancestors are while it is at work."""
-        if thread not in self._lineages:
+    def ancestor_locations(self, thread: Thread) -> Mapping[Thread, Location]:
+        """Returns the location of each of the thread's ancestors while the thread runs."""
+        if thread not in self._ancestor_locations:
             parent = thread.parent
-            self._lineages[thread] = {**self.lineage(parent.thread), parent.thread: parent} if parent else {}
-        return self._lineages[thread]
+            self._ancestor_locations[thread] = (
+                {**self.ancestor_locations(parent.thread), parent.thread: parent} if parent else {}
+            )
+        return self._ancestor_locations[thread]
 
     def run_together(self, one: Thread, other: Thread) -> bool:
+        """Whether the two threads can run concurrently."""
         if one.parent is other.parent:
             return one is not other
-        mine, theirs = self.lineage(one), self.lineage(other)
+        mine, theirs = self.ancestor_locations(one), self.ancestor_locations(other)
         apart = one is other or one in theirs or other in mine
         return not apart and all(theirs.get(thread, place) is place for thread, place in mine.items())
 
     def requires(self, step: Transition) -> Mapping[Thread, Location]:
-        """Where threads are whenever it fires."""
+        """Returns the locations that threads must be at for the step to fire."""
         if step not in self._required:
             leader = self.concurrency.leader(step)
             asked = (each for each in conjuncts(step.guard) if isinstance(each, Location))
-            places = (*self.lineage(leader.thread).values(), leader) if leader else ()
+            places = (*self.ancestor_locations(leader.thread).values(), leader) if leader else ()
             self._required[step] = {each.thread: each for each in (*places, *step.sources, *asked)}
         return self._required[step]
 
     def stop_at(self, place: Location) -> Transition | None:
-        """The step that ends its thread's work there, if all its others give way to that."""
+        """Returns the transition that terminates the thread at this location (see `Transition.stops`).
+
+        The result is None if there is none, or if another transition from there may be enabled together with it.
+        """
         if (stop := next((each for each in self.leaving[place] if each.stops), None)) is None:
             return None
         going = set(conjuncts(not_(stop.guard)))
@@ -91,16 +109,16 @@ class Dependence:
         return stop if all(going.issubset(conjuncts(each.guard)) for each in own) else None
 
     def halt_of(self, thread: Thread) -> Transition | None:
-        """The step by which its parent leaves when all the branches have stopped."""
+        """Returns the transition by which the thread's parent leaves once all branches have stopped, if unique."""
         steps = self.leaving[thread.parent] if thread.parent else []
         idle = self._network.threads[thread][0]
         found = [
-            each for each in steps[:_MOST_EXCUSES] if self.requires(each).get(thread) is idle and not each.moves[1:]
+            each for each in steps[:_MOST_EXAMINED] if self.requires(each).get(thread) is idle and not each.moves[1:]
         ]
-        return found[0] if len(found) == 1 and not steps[_MOST_EXCUSES:] else None
+        return found[0] if len(found) == 1 and not steps[_MOST_EXAMINED:] else None
 
     def leaves_no_mark(self, step: Transition) -> bool:
-        """Whether it makes no difference to a thread that is stopped afterwards that it took this step."""
+        """Whether terminating the thread just after this step has the same effect as terminating it just before."""
         place, target = step.sources[0], step.moves[0].target
         before, after = self.stop_at(place), self.stop_at(target)
         if not (before and after) or step.moves[1:] or step.violations:
@@ -115,11 +133,15 @@ class Dependence:
         )
 
     def is_visible(self, step: Transition) -> bool:
+        """Whether the step touches a variable or a location that a proposition reads."""
         places = (place for move in step.moves for place in (move.source, move.target))
         return not self.propositions.isdisjoint((*step.updates, *places))
 
     def rivals_by_data(self, read: Iterable[Expr], written: Mapping[Variable, Expr]) -> Iterator[Transition]:
-        """Two steps that write one constant do not mind their order."""
+        """Yields the transitions that write what is `read`, or that read or write what is `written`.
+
+        Two writes of the same constant commute, so they do not count.
+        """
         for leaf in dict.fromkeys(leaf for expr in read for leaf in leaves(expr)):
             if isinstance(leaf, Location):
                 yield from (*self.leaving[leaf], *self.arriving[leaf], *self.resetting[leaf.thread])
@@ -130,17 +152,18 @@ class Dependence:
             yield from (each for other, group in self._writing[variable].items() if other != value for each in group)
 
     def rivals_by_moves(self, step: Transition) -> Iterator[Transition]:
+        """Yields the transitions that test the step's locations, reset its threads, or move its other threads."""
         for move in step.moves:
             yield from (*self.reading[move.source], *self.reading[move.target], *self.resetting[move.target.thread])
         for move in step.moves[1:]:
             yield from self.leaving[move.source] if move.source else ()
 
     def none_interferes(self, rivals: Iterable[Transition], place: Location, ready: Sequence[Expr] = ()) -> bool:
-        """Whether none of them can fire while a thread is at the place, from the time that one of `ready` holds.
+        """Whether no rival can fire while a thread is at `place`, from the time that one of `ready` holds.
 
-        The thread's own steps aside. `ready` has to be among what the rivals were found for.
+        The thread's own steps from `place` are ignored. `rivals` must include the rivals of the conditions in `ready`.
         """
-        here, excuses = {**self.lineage(place.thread), place.thread: place}, 0
+        here, examined = {**self.ancestor_locations(place.thread), place.thread: place}, 0
         seen = set(self.leaving[place])
         for count, rival in enumerate(rivals):
             theirs = self.requires(rival)
@@ -149,12 +172,13 @@ class Dependence:
             if rival in seen or any(theirs.get(thread, at) is not at for thread, at in here.items()):
                 continue
             seen.add(rival)
-            excuses += 1
-            if excuses > _MOST_EXCUSES or not self._cannot_meet(rival, place, ready):
+            examined += 1
+            if examined > _MOST_EXAMINED or not self._cannot_meet(rival, place, ready):
                 return False
         return True
 
     def _cannot_meet(self, rival: Transition, place: Location, ready: Sequence[Expr]) -> bool:
+        """Whether constant propagation shows the rival disabled at `place`, or all of `ready` false when it fires."""
         if len(leaves(rival.guard)) > _MOST_RIVALS:
             return False
         known = self._known.at(place)

@@ -1,4 +1,4 @@
-"""Which variables may still be read, before they are next written."""
+"""Live variable analysis: which variables may still be read before they are next written."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -33,12 +33,12 @@ class Liveness:
                 if needed & ~self._live[leader]:
                     self._live[leader] |= needed
                     pending.extend(arriving[leader])
-        draws = [(each.sources[0], each.moves[0].target) for each in network.transitions if each.chance]
-        while lacking := [(at, to) for at, to in draws if self._live[at] & ~self._live[to]]:
-            for at, to in lacking:  # A draw writes nothing, so nothing can die in it.
+        outcomes = [(each.sources[0], each.moves[0].target) for each in network.transitions if each.chance]
+        while lacking := [(at, to) for at, to in outcomes if self._live[at] & ~self._live[to]]:
+            for at, to in lacking:  # A probabilistic choice must write nothing, so no variable may die in it.
                 self._live[to] |= self._live[at]
         of_thread = {t: reduce(or_, (self._live[each] for each in places)) for t, places in network.threads.items()}
-        self._elsewhere = concurrency.elsewhere(of_thread, self._live, always)
+        self._concurrent = concurrency.concurrent_masks(of_thread, self._live, always)
 
     def _mask(self, variables: Iterable[object]) -> int:
         return reduce(or_, (self._bit[each] for each in variables if isinstance(each, Variable)), 0)
@@ -49,13 +49,14 @@ class Liveness:
     def _after(self, transition: Transition) -> int:
         if not transition.moves:
             return -1
-        return reduce(or_, (self._live[move.target] | self._elsewhere(move.target) for move in transition.moves))
+        return reduce(or_, (self._live[move.target] | self._concurrent(move.target) for move in transition.moves))
 
     def survive(self, transition: Transition, variables: Iterable[Variable]) -> bool:
+        """Whether all of the variables are live after the transition."""
         return not self._mask(variables) & ~self._after(transition)
 
     def dying(self, transition: Transition) -> Iterator[Variable]:
-        """The variables that may have mattered before the transition, or that it writes, and that are dead after it."""
+        """Yields the variables that are live before the transition or written by it, and are dead after it."""
         before = reduce(or_, (self._live[each] for each in self._concurrency.occupied(transition)), 0)
         mask = (before | self._mask(transition.updates)) & ~self._after(transition)
         while mask:

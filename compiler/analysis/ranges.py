@@ -1,11 +1,11 @@
-"""A range for each number of a finite network, for the targets that declare one."""
+"""Interval analysis of the numeric variables of a finite network, for target languages that declare ranges."""
 
 from bpelc.compiler.ir.expressions import Const, Expr, Named, Op, Variable
 from bpelc.compiler.ir.network import Network
 
 
 class Ranges:
-    """`high` is the largest value of each variable. The least is 0."""
+    """`high` maps each numeric variable to its largest value. The smallest is always 0."""
 
     def __init__(self, network: Network) -> None:
         numbers = [each for each in network.variables if each.sort != "bool"]
@@ -20,7 +20,7 @@ class Ranges:
             self.high |= dict(sorted(raised, key=lambda pair: pair[1]))
 
     def of(self, expr: Expr) -> tuple[int, int]:
-        """Whatever the guards say."""
+        """Returns a lower and an upper bound of the expression, without regard to guards."""
         match expr:
             case Const():
                 return int(expr.value), int(expr.value)

@@ -1,4 +1,4 @@
-"""What the XML values of a network can hold: the paths at which something is written, or some guard looks."""
+"""Finds the paths in use in each XML variable: those at which something is written, or that some guard reads."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -15,7 +15,10 @@ _TEXT: Content = ((), "text")
 
 
 def paths_in_use(network: Network, asked: Iterable[tuple[Fresh, TreePath, Aspect]]) -> dict[Expr, set[Content]]:
-    """By variable. `asked` is what guards read of the inputs, wherever these have been copied to."""
+    """Returns the paths and aspects that each tree variable or input can hold.
+
+    `asked`: what guards read of the inputs, wherever those have been copied to.
+    """
     held: dict[Expr, set[Content]] = defaultdict(set)
     for fresh, path, aspect in asked:
         held[fresh].add((path, "text" if aspect in ("number", "nan") else aspect))
@@ -54,6 +57,6 @@ def paths_in_use(network: Network, asked: Iterable[tuple[Fresh, TreePath, Aspect
 
 
 def _leaves(contents: set[Content]) -> set[Content]:
-    """The text of an element with children says nothing that they do not."""
+    """Drops the text of elements that have children, since the children's text determines it."""
     inner = {path[:depth] for path, _ in contents for depth in range(len(path)) if not path[depth].startswith("@")}
     return {(path, aspect) for path, aspect in contents if aspect != "text" or path not in inner}

@@ -1,4 +1,4 @@
-"""Which locations can be reached, and which values each finite variable can take, whatever the order of steps."""
+"""Flow-insensitive value set analysis: the reachable locations, and the values that each finite variable can take."""
 
 from collections import ChainMap, defaultdict
 from collections.abc import Mapping
@@ -27,6 +27,13 @@ Values = frozenset[Const]
 
 
 class ValueSets:
+    """An over-approximation of what can happen in a network, which ignores the order of steps.
+
+    `reached`: the locations that may be reached.
+    `of`: the values that each finite variable may take.
+    `possible`: the transitions that may fire.
+    """
+
     def __init__(self, network: Network) -> None:
         self.reached = {places[0] for places in network.threads.values()}
         self.of: dict[Variable, Values] = {v: frozenset([v.initial]) for v in network.variables if not v.data}
@@ -42,6 +49,7 @@ class ValueSets:
                 pending.extend(readers[changed])
 
     def _fire(self, transition: Transition) -> list[Leaf]:
+        """Records the transition's effects if it may fire, and returns the locations and variables that changed."""
         if transition not in self.possible:
             if not self.reached.issuperset(transition.sources) or TRUE not in self.evaluate(transition.guard):
                 return []
@@ -63,7 +71,7 @@ class ValueSets:
         return values if variable.high is None else values & {const(n) for n in range(variable.high + 1)}
 
     def evaluate(self, expr: Expr, sets: Mapping[Variable, Values] | None = None) -> Values:
-        """For an expression over finite variables, or any condition."""
+        """Returns the values that `expr` may take. It must be a condition, or read only finite variables."""
         if type(expr) is Op:
             return self._of_operation(expr, sets)
         if type(expr) is Variable and not expr.data:

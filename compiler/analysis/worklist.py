@@ -1,4 +1,4 @@
-"""The transitions that an analysis has to look at again."""
+"""The worklist of a fixed-point dataflow analysis: the transitions that it has to visit again."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -9,7 +9,11 @@ _WIDE = 16
 
 
 class Worklist:
-    """One that concerns many threads or variables waits until the others are done, or each of these would wake it."""
+    """A queue of transitions without duplicates, which may be extended during iteration.
+
+    A wide transition, one that touches many threads or variables, waits until all narrow ones are done. Otherwise a
+    change to each of those threads or variables would cause another visit.
+    """
 
     def __init__(self, transitions: Iterable[Transition]) -> None:
         self._waiting: set[Transition] = set()
