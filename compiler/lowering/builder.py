@@ -1,4 +1,4 @@
-"""The network under construction."""
+"""The IR builder: collects threads, variables and transitions during lowering, and assembles the network."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -16,7 +16,11 @@ Updates = Mapping[Variable, Expr]
 
 @dataclass(frozen=True)
 class Access:
-    """A step from `at`, possible where `ready` holds, that reads or writes a variable of the source."""
+    """A read or write of a BPEL variable, recorded for the data race check.
+
+    `at`: the location that the accessing step starts from.
+    `ready`: the condition under which that step can be taken.
+    """
 
     storage: object
     name: str
@@ -27,6 +31,13 @@ class Access:
 
 
 class Builder:
+    """A network under construction. Most attributes become the fields of `Network` with the same names.
+
+    `begins`: the activities that start when a thread leaves each location.
+    `parts`: for each flag that says whether a BPEL variable or part is initialised, the name of that variable or part.
+    `accesses`: the reads and writes of BPEL variables. They are recorded only for `no-data-race`.
+    """
+
     def __init__(self) -> None:
         self.threads: dict[Thread, list[Location]] = {}
         self.variables: list[Variable] = []
@@ -39,8 +50,8 @@ class Builder:
         self.costs: Mapping[str, Mapping[Activity, Fraction]] = {}
         self.token_places: dict[Expr, TokenPlace] = {}
         self.hosts: dict[Thread, list[Location]] = {}
-        self.parts: dict[Variable, str] = {}  # The flags that say whether one is initialised.
-        self.accesses: list[Access] | None = None  # Noted only for `no-data-race`.
+        self.parts: dict[Variable, str] = {}
+        self.accesses: list[Access] | None = None
         self.has_loops = False
         self._transitions: list[Transition] = []
         self._merged: dict[Location, tuple[Location, Activity | None]] = {}
@@ -48,7 +59,7 @@ class Builder:
         self._last: list[Callable[[], None]] = []
 
     def thread(self, name: str, component: str, parent: Location | None = None, takes_turns: bool = False) -> Location:
-        """A new thread, given as its first location."""
+        """Adds a thread, and returns its first location."""
         thread = Thread(name, component, parent, takes_turns)
         self.threads[thread] = []
         return self.location("idle", thread)
@@ -69,18 +80,19 @@ class Builder:
             self._transitions.append(transition)
 
     def merge(self, stand_in: Location, target: Location, completes: Activity | None = None) -> None:
-        """Whatever leads to `stand_in` leads to `target` instead, and thereby completes an activity."""
+        """Redirects all transitions into `stand_in` to `target`, and marks them as completing `completes`."""
         self._merged[stand_in] = (target, completes)
 
     def later(self, build: Callable[[], None]) -> None:
-        """For transitions that depend on parts of the source that have not been lowered yet."""
+        """Defers `build` until the whole source is lowered, for transitions that depend on parts still to come."""
         self._later.append(build)
 
     def last(self, build: Callable[[], None]) -> None:
-        """For transitions that depend on all faults and variables being known."""
+        """Defers `build` until after those of `later`, for transitions that need all faults and variables known."""
         self._last.append(build)
 
     def network(self, name: str, finished: Expr) -> Network:
+        """Runs the deferred builds, and returns the network with its transitions in source order."""
         for queue in (self._later, self._last):
             for build in queue:  # A build may append to the queue.
                 build()
@@ -123,7 +135,7 @@ class Builder:
 
 
 class Store:
-    """Declares the variables of one component."""
+    """Declares the IR variables of one component, and lists them in `declared`."""
 
     def __init__(self, net: Builder, component: str) -> None:
         self._net, self.component = net, component
@@ -149,13 +161,15 @@ class Store:
         return self._declare(name, BLANK, data=True)
 
     def like(self, variable: Variable, name: str) -> Variable:
+        """Declares a variable with the same domain and initial value as `variable`."""
         return self._declare(name, variable.initial, variable.high, variable.data)
 
 
 def reset(variables: list[Variable]) -> dict[Variable, Expr]:
+    """Returns the updates that give the variables their initial values."""
     return {variable: variable.initial for variable in variables}
 
 
 def when(condition: Expr, updates: Updates) -> dict[Variable, Expr]:
-    """Updates that take effect only under a condition."""
+    """Returns the updates, changed so that they take effect only if the condition holds."""
     return {variable: ite(condition, value, variable) for variable, value in updates.items()}

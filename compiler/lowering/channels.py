@@ -1,4 +1,4 @@
-"""What lies between wired processes: a queue for each operation, and a place for the answer to each call."""
+"""Message channels between wired processes: a bounded queue for each operation, and a reply buffer for each call."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -25,7 +25,13 @@ class Message:
 
 @dataclass(frozen=True, eq=False)
 class Call:
-    """One place that sends requests and waits for their answers. `status` names the instance that holds the request."""
+    """The state of one invoke, or one request of the client, that waits for its request to be taken or answered.
+
+    `code`: identifies the caller in queues and open requests.
+    `status`: `NONE`, a `CALL_` constant, or the code of the instance that has taken the request.
+    `fault`: the code of the fault in the response, or `NONE`.
+    `answer`: the content of the response.
+    """
 
     code: Const
     status: Variable
@@ -34,15 +40,17 @@ class Call:
 
     @property
     def settled(self) -> Expr:
+        """The condition that no request of this call is queued or being processed."""
         return or_(*(eq(self.status, status) for status in (NONE, CALL_ANSWERED, CALL_LOST)))
 
     def answered(self, fault: Expr, answer: Expr) -> dict[Variable, Expr]:
+        """Returns the updates that deliver a response."""
         return {self.status: CALL_ANSWERED, self.fault: fault, self.answer: answer}
 
 
 @dataclass(frozen=True)
 class Slot:
-    """A waiting message: the call that it belongs to, the partner link that it came from, and its content."""
+    """One position of a queue: the message's call, the partner link that it came from, and its content."""
 
     caller: Variable
     origin: Variable
@@ -51,7 +59,12 @@ class Slot:
 
 @dataclass(eq=False)
 class Mailbox:
-    """`refusals` has a row of flags for each way to correlate: which waiting messages are known not to match."""
+    """The bounded queue of requests for one operation on one partner link.
+
+    `calls`: the calls that send to it.
+    `refusals`: for each combination of correlation sets, a flag per slot that says that the message is known not to
+        match.
+    """
 
     provider: End
     operation: str
@@ -61,6 +74,7 @@ class Mailbox:
     refusals: dict[object, list[Variable]] = field(default_factory=dict)
 
     def holds(self, index: int) -> Expr:
+        """Returns the condition that the slot at `index` contains a message."""
         return lt(const(index), self.length)
 
     @property
@@ -68,6 +82,7 @@ class Mailbox:
         return self.holds(len(self.slots) - 1)
 
     def put(self, caller: Expr, origin: Expr, content: Expr) -> dict[Variable, Expr]:
+        """Returns the updates that append a message."""
         updates: dict[Variable, Expr] = {self.length: plus(self.length, 1)}
         for index, slot in enumerate(self.slots):
             here = eq(self.length, const(index)) if len(self.slots) > 1 else TRUE
@@ -75,6 +90,7 @@ class Mailbox:
         return updates
 
     def take(self, index: int) -> dict[Variable, Expr]:
+        """Returns the updates that remove the message at `index`, and move those behind it forward."""
         columns = [[getattr(slot, name) for slot in self.slots] for name in ("caller", "origin", "content")]
         updates: dict[Variable, Expr] = {self.length: plus(self.length, -1)}
         for column in (*columns, *self.refusals.values()):
@@ -83,7 +99,11 @@ class Mailbox:
 
 
 class Channels:
-    """A partner link that is neither wired nor `scripted` by `run` leads to the open environment."""
+    """All the channels of a composition.
+
+    A partner link that is not wired leads to the environment, which can send any message. With `scripted`, the client
+    of `bpelc run` takes the environment's place as the sender of requests.
+    """
 
     def __init__(self, net: Builder, wiring: Wiring, capacity: int, scripted: bool) -> None:
         self._net, self.wiring, self._capacity, self._scripted = net, wiring, capacity, scripted
@@ -93,13 +113,14 @@ class Channels:
         self._codes: dict[object, Const] = {}
 
     def code(self, thing: object, label: str) -> Const:
-        """A number for a call, a partner link or an instance, apart from the constants above."""
+        """Returns a unique number for a call, partner link or instance, distinct from this module's constants."""
         return self._codes.setdefault(thing, const(len(self._codes) + 4, label))
 
     def origin(self, end: End) -> Const:
         return self.code(end, f"from {end}")
 
     def is_open(self, provider: End) -> bool:
+        """Whether the requests on this partner link come from the environment, and not from a queue."""
         return not self._scripted and not self.wiring.clients(provider)
 
     def mailbox(self, provider: End, operation: str) -> Mailbox:

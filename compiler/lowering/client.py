@@ -1,6 +1,7 @@
-"""The client of `bpelc run`: it sends given requests, one after the other, and keeps their answers.
+"""The client of `bpelc run`: a thread that sends the given requests in order, and keeps their answers.
 
-For request n the network watches `answered n`, `fault n` and, for a reply's content, `answer n <path> <aspect>`.
+For request n the network gets the propositions `answered n` and `fault n` and, for the content of the reply, `answer n
+<path> <aspect>`.
 """
 
 import json
@@ -35,7 +36,7 @@ _ASPECTS: tuple[trees.Aspect, ...] = ("text", "count")
 
 @dataclass(frozen=True)
 class Request:
-    """`answer` is the shape of the reply, None if that is not known. A one-way request has no reply."""
+    """A request for the client to send. `answer` is the shape of the reply, or None if that is unknown or one-way."""
 
     provider: End
     operation: str
@@ -45,24 +46,27 @@ class Request:
 
 
 def request(processes: Sequence[ProcessIndex], wiring: Wiring, name: str, value: Any) -> Request:
-    """`name` is an operation, with a process or partner link before it where that leaves a doubt."""
+    """Builds the request for the operation `name`, with the JSON-like `value` as its content.
+
+    Where the operation alone is ambiguous, `name` is `process.operation` or `partnerLink.operation`.
+    """
     offered = [
         (process, port)
         for process in processes
         for port in process.inbound_ports
         if not wiring.clients(End(process.name, port.partner_link))
     ]
-    named_ = [
-        (s, p)
-        for s, p in offered
-        if name in (p.operation, f"{s.name}.{p.operation}", f"{p.partner_link}.{p.operation}")
+    matching = [
+        (process, port)
+        for process, port in offered
+        if name in (port.operation, f"{process.name}.{port.operation}", f"{port.partner_link}.{port.operation}")
     ]
     at = Position(processes[0].tree.position.file)
-    if not named_:
+    if not matching:
         hint = suggestion(name, (port.operation for _, port in offered))
         raise fatal("unknown-name", f"no process takes the operation '{name}' from outside{hint}", at)
-    process, port = named_[0]  # Among processes, the first that was named is the one that is being run.
-    links = sorted({each.partner_link for other, each in named_ if other is process})
+    process, port = matching[0]  # If several processes match, the user means the first that was given.
+    links = sorted({each.partner_link for other, each in matching if other is process})
     if links[1:]:
         options = " or ".join(f"{link}.{port.operation}" for link in links)
         raise fatal("ambiguous-name", f"several partner links take '{name}'; write {options}", at)
@@ -77,6 +81,7 @@ def request(processes: Sequence[ProcessIndex], wiring: Wiring, name: str, value:
 
 
 def _by_part(process: ProcessIndex, data: bpel.DataType | None, value: Any, port: bpel.Port) -> Any:
+    """Returns `value` as an object keyed by part. The value for a message with one part may omit that key."""
     parts, known = process.parts(data) if data and data.kind == "message" else ([], False)
     if isinstance(value, dict) and (value.keys() <= set(parts) or not (known or parts)):
         return value
@@ -112,6 +117,7 @@ def _text(value: Any) -> str:
 
 
 def answer_paths(shape: Shape, path: trees.TreePath = ()) -> Iterator[trees.TreePath]:
+    """Yields the paths of a reply that are reported, up to a limit on depth and on repetitions."""
     for name, child in shape.children.items() if len(path) < _DEEPEST else ():
         for index in range(1, (MOST_REPEATS if child.repeated and len(path) < 3 else 1) + 1):
             yield (here := (*path, trees.indexed(name, index)))
@@ -119,6 +125,7 @@ def answer_paths(shape: Shape, path: trees.TreePath = ()) -> Iterator[trees.Tree
 
 
 def with_client(composition: Composition, requests: Sequence[Request]) -> Network:
+    """Returns the composition's network with a client that sends each request once the processes are quiescent."""
     net, channels = composition.lowering.net, composition.lowering.channels
     at, previous = net.thread("client", "client"), None
     client = Activity("client", "client", None, Position("--send"), None)
@@ -145,7 +152,7 @@ def with_client(composition: Composition, requests: Sequence[Request]) -> Networ
         accepted = or_(and_(place, not_(mailbox.holds(0))), *(later for later, _ in sent[number + 1 :]))
         propositions.setdefault(f"answered {number}", accepted)
     network = composition.network()
-    quiet = named("quiet", not_(or_(*map(_may_be_enabled, _urgent(network, client)))))
+    quiet = named("quiet", not_(or_(*map(_may_be_enabled, _urgent_steps(network, client)))))
     waits = [
         each
         for each in network.transitions
@@ -157,11 +164,11 @@ def with_client(composition: Composition, requests: Sequence[Request]) -> Networ
     return replace(network, transitions=tuple(transitions), propositions=propositions)
 
 
-def _urgent(network: Network, client: Activity) -> list[Transition]:
-    """The steps that come before the next request.
+def _urgent_steps(network: Network, client: Activity) -> list[Transition]:
+    """Returns the transitions that must all be disabled before the client sends its next request.
 
-    Timers do not, nor the faults that stand in for one. Nor does a further branch of a parallel forEach: the standard
-    lets an engine take its time over that, and engines do.
+    Timers are not among them, nor are the faults that a timer may raise instead of firing. Nor is the start of a
+    further branch of a parallel forEach: the standard lets an engine delay that, and engines do.
     """
     timers = {each for each in network.transitions if any(event.kind == "alarm" for event in each.events)}
     timed = {each.sources[0] for each in timers}
@@ -176,9 +183,10 @@ def _urgent(network: Network, client: Activity) -> list[Transition]:
 
 
 def _may_be_enabled(transition: Transition) -> Expr:
-    """Data never blocks, so the control part of a guard tells whether some step can be taken here.
+    """Returns the transition's enabling condition without its conjuncts on data.
 
-    Not so where a parallel forEach looks for its end, since the other outcome of that is a step that can wait.
+    Guards on data are exhaustive, so the control part tells whether some step can be taken from here. The exception is
+    a parallel forEach that tests whether values are left, because the other outcome of that test is not urgent.
     """
     if transition.activity.kind == "forEach" and not transition.events:
         return transition.enabled

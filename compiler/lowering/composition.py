@@ -1,7 +1,9 @@
-"""Whole processes, their instances, and when a composition is finished.
+"""Lowers a composition of BPEL processes: their instances, how those start and end, and when all is finished.
 
-idle --the process as a scope--> ending --> ended, or back to idle if it can be started again
-                            `--> failed --^
+The main thread of an instance:
+
+    idle --the process as a scope--> ending --> ended, or back to idle if it can be started again
+                                `--> failed --^
 """
 
 from functools import partial
@@ -21,18 +23,22 @@ from .channels import CALL_LOST, Channels
 from .context import AT_REST, ENDED, RUNNING, Context, Instance, Lowering
 from .control import activities
 from .control.scopes import ScopeLowering
-from .declarations import Home, MessageExchange, Names
+from .declarations import MessageExchange, Names, ScopeState
 from .faults import FaultCodes, Region
 from .properties.atoms import Vocabulary
 from .properties.conditions import lower_condition
 from .properties.races import race_observers
-from .quantities import costs_of, odds_of
+from .quantities import costs_of, probabilities_of
 
 _CHOICES = ("if", "switch", "while", "repeatUntil", "pick", "invoke")
 
 
 class Composition:
-    """With `scripted`, no request comes from the environment: `run` adds those that it is told to send."""
+    """Lowers the processes on construction. `network` returns the result.
+
+    `scripted`: no request comes from the environment; `bpelc run` adds those that it is told to send.
+    `races`: add the observers for `no-data-race`.
+    """
 
     def __init__(
         self,
@@ -49,13 +55,15 @@ class Composition:
         channels = Channels(net, wiring, options.bounds.queue, scripted)
         by_name = {process.name: process for process in processes}
         net.activities += (activity for process in processes for activity in process.reported)
-        odds = odds_of(quantities, net.activities)
-        for activity, given in odds.items():
+        probabilities = probabilities_of(quantities, net.activities)
+        for activity, given in probabilities.items():
             if activity.kind not in _CHOICES:
-                raise given.wrong(f"{activity} makes no choice; these do: {', '.join(_CHOICES)}")
+                raise given.error(f"{activity} makes no choice; these do: {', '.join(_CHOICES)}")
         waiting = {activity for process in processes for activity in process.around_starts}
         net.costs = costs_of(quantities, net.activities, waiting)
-        self.lowering = Lowering(net, options, log, FaultCodes(), channels, activities.lower, by_name, scripted, odds)
+        self.lowering = Lowering(
+            net, options, log, FaultCodes(), channels, activities.lower, by_name, scripted, probabilities
+        )
         self._once: dict[str, bool] = {}
         self.contexts: dict[str, list[Context]] = {}
         for process in processes:
@@ -63,7 +71,7 @@ class Composition:
         net.has_loops |= self._start_each_other()
 
     def _start_each_other(self) -> bool:
-        """Whether processes can go on starting each other for ever."""
+        """Whether the processes start each other in a cycle, and so can go on for ever."""
         processes, wiring = self.lowering.processes, self.lowering.channels.wiring
         started = {
             name: {
@@ -87,6 +95,7 @@ class Composition:
         return named("finished", and_(*resting, self.lowering.channels.all_empty(starters)))
 
     def vocabulary(self) -> Vocabulary:
+        """Returns what the atoms of properties can refer to in this composition."""
         ended = {name: self._ended(contexts) for name, contexts in self.contexts.items()}
         # A process that only partners start need not ever be started; one that the environment starts will be.
         awaited = [ended[name] for name, process in self.lowering.processes.items() if self._open_starts(process)]
@@ -100,10 +109,10 @@ class Composition:
         lowering, done = self.lowering, self.vocabulary().done
         for key, mailbox in lowering.channels.mailboxes.items():
             if key in self._start_keys(lowering.processes[key[0].process]):
-                continue  # While that waits, not everything has ended.
+                continue  # While a start message is queued, the composition has not ended.
             cause = f"everything has ended, and {key[1]} for {key[0]} was never received"
             ctx = self.contexts[key[0].process][0]
-            ctx.force(
+            ctx.add_transition(
                 "leaves a message unread",
                 [],
                 and_(done, mailbox.holds(0)),
@@ -117,11 +126,13 @@ class Composition:
         return and_(or_(*(eq(each.phase, ENDED) for each in instances)), *(not_(each.running) for each in instances))
 
     def _start_keys(self, process: ProcessIndex) -> list[tuple[End, str]]:
+        """Returns the partner link and the operation of each start activity."""
         return list(
             dict.fromkeys((End(process.name, port.partner_link), port.operation) for port in process.start_ports)
         )
 
     def _open_starts(self, process: ProcessIndex) -> bool:
+        """Whether the environment can start the process."""
         return any(self.lowering.channels.is_open(end) for end, _ in self._start_keys(process))
 
     def _lower_process(self, process: ProcessIndex) -> None:
@@ -142,13 +153,13 @@ class Composition:
             component = process.name if count == 1 else f"{process.name} {number + 1}"
             may_start = and_(*(ctx.instance.running for ctx in contexts))
             contexts.append(self._lower_instance(process, component, may_start, starts_left, restarts))
-        for key in called if lowering.explore_doubts or not self._is_started_once(process) else ():
+        for key in called if lowering.explore_all_faults or not self._is_started_once(process) else ():
             lowering.net.later(partial(self._meet_instance_bound, contexts, key))
 
     def _is_started_once(self, process: ProcessIndex) -> bool:
-        """Whether at most one message that could start it is ever sent."""
+        """Whether at most one message that could start the process is ever sent."""
         if process.name not in self._once:
-            self._once[process.name] = False  # If it comes to be asked again, then through a cycle.
+            self._once[process.name] = False  # The answer for a recursive call, which means a cycle.
             lowering, wiring = self.lowering, self.lowering.channels.wiring
             callers = [
                 (caller, invoke)
@@ -166,7 +177,8 @@ class Composition:
         return self._once[process.name]
 
     def _meet_instance_bound(self, contexts: list[Context], key: tuple[End, str]) -> None:
-        unclaimed = (or_(not_(each.enabled), each.passes) for each in self.lowering.listeners[key])
+        """Adds the bound that is reached when a start message waits and every instance is busy."""
+        unclaimed = (or_(not_(each.enabled), each.rejects_first) for each in self.lowering.listeners[key])
         waiting = self.lowering.channels.mailbox(*key).holds(0)
         guard = and_(waiting, *(ctx.instance.running for ctx in contexts), *unclaimed)
         contexts[0].meet_bound("instances", len(contexts), None, guard)
@@ -181,24 +193,25 @@ class Composition:
         phase = net.variable(f"phase {component}", component, AT_REST if process.start_ports else RUNNING)
         code = self.lowering.channels.code(store, f"call with {component}")
         instance = Instance(process, code, store, phase, ending, store.flag("unanswerable"), may_start, starts_left)
-        home = Home(0, store.flag("orphans"))
+        scope_state = ScopeState(0, store.flag("orphans"))
         region = Region(store.enumeration("uncaught fault"), store.tree("uncaught fault data"), False, ())
-        ctx = Context(self.lowering, instance, process.root, first.thread, FALSE, failed, region, Names(), home)
+        ctx = Context(self.lowering, instance, process.root, first.thread, FALSE, failed, region, Names(), scope_state)
         scope = ScopeLowering(process.tree.scope, ctx)
         for name in process.exchange_names:  # Engines let a message exchange go undeclared.
-            scope.ctx.names.exchanges.setdefault(name, MessageExchange(scope.ctx.home))
+            scope.ctx.names.exchanges.setdefault(name, MessageExchange(scope.ctx.scope_state))
         scope.lower(first, ending)
         ended = first if restarts else net.location("ended", first.thread)
         net.last(lambda: net.last(lambda: self._finish(ctx, failed, ended)))  # After all other late transitions.
         return ctx
 
     def _finish(self, ctx: Context, failed: Location, ended: Location) -> None:
+        """Adds the transitions that end an instance, normally or by an uncaught fault, and settle its open calls."""
         instance, region = ctx.instance, ctx.region
         cleared = reset(ctx.store.declared) | {instance.phase: ENDED}
         calls = [(call, eq(call.status, instance.code)) for call in self.lowering.channels.calls_to(ctx.process.name)]
-        told, lost = dict(cleared), dict(cleared)
+        with_fault, lost = dict(cleared), dict(cleared)
         for call, held in calls:
-            told |= when(held, call.answered(region.fault, region.data))
+            with_fault |= when(held, call.answered(region.fault, region.data))
             lost |= when(held, {call.status: CALL_LOST})
         end = (ctx.event("ends", ctx.process.name, "ends"),)
         offers = instance.offers if instance.can_exit else []
@@ -221,4 +234,6 @@ class Composition:
         for fault, code in self.lowering.faults.codes.items():
             violation = Violation(Check.NO_UNCAUGHT_FAULT, f"no handler catches {fault.phrase}, so it ends the process")
             event = ctx.event("ends", str(fault), f"ends with {fault.phrase}")
-            ctx.step(event.story, failed, ended, eq(region.fault, code), told, events=(event,), violations=(violation,))
+            ctx.step(
+                event.story, failed, ended, eq(region.fault, code), with_fault, events=(event,), violations=(violation,)
+            )

@@ -1,8 +1,10 @@
-"""Where an activity is being lowered: in which instance, thread, scope and handler.
+"""The lowering context: the instance, thread, scope and handler in which an activity is being lowered.
 
 Every activity is lowered from a location `at`, where it is about to run, to a location `to`, where it is done.
-A fault is wound down like this: the thread that raises it records it in its region and jumps to `unwind`; every other
-thread of the region sees `stop` and does the same from wherever it is.
+
+Faults propagate as follows. The thread that raises a fault records it in its region (`faults.Region`) and jumps to the
+location `unwind`. That makes the condition `stop` true for every other thread of the region, and each of those jumps to
+its own `unwind` from wherever it is.
 """
 
 from collections import defaultdict
@@ -36,10 +38,10 @@ from bpelc.compiler.syntax import bpel
 
 from .builder import NONE, Builder, Store, Updates, reset
 from .channels import Channels, Message
-from .declarations import CorrelationSet, Exchange, Home, Isolation, Names, PartnerLink, Storage
+from .declarations import CorrelationSet, Exchange, Isolation, Names, PartnerLink, ScopeState, Storage
 from .faults import CHECK_OF_FAULT, Fault, FaultCodes, Region, standard
 from .installed_handlers import InstalledHandlers
-from .quantities import Odds
+from .quantities import ChoiceProbabilities
 
 AT_REST = const(0, "at rest")
 RUNNING = const(1, "running")
@@ -48,7 +50,13 @@ ENDED = const(2, "ended")
 
 @dataclass(frozen=True)
 class Lowering:
-    """What the lowerings of all processes share. `explore_doubts` is for `run`, which leaves out no possible fault."""
+    """The state that the lowerings of all processes share.
+
+    `lower`: the function that lowers any activity, `control.activities.lower`.
+    `explore_all_faults`: never assume that a construct outside the model raises no fault. Set for `bpelc run`.
+    `probabilities`: those that the project file gives to each activity.
+    `listeners`: the activities that receive each operation on each partner link.
+    """
 
     net: Builder
     options: Options
@@ -57,19 +65,28 @@ class Lowering:
     channels: Channels
     lower: Callable[[bpel.AnyActivity, "Context", Location, Location], None]
     processes: dict[str, ProcessIndex]
-    explore_doubts: bool
-    odds: Mapping[Activity, Odds]
+    explore_all_faults: bool
+    probabilities: Mapping[Activity, ChoiceProbabilities]
     listeners: dict[tuple[End, str], list["Listener"]] = field(default_factory=lambda: defaultdict(list))
 
 
 @dataclass(eq=False)
 class Instance:
-    """One instance of a process. Its first thread goes to `ending` when all is over.
+    """One instance of a process.
 
-    `unanswerable` is set when it takes a request that no reply can reach. `may_start` holds when it is the next to
-    be started, and `starts_left` counts how often the environment may still do that, if that needs counting.
-    `identity` is the engine's id for it, if the process reads that. What would outlast an `exit` is listed: the
-    `switches` that let compensation handlers start, and the `offers` of a rendezvous, each with how it is withdrawn.
+    `code`: identifies the instance in `Call.status`.
+    `phase`: `AT_REST`, `RUNNING` or `ENDED`.
+    `ending`: where the main thread goes when the process completes or exits.
+    `unanswerable`: set when the instance takes a request that no reply can reach.
+    `may_start`: holds when this instance is the next to be started.
+    `starts_left`: how often the environment may still start the process, if that needs counting.
+    `identity`: the engine's instance id, if the process reads it.
+    `storages`: the first BPEL variable declared with each name, for the conditions in properties.
+    `idle`: the first locations of the threads other than the main one.
+    `exchanges`, `orphans`, `isolations`: those of all its scopes.
+    `compensation_states`: the variables that let compensation handlers start. An `exit` has to reset them.
+    `offers`: for each message offered in a rendezvous, the condition that it is queued and the updates that withdraw
+        it. It would otherwise outlast an `exit`.
     """
 
     process: ProcessIndex
@@ -86,7 +103,7 @@ class Instance:
     exchanges: list[Exchange] = field(default_factory=list)
     orphans: list[Variable] = field(default_factory=list)
     isolations: list[Isolation] = field(default_factory=list)
-    switches: list[Variable] = field(default_factory=list)
+    compensation_states: list[Variable] = field(default_factory=list)
     offers: list[tuple[Expr, Updates]] = field(default_factory=list)
     can_exit: bool = False
 
@@ -97,10 +114,12 @@ class Instance:
 
 @dataclass(frozen=True, eq=False)
 class Listener:
-    """A place where an instance waits for a request. Activities that wait for the same operation are compared by it.
+    """An activity that waits for a request. Listeners for one operation are compared to find conflicting receives.
 
-    Listeners of one `group` stand for one activity, and never conflict. `passes` holds where it leaves the first
-    waiting message to others. `matches` gives the condition that a message agrees with its `correlation_sets`.
+    `group`: equal for listeners that stand for the same activity. Those never conflict.
+    `enabled`: holds while the activity is waiting.
+    `rejects_first`: holds when it leaves the first queued message to others, because the message does not correlate.
+    `matches`: returns the condition that a message agrees with `correlation_sets`.
     """
 
     instance: Instance
@@ -108,7 +127,7 @@ class Listener:
     group: object
     at: Location
     enabled: Expr
-    passes: Expr
+    rejects_first: Expr
     port: bpel.Port
     correlation_sets: frozenset[CorrelationSet]
     matches: Callable[[Message], Expr]
@@ -116,9 +135,20 @@ class Listener:
 
 @dataclass(frozen=True)
 class Context:
-    """`installed` collects the compensation handlers of the scopes here, and `compensable` holds those that a
-    `compensate` here runs. `caught` is the region whose fault a `rethrow` here raises. `loop` is the outermost
-    construct since the enclosing scope that can run this code again, and which of its copies this is.
+    """The surroundings of the activity being lowered, with the methods that add its locations and transitions.
+
+    `stop`: holds when this thread must abandon its work, for example after a fault in another thread.
+    `unwind`: where the thread goes after a fault, or when `stop` holds.
+    `region`: where a fault raised here is recorded.
+    `names`: the declarations in scope.
+    `scope_state`: the variables of the enclosing scope.
+    `installed`: collects the compensation handlers of the scopes lowered here.
+    `compensable`: the handlers that a `compensate` here runs.
+    `caught`: the region whose fault a `rethrow` here raises.
+    `loop`: the outermost construct within the enclosing scope that can run this code again, and which of its copies
+        this is.
+    `isolation`: the enclosing isolated scope.
+    `initializing`: the code initialises a scope's variables.
     """
 
     lowering: Lowering
@@ -129,7 +159,7 @@ class Context:
     unwind: Location
     region: Region
     names: Names
-    home: Home
+    scope_state: ScopeState
     installed: InstalledHandlers | None = None
     compensable: InstalledHandlers | None = None
     caught: Region | None = None
@@ -150,20 +180,20 @@ class Context:
         return self.instance.process
 
     @property
-    def odds(self) -> Odds | None:
-        return self.lowering.odds.get(self.activity)
+    def probabilities(self) -> ChoiceProbabilities | None:
+        return self.lowering.probabilities.get(self.activity)
 
     def lower(self, activity: bpel.AnyActivity, at: Location, to: Location) -> None:
         self.lowering.lower(activity, self, at, to)
 
     def run(self, activity: bpel.AnyActivity, to: Location) -> Location:
-        """Lowers an activity from a new location, and returns that."""
+        """Lowers an activity from a new location, and returns that location."""
         at = self.place(activity.label)
         self.lower(activity, at, to)
         return at
 
     def enter(self, node: bpel.Activity, at: Location, to: Location) -> tuple["Context", Location]:
-        """The context inside an activity that begins at `at`, and a location to lead to when it completes."""
+        """Returns the context inside an activity that begins at `at`, and the location at which it completes."""
         activity = self.process.activities[node]
         end = self.net.location("end", to.thread)
         self.net.merge(end, to, None if node.implied else activity)
@@ -173,39 +203,42 @@ class Context:
         return replace(self, activity=activity), end
 
     def in_loop(self, construct: bpel.AnyActivity, copy: int = 0) -> "Context":
+        """Returns the context for code that `construct` can run repeatedly."""
         self.net.has_loops = True
         return replace(self, loop=self.loop or (construct, copy))
 
-    def sheltered(self, name: str) -> Location:
-        """A location that `stop` does not empty: whoever makes it says how to leave it then."""
+    def unstoppable_place(self, name: str) -> Location:
+        """Adds a location with no transition for `stop`. The caller must add the way out for that case."""
         location = self.net.location(name, self.thread)
         self.net.places[location] = self.activity
         return location
 
     def place(self, name: str) -> Location:
-        location = self.sheltered(name)
+        """Adds a location, with the transition that takes the thread from it to `unwind` when `stop` holds."""
+        location = self.unstoppable_place(name)
         if self.stop is not FALSE:
-            self.force("is terminated", [Move(location, self.unwind)], self.stop, stops=True)
+            self.add_transition("is terminated", [Move(location, self.unwind)], self.stop, stops=True)
         return location
 
     def spawn(self, name: str, parent: Location | None, takes_turns: bool = False) -> Location:
-        """A new thread of this instance, given as its idle location."""
+        """Adds a thread to this instance, and returns its idle location."""
         self.instance.idle.append(self.net.thread(name, self.store.component, parent, takes_turns))
         return self.instance.idle[-1]
 
-    def alongside(self, *more: Expr) -> "Context":
-        """The context for threads that run side by side here: a fault in one of them stops the others."""
+    def for_branches(self, *more: Expr) -> "Context":
+        """Returns the context for concurrent branches, which also stop on a fault in the region or on any of `more`."""
         stop = or_(self.stop, self.region.faulted, *more)
         return replace(self, stop=named(f"stopping {self.activity.label}", stop))
 
     def on(self, idle: Location) -> "Context":
+        """Returns the context for the thread with this idle location. That thread unwinds to its idle location."""
         return replace(self, thread=idle.thread, unwind=idle)
 
     def event(self, kind: EventKind, subject: str, story: str, position: Position | None = None) -> Event:
         return Event(kind, subject, story, self.activity, position or self.activity.position)
 
     def envelope(self, port: bpel.Port, inbound: bool, is_answer: bool = False, fault: Fault | None = None) -> Envelope:
-        """`inbound` says that the operation is one that this process offers."""
+        """Describes a message on the port. `inbound` says that this process offers the operation."""
         link, wiring = self.names.partner_link(port.partner_link).declaration, self.lowering.channels.wiring
         port_type = self.process.port_type(link, inbound) or port.port_type
         operation, end = self.process.operation(port, link, inbound), End(self.process.name, port.partner_link)
@@ -221,10 +254,10 @@ class Context:
             peers=tuple(each.process for each in (wiring.clients(end) if inbound else wiring.providers(end))),
         )
 
-    def force(
+    def add_transition(
         self, note: str, moves: Iterable[Move], guard: Expr = TRUE, updates: Updates | None = None, **details: Any
     ) -> None:
-        """A transition that does not ask about `stop`. `details` are further fields of `Transition`."""
+        """Adds a transition that can fire even when `stop` holds. `details` are further fields of `Transition`."""
         if guard is FALSE:
             return
         events: tuple[Event, ...] = details.get("events", ())
@@ -241,27 +274,31 @@ class Context:
         also: Iterable[Move] = (),
         **details: Any,
     ) -> None:
+        """Adds a transition from `at` to `to` that is disabled when `stop` holds. `also` moves other threads."""
         starts = tuple(self.net.begins.get(at, ()))
-        self.force(note, [Move(at, to), *also], and_(not_(self.stop), guard), updates, starts=starts, **details)
+        self.add_transition(
+            note, [Move(at, to), *also], and_(not_(self.stop), guard), updates, starts=starts, **details
+        )
 
-    def tell(
+    def event_step(
         self, event: Event, at: Location, to: Location, guard: Expr = TRUE, updates: Updates | None = None
     ) -> None:
-        """A step that a trace shows."""
+        """Adds a step with an event, so that traces show it."""
         parts = self.net.parts
         writes = tuple(parts[each] for each, value in (updates or {}).items() if each in parts and value != FALSE)
         self.step(event.story, at, to, guard, updates, events=(replace(event, writes=writes) if writes else event,))
 
     def meet_bound(self, name: str, limit: int, at: Location | None, guard: Expr, blocks: bool = True) -> None:
+        """Adds the observer transition that reports that the bound `name` is reached where the guard holds."""
         moves = [Move(at, at)] if at else []
-        self.force(
+        self.add_transition(
             f"meets the bound {name} = {limit}", moves, and_(not_(self.stop), guard), bound=Bound(name, limit, blocks)
         )
 
     def fail(
         self, at: Location, name: str, cause: str, guard: Expr, updates: Updates | None = None, **details: Any
     ) -> None:
-        """Raises a standard fault on the engine's behalf, which may violate a check.
+        """Adds a step that raises a standard fault on the engine's behalf. Some of these faults violate a check.
 
         While a scope's variables are being initialised, any fault becomes `scopeInitializationFailure`.
         """
@@ -285,7 +322,10 @@ class Context:
         message: Envelope | None = None,
         **details: Any,
     ) -> None:
-        """`before` are events that happen in the same step, such as the arrival of the message that is at fault."""
+        """Adds a step that raises the fault, or that exits if `exitOnStandardFault` applies.
+
+        `before`: events earlier in the same step, such as the arrival of the message that causes the fault.
+        """
         raised = replace(self.event("faulted", str(fault), story, position), message=message)
         details["events"] = (*before, raised)
         if fault.can_exit and self.region.exits_on_standard_fault:
@@ -294,10 +334,10 @@ class Context:
             recorded = {self.region.fault: self.lowering.faults[fault], **({self.region.data: data} if data else {})}
             self.step(story, at, self.unwind, guard, {**(updates or {}), **recorded}, **details)
 
-    def pass_on(
+    def propagate_fault(
         self, at: Location, fault: Expr, data: Expr, note: str, guard: Expr, updates: Updates, **details: Any
     ) -> None:
-        """Raises whichever fault a variable holds."""
+        """Adds the steps that raise the fault whose code `fault` holds at run time."""
 
         def build() -> None:
             codes = self.lowering.faults
@@ -318,7 +358,7 @@ class Context:
         by_fault: bool = False,
         **details: Any,
     ) -> None:
-        """Ends the instance at once, with no handler (section 10.10). Whoever waits for a reply gets none."""
+        """Adds the steps that end the instance at once, with no handler (section 10.10). Open requests get no reply."""
         instance = self.instance
         violations: tuple[Violation, ...] = details.pop("violations", ())
         if by_fault:
@@ -327,13 +367,13 @@ class Context:
             )
 
         def build() -> None:
-            homes = {place.thread: place for place in (*instance.idle, instance.ending)}
-            own = homes.pop(at.thread)
-            others = [Move(None, place) for place in homes.values()]
+            end_locations = {place.thread: place for place in (*instance.idle, instance.ending)}
+            own = end_locations.pop(at.thread)
+            others = [Move(None, place) for place in end_locations.values()]
             callers = (ne((updates or {}).get(each.caller, each.caller), NONE) for each in instance.exchanges)
             waiting = named("caller waiting", or_(*callers, *instance.orphans, instance.unanswerable))
             lost = Violation(Check.REQUESTS_ANSWERED, "the process exits while a caller still waits for its reply")
-            changes = {**(updates or {}), **reset(instance.switches)}
+            changes = {**(updates or {}), **reset(instance.compensation_states)}
             for condition, more in ((not_(waiting), ()), (waiting, (lost,))):
                 self.step(
                     note, at, own, and_(guard, condition), changes, others, violations=violations + more, **details

@@ -1,4 +1,4 @@
-"""What stands in the IR for the things that a scope declares."""
+"""The symbol table, and the IR variables that represent BPEL variables, partner links, correlation sets and links."""
 
 from dataclasses import dataclass, field
 
@@ -9,16 +9,17 @@ from bpelc.compiler.syntax.wsdl import Shape
 UNSET = const(0, "link unset")
 LINK_TRUE = const(1, "link true")
 LINK_FALSE = const(2, "link false")
-LINK_HELD = const(3, "link held")
-LINK_DEAD = const(4, "link dead")
+LINK_HELD = const(3, "link held")  # True, but hidden until the source has evaluated all its transition conditions.
+LINK_DEAD = const(4, "link dead")  # To become false once the links that its source depends on have a status.
 
 
 @dataclass(frozen=True, eq=False)
 class Storage:
-    """A BPEL variable: its value, and a flag for each part that says whether it has been initialised.
+    """The IR variables that represent one BPEL variable.
 
-    A variable without parts has one flag, under the key None. `all_parts_known` is false if its message type is not
-    at hand, so that only the parts that the process names have flags.
+    `flags`: for each part, whether it is initialised. A variable without parts has one flag, under the key None.
+    `all_parts_known`: false if the message type is not available. Then only the parts that the process names have
+        flags.
     """
 
     name: str
@@ -44,7 +45,11 @@ class Storage:
 
 @dataclass(frozen=True, eq=False)
 class Exchange:
-    """An open request: who waits for the reply, and whether `missingReply` has been raised for it already."""
+    """The state of a request that awaits its reply.
+
+    `caller`: the code of the caller, or `NONE` if no request is open.
+    `reported`: `missingReply` has already been raised for it.
+    """
 
     label: str
     caller: Variable
@@ -52,11 +57,14 @@ class Exchange:
 
 
 @dataclass(eq=False)
-class Home:
-    """One lowered scope, as the place where things live.
+class ScopeState:
+    """The IR variables that belong to one lowered scope.
 
-    `kept` is what its compensation handler gets to see; `transient` is cleared when the scope ends.
-    `orphans` is set when a scope inside it ends abnormally with a request still open (section 12.2).
+    `depth`: the scope's nesting depth.
+    `orphans`: set when a scope inside it ends abnormally with a request still open (section 12.2).
+    `kept`: the variables that its compensation handler sees.
+    `transient`: the variables that are always reset when the scope ends.
+    `exchanges`: the requests that must be answered before the scope ends.
     """
 
     depth: int
@@ -69,29 +77,36 @@ class Home:
 
 @dataclass(frozen=True, eq=False)
 class PartnerLink:
-    """`peer` remembers who sent the last request, where several partners are wired to the link."""
+    """A declared partner link. If several partners are wired to it, `peer` holds who sent the last request."""
 
     declaration: bpel.PartnerLink
-    home: Home
+    scope_state: ScopeState
     peer: Variable
 
 
 @dataclass(frozen=True, eq=False)
 class MessageExchange:
-    home: Home
+    scope_state: ScopeState
 
 
 @dataclass(frozen=True, eq=False)
 class CorrelationSet:
+    """A declared correlation set. `values` is a tree with a child for each property."""
+
     declaration: bpel.CorrelationSet
-    home: Home
+    scope_state: ScopeState
     initiated: Variable
     values: Variable
 
 
 @dataclass(eq=False)
 class LinkStatus:
-    """`gates` must all hold for the status to be seen. `around` is where the link's flow waits."""
+    """The status of one link of a flow.
+
+    `around`: the location where the link's flow waits for its branches.
+    `gates`: conditions that must all hold for the target to see the status.
+    `can_be_dead`: some transition can give it the status `LINK_DEAD`.
+    """
 
     variable: Variable
     around: Location
@@ -100,12 +115,13 @@ class LinkStatus:
 
     @property
     def known(self) -> Expr:
+        """The condition that the target sees the link as true or false."""
         return and_(or_(eq(self.variable, LINK_TRUE), eq(self.variable, LINK_FALSE)), *self.gates)
 
 
 @dataclass(frozen=True, eq=False)
 class Names:
-    """The declarations of one scope or flow, and through `outer` all others in sight.
+    """A symbol table: the declarations of one scope or flow, and through `outer` those of the enclosing ones.
 
     The default message exchange has the name None.
     """
@@ -124,7 +140,10 @@ class Names:
         return chain
 
     def for_call(self, arguments: bpel.Arguments) -> "Names":
-        """What a subprocess sees. The outermost names are empty, and the next are the process's."""
+        """Returns the symbol table for a call of a subprocess: its arguments, inside the process's declarations.
+
+        The outermost table is empty, and the next one is the process's.
+        """
         variables = {name: found for name, given in arguments.variables.items() if (found := self.variable(given))}
         links = {name: self.partner_link(given) for name, given in arguments.partner_links.items()}
         return Names(self._outward()[-2], variables, links, exchanges={None: self.exchange(None)})

@@ -1,4 +1,4 @@
-"""Faults: their identity, where they go, and which handler takes them."""
+"""BPEL faults: their codes in the IR, the regions that record them, and the selection of a fault handler."""
 
 from dataclasses import dataclass, field
 
@@ -31,7 +31,7 @@ CHECK_OF_FAULT = {
 
 @dataclass(frozen=True)
 class Fault:
-    """A fault's name, None if the model does not know it, and the type of its data."""
+    """A fault: its name, or None if the model does not know that, and the type of its data."""
 
     name: QName | None
     data: DataType | None = None
@@ -54,11 +54,12 @@ class Fault:
 
 
 def standard(name: str) -> Fault:
+    """Returns the standard fault with this local name."""
     return Fault(QName(BPEL, name))
 
 
 class FaultCodes:
-    """Numbers the faults of all processes, so that one can cross from a process to its caller."""
+    """Numbers the faults of all processes together, so that a fault can pass from a process to its caller."""
 
     def __init__(self) -> None:
         self.codes: dict[Fault, Const] = {}
@@ -67,14 +68,16 @@ class FaultCodes:
         return self.codes.setdefault(fault, const(len(self.codes) + 1, f"fault {fault}"))
 
     def among(self, code: Expr, faults: list[Fault]) -> Expr:
+        """Returns the condition that `code` is the code of one of the faults."""
         return or_(*(eq(code, self[fault]) for fault in faults))
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """A scope's body, or a handler: the code that stops as one when a fault is raised in it.
+    """A scope's body or a handler: code that is terminated as a whole when a fault is raised in it.
 
-    `catchers` are the scopes whose handlers a fault from here passes, innermost first.
+    `fault`, `data`: the code of the fault that was raised, or `NONE`, and its data.
+    `catchers`: the scopes whose fault handlers can catch a fault from here, innermost first.
     """
 
     fault: Variable
@@ -92,7 +95,7 @@ class Region:
 
 
 def sole_element(data: DataType | None, interfaces: Interfaces) -> tuple[str, QName] | None:
-    """The name and element of a message's only part."""
+    """Returns the part's name and element if the type is a message with just one part, defined by an element."""
     message = look_up(interfaces.messages, data.name) if data and data.kind == "message" else None
     if message and len(message.parts) == 1:
         ((name, part),) = message.parts.items()
@@ -103,7 +106,10 @@ def sole_element(data: DataType | None, interfaces: Interfaces) -> tuple[str, QN
 def select_handler(
     fault: Fault, catches: dict[bpel.Catch, DataType | None], interfaces: Interfaces
 ) -> bpel.Catch | None:
-    """The matching order of section 12.5. `catches` maps each catch to the type of its variable."""
+    """Returns the catch that handles the fault by the rules of section 12.5, or None.
+
+    `catches` maps each catch to the type of its fault variable.
+    """
     element = sole_element(fault.data, interfaces)
 
     def rank(catch: bpel.Catch) -> int | None:

@@ -21,15 +21,19 @@ from bpelc.compiler.ir.expressions import (
 from bpelc.compiler.syntax import bpel
 
 from .builder import NONE, reset, when
-from .declarations import Home
+from .declarations import ScopeState
 
 ACTIVE = const(1, "compensating")
 CANCELLED = const(2, "cancelled")
 
 
 @dataclass(frozen=True)
-class Group:
-    """The handlers that one `compensate` or `compensateScope` runs, and the first fault that comes out of one."""
+class CompensationGroup:
+    """The state of the handlers that one `compensate` or `compensateScope` runs.
+
+    `state`: `NONE`, `ACTIVE` or `CANCELLED`.
+    `fault`, `data`: the first fault that one of the handlers raises.
+    """
 
     state: Variable
     fault: Variable
@@ -41,10 +45,14 @@ class Group:
 
 
 @dataclass(eq=False)
-class Unit:
-    """One scope, or all the scopes in one loop, which are compensated in reverse order of completion.
+class CompensationUnit:
+    """A unit of the default compensation order: one scope, or all the scopes in one loop.
 
-    Their stamps say in which order they were installed, and `top` is the latest stamp.
+    The scopes in a loop are compensated in reverse order of completion. Each installed handler has a stamp, a sequence
+    number that records this order.
+
+    `overflow`: set when a handler could not be installed because its stack was full.
+    `top`: the latest stamp. Only a unit with several handlers needs it.
     """
 
     node: bpel.AnyActivity
@@ -54,20 +62,30 @@ class Unit:
 
     @property
     def quiet(self) -> Expr:
+        """The condition that none of the unit's handlers is running."""
         return and_(*(handler.idle for handler in self.handlers))
 
     @property
-    def spent(self) -> Expr:
+    def exhausted(self) -> Expr:
+        """The condition that none of the unit's handlers is running or left to run."""
         return and_(self.quiet, not_(self.overflow), *(not_(handler.installed) for handler in self.handlers))
 
 
 @dataclass(eq=False)
 class Handler:
-    """`stack` has a row for each instance that can be installed, the latest first: its stamp, then its snapshot."""
+    """The compensation handler of one scope, with its installed instances.
+
+    `groups`: the groups that can run it, the default one first.
+    `idle`: the first location of its thread.
+    `live`: the scope's variables, which the handler sees.
+    `stack`: a row for each instance that can be installed, the latest first. A row is a stamp followed by a snapshot of
+        `live`.
+    `repeated`: the scope is in a loop. Otherwise the stack has one row and no snapshot.
+    """
 
     name: str | None
-    unit: Unit
-    groups: list[Group]
+    unit: CompensationUnit
+    groups: list[CompensationGroup]
     idle: Location
     live: list[Variable]
     stack: list[list[Variable]]
@@ -86,7 +104,10 @@ class Handler:
         return [*(variable for row in self.stack for variable in row), *([] if self.repeated else self.live)]
 
     def install(self) -> dict[Variable, Expr]:
-        """When there is no room, that is only noted: the bound is met if compensation ever gets that far."""
+        """Returns the updates that install an instance of the handler.
+
+        If the stack is full they only set `overflow`, and the bound is reported if compensation ever gets that far.
+        """
         if not self.repeated:
             return {self.stack[0][0]: ONE}
         top = self.unit.top
@@ -102,13 +123,14 @@ class Handler:
         return updates | reset(self.live) | {self.unit.overflow: or_(self.unit.overflow, full)}
 
     def pop(self) -> dict[Variable, Expr]:
+        """Returns the updates that uninstall the latest instance and restore its snapshot."""
         updates = reset(self.stack[-1])
         for row, older in zip(self.stack, self.stack[1:], strict=False):
             updates |= dict(zip(row, older, strict=True))
         return updates | (dict(zip(self.live, self.stack[0][1:], strict=True)) if self.repeated else {})
 
     def failed(self, fault: Variable, data: Variable) -> dict[Variable, Expr]:
-        """A fault cancels the rest of the group and goes to whoever started it (section 12.4.4.1)."""
+        """Returns the updates by which a fault cancels the group and goes to whoever started it (section 12.4.4.1)."""
         updates: dict[Variable, Expr] = {}
         for group in self.groups:
             reported: dict[Variable, Expr] = {group.state: CANCELLED, group.fault: fault, group.data: data}
@@ -120,25 +142,26 @@ class Handler:
 class InstalledHandlers:
     """The compensation handlers of the scopes that the scope `owner` immediately encloses.
 
-    `later` gives the units that complete after a unit, and are thus compensated before it. `compensated` holds once
-    nothing of a unit is left to compensate.
+    `groups`: by the target of `compensateScope`, with None for default compensation.
+    `later`: for each unit, the units that complete after it, and are thus compensated before it.
+    `compensated`: for each unit, the condition that nothing of it is left to compensate.
     """
 
     owner: bpel.Scope
-    home: Home
+    scope_state: ScopeState
     thread: Thread
     handlers: list[Handler] = field(default_factory=list)
-    units: dict[object, Unit] = field(default_factory=dict)
-    groups: dict[str | None, Group] = field(default_factory=dict)
-    later: dict[Unit, list[Unit]] = field(default_factory=dict)
-    compensated: dict[Unit, Expr] = field(default_factory=dict)
+    units: dict[object, CompensationUnit] = field(default_factory=dict)
+    groups: dict[str | None, CompensationGroup] = field(default_factory=dict)
+    later: dict[CompensationUnit, list[CompensationUnit]] = field(default_factory=dict)
+    compensated: dict[CompensationUnit, Expr] = field(default_factory=dict)
 
-    def turn(self, unit: Unit) -> Expr:
-        """Whether default compensation is under way, and has got to this unit."""
+    def turn(self, unit: CompensationUnit) -> Expr:
+        """Returns the condition that default compensation is under way and has reached this unit."""
         return and_(self.groups[None].active, *(self.compensated[other] for other in self.later[unit]))
 
     def launches(self, handler: Handler) -> list[tuple[Expr, dict[Variable, Expr]]]:
-        """The guards under which a handler starts, each with its updates. The default order must be fixed first."""
+        """Returns a guard and updates for each way to start the handler. Call `fix_default_order` first."""
         unit, top = handler.unit, handler.unit.top
         ready = and_(handler.installed, not_(unit.overflow), not_(handler.cancelled))
         in_order = and_(self.turn(unit), unit.quiet, eq(handler.stack[0][0], top) if top else TRUE)

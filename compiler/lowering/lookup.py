@@ -1,4 +1,4 @@
-"""Finds what a name in a property or a project file stands for."""
+"""Name resolution for properties and project files. A spelling is one of the names that a user may write."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import PurePath
@@ -13,7 +13,7 @@ Spellings = Mapping[str, list[T]]
 
 
 def spellings_of(things: Iterable[tuple[str, str, T]]) -> dict[str, list[T]]:
-    """Each thing by its own name, and by that name after its process's."""
+    """Indexes (process, name, thing) triples under both `name` and `process.name`."""
     found: dict[str, list[T]] = {}
     for process, name, thing in things:
         for key in (name, f"{process}.{name}"):
@@ -29,7 +29,12 @@ def find_one(
     context: str = "",
     shown: Callable[[T], str] | None = None,
 ) -> T:
-    """`context` opens an error's message. `shown` gives a name that tells things of the same name apart."""
+    """Returns the one candidate with this name. An unknown or ambiguous name is a compile error.
+
+    `what`: the kind of thing, for the error message.
+    `context`: the start of the error message.
+    `shown`: returns a name that distinguishes things with the same name.
+    """
     found = list(dict.fromkeys(candidates.get(name, ())))
     if not found:
         raise fatal("unknown-name", f"{context}there is no {what} '{name}'{suggestion(name, candidates)}", position)
@@ -45,6 +50,7 @@ def _place(activity: Activity) -> str:
 
 
 def activity_spellings(activities: Sequence[Activity]) -> dict[str, list[Activity]]:
+    """Indexes activities by name, by `process.name` and by source position."""
     candidates = spellings_of((each.process, each.name, each) for each in activities if each.name)
     for each in activities:
         for key in {_place(each), str(each.position)}:

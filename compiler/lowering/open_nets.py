@@ -1,7 +1,7 @@
-"""Open workflow nets, composed by their interface places (Missaoui, Sbaï and Barkaoui, section 3.1).
+"""Lowers open workflow nets, composed by their interface places (Missaoui, Sbaï and Barkaoui, section 3.1).
 
-A place is a bounded counter. An input place and an output place of different nets that have the same name are one.
-The environment fills an input place that no net fills, and empties such an output place.
+A place becomes a bounded counter. An input place and an output place of different nets are fused if they have the same
+name. The environment fills an input place that no net fills, and empties an output place that no net empties.
 """
 
 from collections.abc import Sequence
@@ -44,7 +44,7 @@ def _sinks(net: OpenNet) -> list[Place]:
 
 
 def interface_places(nets: Sequence[OpenNet]) -> dict[str, tuple[list[OpenNet], list[OpenNet]]]:
-    """By name: the nets that fill the place, and those that take from it."""
+    """Returns, for the name of each fused place, the nets that fill it and the nets that take from it."""
     shared = {}
     for name in dict.fromkeys(place.name for net in nets for place in _sinks(net)):
         senders = [net for net in nets if any(place.name == name for place in _sinks(net))]
@@ -60,6 +60,8 @@ def _no_condition(_text: str, position: Position) -> NoReturn:
 
 
 class NetComposition:
+    """Lowers the nets on construction. `network` returns the result."""
+
     def __init__(self, nets: Sequence[OpenNet], most_tokens: int, quantities: Quantities) -> None:
         for setting in (*quantities.probabilities, *filter(None, [quantities.swept])):
             raise fatal("bad-probability", "a net has no choice that a probability can be given to", setting.position)
@@ -83,6 +85,7 @@ class NetComposition:
         return self._builder.variables[-1]
 
     def _only(self, net: OpenNet, candidates: list[Place], what: str, remedy: str) -> dict[Place, int]:
+        """Returns the marking with one token on the only candidate. Any other number of candidates is an error."""
         if len(candidates) != 1:
             found = f"it could be {' or '.join(place.name for place in candidates)}" if candidates else "no place fits"
             raise fatal("bad-net", f"the {what} place of {net.name} is not clear: {found}; {remedy}", net.position)
@@ -131,10 +134,10 @@ class NetComposition:
             if p in messages
         ]
         updates = {counter: plus(counter, more) for counter, more in change.items() if more}
-        told = tuple(events) or (Event("ran", transition.name, "fires", activity, at),)
+        shown = tuple(events) or (Event("ran", transition.name, "fires", activity, at),)
         own = (activity,)
         self._builder.add(
-            Transition("fires", activity, at, moves, and_(enabled, room), updates, told, starts=own, completes=own)
+            Transition("fires", activity, at, moves, and_(enabled, room), updates, shown, starts=own, completes=own)
         )
         note = f"meets the bound tokens = {self._high}"
         self._builder.add(
@@ -149,7 +152,7 @@ class NetComposition:
         order: TopologicalSorter[object] = TopologicalSorter()
         for transition in (each for net in self._nets for each in net.transitions):
             taken: list[object] = [self.counters[place] for place in transition.takes if place in self.counters]
-            order.add(transition, *(taken or [transition]))  # One that takes nothing can fire for ever.
+            order.add(transition, *(taken or [transition]))  # A transition with no input can fire for ever.
             for place in filter(self.counters.__contains__, transition.gives):
                 order.add(self.counters[place], transition)
         try:
@@ -162,7 +165,10 @@ class NetComposition:
         return Vocabulary(and_(*self.ended.values()), self.ended, _no_condition, places=self.places)
 
     def network(self) -> Network:
-        """Proper completion is the paper's: a marking that covers the final one is the final one."""
+        """Returns the network, with observers for proper completion.
+
+        The definition is the paper's: a marking that covers the final marking must equal it.
+        """
         builder, finished = self._builder, named("finished", and_(*self.ended.values()))
         owners = {net.name: net for net in self._nets}
         for counter in builder.variables:

@@ -1,4 +1,4 @@
-"""Probabilities and costs: from the names in a project file to the activities that they are about."""
+"""Resolves the probabilities and costs in a project file to the activities that they refer to."""
 
 from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,40 +14,55 @@ from .lookup import activity_spellings, find_activity
 
 
 @dataclass(frozen=True)
-class Odds:
-    """All that is said of one choice. A setting comes with its outcome, which is empty for the choice itself."""
+class ChoiceProbabilities:
+    """The probabilities that are given for one activity's choice.
+
+    `name`: the activity, as the user wrote it.
+    `given`: the setting for each outcome. A setting for the choice as a whole has the empty string as its outcome.
+    `swept`: the outcome and setting that a parameter sweep varies.
+    """
 
     name: str
     position: Position
     given: Mapping[str, Setting] = field(default_factory=dict)
     swept: tuple[str, Setting] | None = None
 
-    def wrong(self, problem: str, position: Position | None = None) -> CompileError:
+    def error(self, problem: str, position: Position | None = None) -> CompileError:
         return fatal("bad-probability", f"{self.name}: {problem}", position or self.position)
 
 
-def odds_of(quantities: Quantities, activities: Sequence[Activity]) -> dict[Activity, Odds]:
-    found: dict[Activity, Odds] = {}
+def probabilities_of(quantities: Quantities, activities: Sequence[Activity]) -> dict[Activity, ChoiceProbabilities]:
+    """Groups the probability settings by activity. A setting's name is `activity` or `activity.outcome`."""
+    found: dict[Activity, ChoiceProbabilities] = {}
     spellings = activity_spellings(activities) if quantities.probabilities or quantities.swept else {}
     for setting in (*quantities.probabilities, *filter(None, [quantities.swept])):
         parts = setting.name.split(".")
         names = (".".join(parts[:length]) for length in range(len(parts), 0, -1))
         name = next((each for each in names if each in spellings), setting.name)
         activity = find_activity(spellings, name, setting.position)
-        outcome, odds = setting.name[len(name) + 1 :], found.get(activity, Odds(name, setting.position))
+        outcome, probabilities = (
+            setting.name[len(name) + 1 :],
+            found.get(activity, ChoiceProbabilities(name, setting.position)),
+        )
         if setting is quantities.swept:
-            found[activity] = replace(odds, swept=(outcome, setting))
-        elif odds.given and (not outcome or outcome in odds.given or "" in odds.given):
-            raise odds.wrong(f"line {odds.position.line} has given its probability already", setting.position)
+            found[activity] = replace(probabilities, swept=(outcome, setting))
+        elif probabilities.given and (not outcome or outcome in probabilities.given or "" in probabilities.given):
+            raise probabilities.error(
+                f"line {probabilities.position.line} has given its probability already", setting.position
+            )
         else:
-            found[activity] = replace(odds, given={**odds.given, outcome: setting})
+            found[activity] = replace(probabilities, given={**probabilities.given, outcome: setting})
     return found
 
 
 def costs_of(
     quantities: Quantities, activities: Sequence[Activity], waiting: Container[Activity] = ()
 ) -> dict[str, dict[Activity, Fraction]]:
-    """The `waiting` activities are under way before their process is started, so they can have no cost."""
+    """Returns, for each named cost, what each activity costs.
+
+    `waiting`: the activities that enclose a start activity. They begin before their process does, so they cannot have a
+        cost.
+    """
     spellings = activity_spellings(activities) if quantities.costs else {}
     costs: dict[str, dict[Activity, Fraction]] = {name: {} for name in quantities.costs}
     for name, settings in quantities.costs.items():
@@ -64,7 +79,7 @@ def costs_of(
 
 
 def check_costs(goal: Property, known: Collection[str]) -> None:
-    """A formula may leave out the name of a cost if there is only one."""
+    """Rejects a property that refers to an unknown cost. A formula may omit the name if there is only one cost."""
     for query in (part.query for part in goal.formula.walk() if part.query):
         if query.cost is not None and query.cost not in known and (query.cost or len(known) != 1):
             problem = f"there is no cost '{query.cost}'" if query.cost else "it does not say which cost it means"

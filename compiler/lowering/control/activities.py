@@ -1,4 +1,4 @@
-"""One case for each kind of activity."""
+"""Lowers an activity by dispatching on its kind. Sequence, flow, if, while, repeatUntil and pick are lowered here."""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -15,7 +15,7 @@ from bpelc.compiler.lowering.faults import Fault
 from bpelc.compiler.lowering.messaging.inbound import Reception, lower_reply
 from bpelc.compiler.lowering.messaging.outbound import lower_invoke
 from bpelc.compiler.lowering.messaging.signals import lower_signal
-from bpelc.compiler.lowering.probabilistic_choice import branch_chances, draw
+from bpelc.compiler.lowering.probabilistic_choice import add_probabilistic_choice, branch_chances
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel
 
@@ -28,6 +28,7 @@ from .timers import alarm, arm
 
 
 def lower(node: bpel.AnyActivity, ctx: Context, at: Location, to: Location) -> None:
+    """Lowers any activity from `at` to `to`, together with its incoming and outgoing links."""
     linked = replace(ctx, activity=ctx.process.activities[node])
     begin = links.await_links(node, linked, at, to) if node.targets else at
     inside, end = ctx.enter(node, begin, links.set_links(node, linked, to) if node.sources else to)
@@ -49,11 +50,13 @@ def _lower_itself(node: bpel.AnyActivity, ctx: Context, at: Location, to: Locati
         case bpel.Rethrow():
             assert ctx.caught
             events = (ctx.event("ran", node.label, "throws the fault again"),)
-            ctx.pass_on(at, ctx.caught.fault, ctx.caught.data, "throws the fault again", TRUE, {}, events=events)
+            ctx.propagate_fault(
+                at, ctx.caught.fault, ctx.caught.data, "throws the fault again", TRUE, {}, events=events
+            )
         case bpel.Exit():
             ctx.exit(at, "exits", events=(ctx.event("ran", node.label, "ends the process at once"),))
         case bpel.Wait():
-            ctx.tell(alarm(ctx, node.timer, node.label, "has waited"), at, to, arm(ctx, node.timer, at))
+            ctx.event_step(alarm(ctx, node.timer, node.label, "has waited"), at, to, arm(ctx, node.timer, at))
         case bpel.Compensate():
             assert ctx.compensable
             compensate(ctx.compensable, ctx, node.target, at, to)
@@ -83,6 +86,7 @@ def _lower_itself(node: bpel.AnyActivity, ctx: Context, at: Location, to: Locati
 def _local_step(
     node: bpel.Assign | bpel.Validate | bpel.Empty | bpel.Opaque, ctx: Context, at: Location, to: Location
 ) -> None:
+    """Lowers an activity that is one atomic step and exchanges no message."""
     evaluation = Evaluation(ctx)
     checked: list[str] = list(node.variables) if isinstance(node, bpel.Validate) else []
     if isinstance(node, bpel.Assign):
@@ -92,10 +96,10 @@ def _local_step(
     elif isinstance(node, bpel.Opaque):
         assignment.write_unknown(evaluation, node.mentions)
         if node.tag != "opaqueActivity":
-            evaluation.doubt(f"the extension {node.tag}")
+            evaluation.may_fault(f"the extension {node.tag}")
     for storage in filter(None, map(ctx.names.variable, checked)):
         assignment.validate(evaluation, storage, whole=isinstance(node, bpel.Validate))
-    ctx.tell(ctx.event("ran", node.label, "runs"), at, to, evaluation.raise_faults(at), evaluation.updates)
+    ctx.event_step(ctx.event("ran", node.label, "runs"), at, to, evaluation.raise_faults(at), evaluation.updates)
 
 
 def _throw(node: bpel.Throw, ctx: Context, at: Location) -> None:
@@ -114,19 +118,19 @@ def _sequence(node: bpel.Sequence, ctx: Context, at: Location, to: Location) -> 
 
 
 def _flow(node: bpel.Flow, ctx: Context, at: Location, to: Location) -> None:
-    waiting = ctx.sheltered(f"{node.label} running")
+    waiting = ctx.unstoppable_place(f"{node.label} running")
     statuses = {link: LinkStatus(ctx.store.enumeration(f"link {link.name}", UNSET), waiting) for link in node.links}
-    side = replace(ctx.alongside(), names=Names(ctx.names, links=statuses) if statuses else ctx.names)
-    branches = [branch(activity, side, waiting) for activity in node.activities]
+    branch_ctx = replace(ctx.for_branches(), names=Names(ctx.names, links=statuses) if statuses else ctx.names)
+    branches = [branch(activity, branch_ctx, waiting) for activity in node.activities]
     fork(ctx, at, waiting, branches)
-    join(side, waiting, to, branches, (), reset([status.variable for status in statuses.values()]))
+    join(branch_ctx, waiting, to, branches, (), reset([status.variable for status in statuses.values()]))
 
 
 _Outcome = tuple[Location, dict[Variable, Expr]]
 
 
 def _head(ctx: Context, at: Location) -> Location:
-    """Where a loop comes back to. It is apart from where the loop begins if beginning has a cost."""
+    """Returns the loop head. It differs from `at` only if starting the loop has a cost, which is paid once."""
     if not any(activity in costs for costs in ctx.net.costs.values() for activity in ctx.net.begins[at]):
         return at
     head = ctx.place(f"{ctx.activity.label} head")
@@ -142,7 +146,10 @@ def _decide(
     if_false: _Outcome,
     chance: Fraction | None = None,
 ) -> None:
-    """With a `chance` of being true, the condition is only evaluated for the faults that it may raise."""
+    """Adds a two-way branch on a condition. Each outcome is a target location and its updates.
+
+    With `chance`, the probability of true, the condition is evaluated only for the faults that it may raise.
+    """
     evaluation = Evaluation(ctx)
     holds = condition(evaluation, expression)
     succeeds = evaluation.raise_faults(at)
@@ -152,13 +159,13 @@ def _decide(
             evaluated = ctx.place(f"{ctx.activity.label} evaluated")
             ctx.step("evaluates its condition", at, evaluated, succeeds)
             at, succeeds = evaluated, TRUE
-        drawn = draw(ctx, at, [("true", chance), ("false", 1 - chance)], succeeds)
+        drawn = add_probabilistic_choice(ctx, at, [("true", chance), ("false", 1 - chance)], succeeds)
         for place, (to, updates) in zip(drawn, (if_true, if_false), strict=True):
             ctx.step("follows the draw", place, to, updates=updates)
         return
     for word, guard, (to, updates) in (("true", holds, if_true), ("false", not_(holds), if_false)):
         text = expression.text if expression.term else "its condition"
-        ctx.tell(
+        ctx.event_step(
             ctx.event("chooses", word, f"finds {text} {word}", expression.position),
             at,
             to,
@@ -168,22 +175,22 @@ def _decide(
 
 
 def _loop_chance(ctx: Context) -> Fraction | None:
-    return branch_chances(ctx.odds, ["true", "false"])[0][1] if ctx.odds else None
+    return branch_chances(ctx.probabilities, ["true", "false"])[0][1] if ctx.probabilities else None
 
 
 def _case_chances(node: bpel.If, ctx: Context) -> Sequence[Fraction | None]:
-    """For each condition, its chance of being true once those before it were false."""
-    if ctx.odds is None:
+    """Returns, for each condition of an if, its probability of being true given that the earlier ones were false."""
+    if ctx.probabilities is None:
         return [None] * len(node.branches)
     names = ["true", "false"] if len(node.branches) == 1 else [*(body.label for _, body in node.branches), "else"]
-    chances = [each for _, each in branch_chances(ctx.odds, names, last_is_implied=node.otherwise is None)]
+    chances = [each for _, each in branch_chances(ctx.probabilities, names, last_is_implied=node.otherwise is None)]
     return [each / (sum(chances[index:]) or 1) for index, each in enumerate(chances)]
 
 
 def _if(node: bpel.If, ctx: Context, at: Location, to: Location) -> None:
-    """Each branch's links die as soon as it is known that the branch will not run."""
+    """Lowers an if. The links that leave a branch become false as soon as it is known that the branch will not run."""
     bodies = [*(body for _, body in node.branches), *([node.otherwise] if node.otherwise else [])]
-    dead, chances = [links.kill(ctx, body) for body in bodies], _case_chances(node, ctx)
+    dead, chances = [links.dead_path_updates(ctx, body) for body in bodies], _case_chances(node, ctx)
     otherwise = ctx.run(node.otherwise, to) if node.otherwise else to
     if not node.branches:
         ctx.step("has no case", at, otherwise)
@@ -195,14 +202,21 @@ def _if(node: bpel.If, ctx: Context, at: Location, to: Location) -> None:
 
 
 def _pick_places(node: bpel.Pick, ctx: Context, at: Location) -> list[Location]:
-    """Where it waits for each of its events. Chance can pick one only if each is sure to come."""
+    """Returns the location where a pick waits for each of its events.
+
+    With probabilities the event is chosen first, which is allowed only if every event is sure to come.
+    """
     names = [*(port.operation for port, _ in node.messages), *("onAlarm" for _ in node.alarms)]
-    if ctx.odds is None:
+    if ctx.probabilities is None:
         return [at] * len(names)
     for port, _ in node.messages:
         if not ctx.lowering.channels.is_open(End(ctx.process.name, port.partner_link)):
-            raise ctx.odds.wrong(f"{port.operation} comes from a wired partner; give probabilities to its choices")
-    return draw(ctx, at, branch_chances(ctx.odds, names), TRUE if node.creates_instance else ctx.instance.running)
+            raise ctx.probabilities.error(
+                f"{port.operation} comes from a wired partner; give probabilities to its choices"
+            )
+    return add_probabilistic_choice(
+        ctx, at, branch_chances(ctx.probabilities, names), TRUE if node.creates_instance else ctx.instance.running
+    )
 
 
 def _pick(node: bpel.Pick, ctx: Context, at: Location, to: Location) -> None:
@@ -210,7 +224,12 @@ def _pick(node: bpel.Pick, ctx: Context, at: Location, to: Location) -> None:
 
     def entry(body: bpel.AnyActivity) -> Location:
         begin = ctx.run(body, to)
-        dead = {link: value for other in bodies if other is not body for link, value in links.kill(ctx, other).items()}
+        dead = {
+            link: value
+            for other in bodies
+            if other is not body
+            for link, value in links.dead_path_updates(ctx, other).items()
+        }
         if not dead:
             return begin
         picked = ctx.place(f"{node.label} picked")
@@ -222,4 +241,4 @@ def _pick(node: bpel.Pick, ctx: Context, at: Location, to: Location) -> None:
         Reception(ctx, port, place, entry(body), starts=node.creates_instance)
     for (timer, body), place in zip(node.alarms, places[len(node.messages) :], strict=True):
         fires = arm(ctx, timer, place, ctx.instance.running)
-        ctx.tell(alarm(ctx, timer, "onAlarm", "times out", timer.position), place, entry(body), fires)
+        ctx.event_step(alarm(ctx, timer, "onAlarm", "times out", timer.position), place, entry(body), fires)

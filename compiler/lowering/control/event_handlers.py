@@ -1,4 +1,4 @@
-"""Event handlers (section 12.7). The scope's body runs in one thread, and each instance of a handler in another."""
+"""Lowers event handlers (section 12.7). The scope's body runs in one thread, and each handler instance in another."""
 
 from collections.abc import Callable, Iterable
 from typing import Protocol
@@ -14,13 +14,16 @@ from .timers import alarm, arm
 
 
 class HandlerScope(Protocol):
-    """The lowering of the scope in an event handler. Scopes and event handlers nest, so the scope passes its own."""
+    """The part of `ScopeLowering` that lowers the scope in an event handler.
+
+    Scopes and event handlers contain each other, so `scopes` passes its class in to avoid an import cycle.
+    """
 
     ctx: Context
 
     def declare(self, variables: Iterable[bpel.Variable]) -> None: ...
 
-    def lower_opened(self, begin: Location, to: Location) -> None: ...
+    def lower_entered(self, begin: Location, to: Location) -> None: ...
 
 
 def lower_with_events(
@@ -30,11 +33,12 @@ def lower_with_events(
     to: Location,
     nested: Callable[[bpel.Scope, Context, bool], HandlerScope],
 ) -> None:
-    waiting = ctx.sheltered(f"{scope.label} running")
-    side = ctx.alongside()
-    body = branch(scope.body, side, waiting)
+    """Lowers a scope's body together with its event handlers. `nested` creates the lowering of a handler's scope."""
+    waiting = ctx.unstoppable_place(f"{scope.label} running")
+    branch_ctx = ctx.for_branches()
+    body = branch(scope.body, branch_ctx, waiting)
     fork(ctx, at, waiting, [body])
-    # Handlers are armed once the instance exists, and until the body is over; those that run may then finish.
+    # Handlers are enabled from when the instance exists until the body ends. Running ones may then still finish.
     listening = and_(waiting, not_(body.idle), not_(body.done), ctx.instance.running)
     threads: list[Location] = []
     fired = []
@@ -43,10 +47,10 @@ def lower_with_events(
         flags = [ctx.store.flag(f"fired {event.body.label}")] if once else []
         armed = and_(listening, *map(not_, flags))
         copies = 1 if once else ctx.lowering.options.bounds.handlers
-        idle = [side.spawn(f"{event.body.label} {number + 1}", waiting) for number in range(copies)]
+        idle = [branch_ctx.spawn(f"{event.body.label} {number + 1}", waiting) for number in range(copies)]
         wanted: Expr = TRUE
         for number, place in enumerate(idle):
-            outer = side.on(place) if once else side.on(place).in_loop(event.body, number)
+            outer = branch_ctx.on(place) if once else branch_ctx.on(place).in_loop(event.body, number)
             free = and_(*map(not_, idle[:number]))
             handler = nested(event.body, outer, isinstance(event, bpel.OnEvent))
             begin = handler.ctx.place(event.body.label)
@@ -58,10 +62,10 @@ def lower_with_events(
             else:
                 fires = arm(outer, event.timer, place, and_(armed, free))
                 rings = alarm(outer, event.timer, "onAlarm", "an alarm goes off", event.position)
-                outer.tell(rings, place, begin, fires, dict.fromkeys(flags, TRUE))
-            handler.lower_opened(begin, place)
+                outer.event_step(rings, place, begin, fires, dict.fromkeys(flags, TRUE))
+            handler.lower_entered(begin, place)
         if not once:
-            side.meet_bound("handlers", copies, None, and_(armed, wanted, *map(not_, idle)), blocks=False)
+            branch_ctx.meet_bound("handlers", copies, None, and_(armed, wanted, *map(not_, idle)), blocks=False)
         threads += idle
         fired += flags
-    join(side, waiting, to, [body], threads, reset(fired))
+    join(branch_ctx, waiting, to, [body], threads, reset(fired))

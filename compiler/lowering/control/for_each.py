@@ -1,10 +1,10 @@
-"""forEach (section 11.7).
+"""Lowers forEach (section 11.7).
 
     at --read the counter values--> running --take the next value--> scope --count it--> running
                                            `--no value left, or enough are done--> to
 
-A parallel forEach has a bounded number of copies of its scope, each in a thread. If there are more values than
-copies, a copy takes the next value when it is done, and the model notes that it met the bound.
+A parallel forEach has a bounded number of copies of its scope, each in a thread. If there are more values than copies,
+a copy takes the next value when it is done, and the model reports that the bound was reached.
 """
 
 from bpelc.compiler.ir.domains import fits
@@ -46,21 +46,27 @@ _UNSIGNED = builtin_shape("unsignedInt").text or SimpleType()
 
 
 def _unsigned(evaluation: Evaluation, expression: bpel.Expression) -> Expr:
+    """Evaluates an expression as an `xsd:unsignedInt`, raising `invalidExpressionValue` if it is not one."""
     value = evaluate(evaluation, expression)
     if isinstance(value, Unknown):
-        evaluation.doubt("a counter value that the model cannot compute", "invalidExpressionValue")
+        evaluation.may_fault("a counter value that the model cannot compute", "invalidExpressionValue")
         return Fresh(value.source.name, "number", "unknown", domain=_UNSIGNED)
     number = to_number(value)
     valid = and_(not_(number.nan), fits(number.value, _UNSIGNED))
     if isinstance(value, Nodes) and value.type is None:
-        evaluation.doubt("a counter value of unknown type", "invalidExpressionValue")
+        evaluation.may_fault("a counter value of unknown type", "invalidExpressionValue")
         return ite(valid, number.value, ZERO)
-    evaluation.hazard(not_(valid), "invalidExpressionValue", f"{expression.text} is not a whole number from 0 up")
+    evaluation.fault_if(not_(valid), "invalidExpressionValue", f"{expression.text} is not a whole number from 0 up")
     return number.value
 
 
 class _ForEach:
-    """`needed` counts down the branches that must still complete, and `spare` those that may still fail."""
+    """The counters of one forEach, and the parts that its serial and parallel forms share.
+
+    `next`, `last`: the next and the final counter value.
+    `needed`: how many branches must still complete to meet the completion condition.
+    `spare`: how many branches may still fail.
+    """
 
     def __init__(self, node: bpel.ForEach, ctx: Context) -> None:
         self.node, self.ctx = node, ctx
@@ -71,7 +77,7 @@ class _ForEach:
         self.more = le(self.next, self.last)
 
     def begin(self, at: Location, to: Location) -> Expr:
-        """Returns the number of branches."""
+        """Adds the step that evaluates the counter values, and returns the number of branches."""
         evaluation = Evaluation(self.ctx)
         first, last = _unsigned(evaluation, self.node.first), _unsigned(evaluation, self.node.last)
         count = ite(lt(last, first), ZERO, plus(apply("-", last, first), 1))
@@ -79,7 +85,7 @@ class _ForEach:
         if self.node.branches:
             needed = _unsigned(evaluation, self.node.branches)
             cause = "the completion condition asks for more branches than there are"
-            evaluation.hazard(lt(count, needed), "invalidBranchCondition", cause)
+            evaluation.fault_if(lt(count, needed), "invalidBranchCondition", cause)
             updates |= {self.needed: needed, self.spare: apply("-", count, needed)}
         self.ctx.step("reads its counter values", at, to, evaluation.raise_faults(at), updates)
         return count
@@ -93,23 +99,27 @@ class _ForEach:
         updates: dict[Variable, Expr],
         beside: bool = False,
     ) -> None:
-        """One copy of the scope, from `at` and back. With `updates`, it goes to `enough` when enough are done."""
+        """Lowers one copy of the scope, as a loop from `at` back to `at`.
+
+        `enough`, `updates`: where the thread goes instead, and what it writes, when the completion condition is met.
+        `beside`: this copy starts only while the earlier copies are running.
+        """
         node = self.node
         scope = ScopeLowering(node.body, ctx, own_exchange=node.parallel)
         scope.declare([bpel.Variable(position=node.position, name=node.counter, type=_COUNTER_TYPE)])
         evaluation, begin = Evaluation(scope.ctx), scope.ctx.place(node.body.label)
         evaluation.write(scope.ctx.names.variables[node.counter], None, to_tree(Number(self.next)))
         event = ctx.event("chooses", ANOTHER_BRANCH if beside else "branch", "starts a branch")
-        ctx.tell(event, at, begin, and_(guard, self.more), evaluation.updates | {self.next: plus(self.next, 1)})
+        ctx.event_step(event, at, begin, and_(guard, self.more), evaluation.updates | {self.next: plus(self.next, 1)})
         if node.branches is None:
-            scope.lower_opened(begin, at)
+            scope.lower_entered(begin, at)
             return
         counted = ctx.place(f"{node.label} counting")
         failed = ctx.place(f"{node.label} unsuccessful") if node.successful_only else counted
-        scope.lower_opened(begin, counted, failed)
+        scope.lower_entered(begin, counted, failed)
         ctx.step("counts a branch", counted, at, lt(ONE, self.needed), {self.needed: plus(self.needed, -1)})
         event = ctx.event("chooses", "enough", "has enough completed branches")
-        ctx.tell(event, counted, enough, le(self.needed, ONE), updates)
+        ctx.event_step(event, counted, enough, le(self.needed, ONE), updates)
         if node.successful_only:
             ctx.step("counts a failed branch", failed, at, lt(ZERO, self.spare), {self.spare: plus(self.spare, -1)})
             ctx.fail(failed, "completionConditionFailure", "too few branches can still succeed", le(self.spare, ZERO))
@@ -123,17 +133,17 @@ def lower_for_each(node: bpel.ForEach, ctx: Context, at: Location, to: Location)
         loop.branch(ctx.in_loop(node), head, TRUE, to, loop.cleared)
         ctx.step("has no value left", head, to, not_(loop.more), loop.cleared)
         return
-    waiting = ctx.sheltered(f"{node.label} running")
+    waiting = ctx.unstoppable_place(f"{node.label} running")
     count, copies = loop.begin(at, waiting), ctx.lowering.options.bounds.branches
     if isinstance(count, Const):
         copies = max(1, min(copies, int(count.value)))
     exhausted, enough = ctx.store.flag(f"all started {node.label}"), ctx.store.flag(f"enough {node.label}")
-    side = ctx.alongside()
-    inside = ctx.alongside(enough if node.branches else FALSE)
-    idle = [side.spawn(f"{node.label} {number + 1}", waiting) for number in range(copies)]
+    branch_ctx = ctx.for_branches()
+    inside = ctx.for_branches(enough if node.branches else FALSE)
+    idle = [branch_ctx.spawn(f"{node.label} {number + 1}", waiting) for number in range(copies)]
     for number, place in enumerate(idle):
         free = and_(waiting, not_(exhausted), *map(not_, idle[:number]))
         loop.branch(inside.on(place).in_loop(node, number), place, free, place, {enough: TRUE}, beside=number > 0)
     inside.step("has no value left", waiting, waiting, and_(not_(exhausted), not_(loop.more)), {exhausted: TRUE})
     inside.meet_bound("branches", copies, waiting, and_(not_(exhausted), loop.more, *map(not_, idle)))
-    join(side, waiting, to, [], idle, loop.cleared | reset([exhausted, enough]), or_(exhausted, enough))
+    join(branch_ctx, waiting, to, [], idle, loop.cleared | reset([exhausted, enough]), or_(exhausted, enough))

@@ -1,4 +1,4 @@
-"""Links, join conditions and dead-path elimination (section 11.6).
+"""Lowers links, join conditions and dead-path elimination (section 11.6).
 
 at --join true--> begin --activity--> after --transition conditions--> to
   `--join false, suppressed: outgoing links false--------------------^
@@ -17,14 +17,14 @@ from bpelc.compiler.syntax import bpel, xpath
 
 
 def await_links(node: bpel.AnyActivity, ctx: Context, at: Location, to: Location) -> Location:
-    """Returns the location at which the activity itself begins."""
+    """Lowers an activity's join condition, and returns the location at which the activity itself begins."""
     begin = ctx.place(f"{node.label} joined")
     statuses = {link.name: ctx.names.link(link) for link in node.targets}
     values = {name: eq(status.variable, LINK_TRUE) for name, status in statuses.items()}
     join = _join(node.join.term, values, node) if node.join and node.join.text else or_(*values.values())
     ctx.net.waits[at] = "the link " + " and ".join(statuses)
     own = [source.link for source in node.sources]
-    skipped = kill(ctx, node, [link for link in ctx.process.graph.leaving(node) if link not in own])
+    skipped = dead_path_updates(ctx, node, [link for link in ctx.process.graph.leaving(node) if link not in own])
     skipped |= {ctx.names.link(link).variable: LINK_FALSE for link in own}
 
     def build() -> None:
@@ -32,7 +32,7 @@ def await_links(node: bpel.AnyActivity, ctx: Context, at: Location, to: Location
         ctx.step("its join condition is true", at, begin, and_(known, join))
         if node.suppress_join_failure:
             event = ctx.event("chooses", "skip", "is skipped: its join condition is false")
-            ctx.tell(event, at, to, and_(known, not_(join)), skipped)
+            ctx.event_step(event, at, to, and_(known, not_(join)), skipped)
         else:
             ctx.fail(at, "joinFailure", "the join condition is false", and_(known, not_(join)))
 
@@ -60,10 +60,10 @@ def _join(term: xpath.Term | None, links: dict[str, Expr], node: bpel.Activity) 
 
 
 def set_links(node: bpel.AnyActivity, ctx: Context, to: Location) -> Location:
-    """Returns the location that the activity itself leads to.
+    """Lowers an activity's transition conditions, and returns the location at which the activity itself ends.
 
-    Conditions are evaluated one per step, which keeps the model linear. A true one is only held until the last step,
-    so that no target can run, and change a variable, before all are evaluated.
+    Conditions are evaluated one per step, which keeps the model's size linear. A true link is `LINK_HELD` until the
+    last step, so that no target can run, and change a variable, before all are evaluated.
     """
     around = replace(ctx, activity=ctx.activity.parent or ctx.activity)  # The activity itself is over.
     at = after = around.place(f"{node.label} done")
@@ -84,20 +84,23 @@ def set_links(node: bpel.AnyActivity, ctx: Context, to: Location) -> Location:
         ]
         for word, guard, updates in outcomes:
             event = ctx.event("chooses", word, f"sets the link {source.link.name} to {word}", source.position)
-            ctx.tell(event, at, onward, and_(succeeds, guard), updates)
+            ctx.event_step(event, at, onward, and_(succeeds, guard), updates)
         at = onward
     if not conditional:
         ctx.step("sets its links", at, to, updates=published)
     return after
 
 
-def kill(
+def dead_path_updates(
     ctx: Context, container: bpel.AnyActivity, links: Iterable[bpel.Link] | None = None, overrule: bool = False
 ) -> dict[Variable, Expr]:
-    """Updates that give the links that leave an activity the status false, unless they have one or `overrule`.
+    """Returns the updates that set the links that leave `container` to false (dead-path elimination).
 
-    A link whose source depends on a link into the activity only becomes false once that one has its status
-    (section 11.6.2). Until then it is dead.
+    A link whose source depends on a link into `container` only becomes false once that link has its status (section
+    11.6.2). Until then it is `LINK_DEAD`.
+
+    `links`: set only these links.
+    `overrule`: also set the links that already have a status.
     """
     graph, updates = ctx.process.graph, dict[Variable, Expr]()
     entering = set(graph.entering(container))
@@ -107,19 +110,20 @@ def kill(
         value = LINK_FALSE if entering.isdisjoint(awaited) else LINK_DEAD
         if value == LINK_DEAD and not status.can_be_dead:
             status.can_be_dead = True
-            _bury_later(ctx, link, awaited)
+            _falsify_later(ctx, link, awaited)
         variable = status.variable
         kept = ite(eq(variable, LINK_HELD), LINK_TRUE, variable)
         updates[variable] = value if overrule else ite(eq(variable, UNSET), value, kept)
     return updates
 
 
-def _bury_later(ctx: Context, link: bpel.Link, awaited: list[bpel.Link]) -> None:
+def _falsify_later(ctx: Context, link: bpel.Link, awaited: list[bpel.Link]) -> None:
+    """Adds the transition that turns a `LINK_DEAD` link false once all the `awaited` links have a status."""
     status = ctx.names.link(link)
 
     def build() -> None:
         guard = and_(eq(status.variable, LINK_DEAD), *(ctx.names.link(each).known for each in awaited))
         note = f"the dead link {link.name} becomes false"
-        ctx.force(note, [Move(status.around, status.around)], guard, {status.variable: LINK_FALSE})
+        ctx.add_transition(note, [Move(status.around, status.around)], guard, {status.variable: LINK_FALSE})
 
     ctx.net.last(build)

@@ -1,4 +1,4 @@
-"""Branches that run side by side.
+"""Fork and join for concurrent branches, each in a thread of its own.
 
 at --fork--> waiting --all branches done--> to
                     `--stop, and all branches idle--> unwind
@@ -16,14 +16,17 @@ from bpelc.compiler.syntax import bpel
 
 @dataclass(frozen=True)
 class Branch:
+    """The locations of a branch's thread: before the fork, at the start of its activity, and at the end."""
+
     idle: Location
     entry: Location
     done: Location
 
 
-def branch(node: bpel.AnyActivity, side: Context, waiting: Location) -> Branch:
-    idle = side.spawn(node.label, waiting)
-    ctx = side.on(idle)
+def branch(node: bpel.AnyActivity, branch_ctx: Context, waiting: Location) -> Branch:
+    """Lowers an activity in a new thread, which runs while its parent is at `waiting`."""
+    idle = branch_ctx.spawn(node.label, waiting)
+    ctx = branch_ctx.on(idle)
     done = ctx.place(f"{node.label} finished")
     del ctx.net.places[done]  # A thread that is here is in no activity.
     return Branch(idle, ctx.run(node, done), done)
@@ -34,7 +37,7 @@ def fork(ctx: Context, at: Location, waiting: Location, branches: list[Branch]) 
 
 
 def join(
-    side: Context,
+    branch_ctx: Context,
     waiting: Location,
     to: Location,
     branches: list[Branch],
@@ -42,9 +45,14 @@ def join(
     cleanup: Updates | None = None,
     ready: Expr = TRUE,
 ) -> None:
-    """`side` is the context of the branches. `others` are the idle locations of threads that start by themselves."""
+    """Adds the two transitions out of `waiting`: when all branches are done, and when all have been stopped.
+
+    `others`: the idle locations of threads that start by themselves, without a fork. These must be idle too.
+    `cleanup`: the updates of both transitions.
+    `ready`: a further condition for normal completion.
+    """
     quiet = and_(*others)
     moves = [Move(each.done, each.idle) for each in branches]
-    side.step("all its branches are done", waiting, to, and_(quiet, ready), cleanup, moves)
-    stopped = and_(side.stop, quiet, *(each.idle for each in branches))
-    side.force("all its branches have stopped", [Move(waiting, side.unwind)], stopped, cleanup)
+    branch_ctx.step("all its branches are done", waiting, to, and_(quiet, ready), cleanup, moves)
+    stopped = and_(branch_ctx.stop, quiet, *(each.idle for each in branches))
+    branch_ctx.add_transition("all its branches have stopped", [Move(waiting, branch_ctx.unwind)], stopped, cleanup)

@@ -1,4 +1,4 @@
-"""Waits and alarms. Time is abstract: an armed timer may fire at any moment."""
+"""Lowers the timers of wait and onAlarm. Time is abstract: an armed timer may fire at any moment."""
 
 import re
 from fractions import Fraction
@@ -27,14 +27,14 @@ def arm(ctx: Context, timer: bpel.Timer, at: Location, armed: Expr = TRUE) -> Ex
         if isinstance(value, String) and isinstance(value.value, Const):
             valid = form.fullmatch(str(value.value.value).strip()) is not None
         elif valid := not _is_no_text(value):
-            evaluation.doubt("a computed duration or deadline", "invalidExpressionValue")
+            evaluation.may_fault("a computed duration or deadline", "invalidExpressionValue")
         if not valid:
-            evaluation.hazard(TRUE, "invalidExpressionValue", f"{expression.text} is not a {kind}")
+            evaluation.fault_if(TRUE, "invalidExpressionValue", f"{expression.text} is not a {kind}")
     return evaluation.raise_faults(at, armed)
 
 
 def alarm(ctx: Context, timer: bpel.Timer, subject: str, story: str, position: Position | None = None) -> Event:
-    """The event of a timer that goes off. In its delay, a month has 30 days and a year 365."""
+    """Returns the event of a timer that fires. In its delay, a month counts as 30 days and a year as 365."""
     length = timer.duration or (None if timer.deadline else timer.interval)
     text = length.term.value if length and isinstance(length.term, xpath.Literal) else None
     match = _DURATION.fullmatch(text.strip()) if isinstance(text, str) else None

@@ -1,4 +1,4 @@
-"""Copies (section 8.4) and validation."""
+"""Lowers the copy operations of an assign (section 8.4), and schema validation."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ from .xpath_values import Nodes, Unknown, XValue, text_tree, to_tree
 
 @dataclass(frozen=True)
 class _Target:
-    """Unless `exact`, the copy writes somewhere below `nodes`."""
+    """The destination of a copy. Unless `exact`, the model only knows that it is somewhere below `nodes`."""
 
     storage: Storage
     part: str | None
@@ -29,6 +29,7 @@ class _Target:
 
 
 def run_copy(evaluation: Evaluation, copy: bpel.Copy) -> None:
+    """Adds the writes and the possible faults of one copy to the evaluation."""
     evaluation.position = copy.position
     names = evaluation.ctx.names
     source, target = _whole_message(evaluation, copy.source), _whole_message(evaluation, copy.target)
@@ -41,7 +42,7 @@ def run_copy(evaluation: Evaluation, copy: bpel.Copy) -> None:
     if isinstance(copy.target, bpel.Endpoint):
         evaluation.touch(names.partner_link(copy.target.partner_link), writes=True)
         if not isinstance(copy.source, bpel.Endpoint):
-            evaluation.doubt("an assigned endpoint", "unsupportedReference")
+            evaluation.may_fault("an assigned endpoint", "unsupportedReference")
     elif isinstance(copy.target, bpel.Hidden):
         write_unknown(evaluation, copy.target.writes)
     elif place := _target(evaluation, copy.target):
@@ -50,16 +51,16 @@ def run_copy(evaluation: Evaluation, copy: bpel.Copy) -> None:
         _check_names(evaluation, copy, place)
         before = dict(evaluation.updates)
         _write(evaluation, copy, place, to_tree(value))
-        # A flag is control, which data must not decide: a skipped copy still counts as initialising its target.
+        # Flags are control state and must not depend on data, so a skipped copy still initialises its target.
         written = place.storage.value
         evaluation.updates[written] = ite(missing, before.get(written, written), evaluation.updates[written])
     elif isinstance(copy.target, bpel.Expression) and copy.target.term:
-        evaluation.doubt("an assignment that the model cannot read", "selectionFailure")
+        evaluation.may_fault("an assignment that the model cannot read", "selectionFailure")
         write_unknown(evaluation, _variables_in(copy.target.term))
 
 
 def write_unknown(evaluation: Evaluation, names: tuple[str, ...]) -> None:
-    """Forgets what the variables with these names held, and counts them as initialised."""
+    """Writes an unknown value to each named variable, which then counts as initialised."""
     for storage in filter(None, map(evaluation.ctx.names.variable, names)):
         evaluation.write(storage, None, evaluation.unknown(f"what is written to {storage.name}"))
 
@@ -71,6 +72,7 @@ def _variables_in(term: xpath.Term) -> tuple[str, ...]:
 
 
 def _whole_message(evaluation: Evaluation, side: object) -> Storage | None:
+    """Returns the message variable if this side of a copy names one as a whole, and None otherwise."""
     name = None
     if isinstance(side, bpel.Selection) and not (side.part or side.query or side.property):
         name = side.variable
@@ -81,12 +83,12 @@ def _whole_message(evaluation: Evaluation, side: object) -> Storage | None:
 
 
 def _copy_message(evaluation: Evaluation, source: Storage, target: Storage) -> None:
-    """Parts that are not initialised stay so in the copy (section 8.4.2)."""
+    """Copies a whole message variable. Uninitialised parts stay uninitialised in the copy (section 8.4.2)."""
     value = evaluation.read(source, whole=False)
     flags = {part: evaluation.current(flag) for part, flag in source.flags.items()}
     if source.type != target.type:
         cause = f"{source.name} and {target.name} have different message types"
-        evaluation.hazard(TRUE, "mismatchedAssignmentFailure", cause)
+        evaluation.fault_if(TRUE, "mismatchedAssignmentFailure", cause)
     evaluation.write(target, None, value)
     if source.type == target.type and source.all_parts_known and not evaluation.ctx.process.tree.abstract:
         evaluation.updates.update({flag: flags[part] for part, flag in target.flags.items()})
@@ -113,14 +115,14 @@ def _source_value(evaluation: Evaluation, copy: bpel.Copy) -> XValue:
             return read_selection(evaluation, storage, source.part, source.query)
         case bpel.Endpoint():
             evaluation.touch(evaluation.ctx.names.partner_link(source.partner_link), writes=False)
-            evaluation.doubt("reading an endpoint", "uninitializedPartnerRole", named_only=True)
+            evaluation.may_fault("reading an endpoint", "uninitializedPartnerRole", named_only=True)
             return Unknown(evaluation.unknown(f"the endpoint of {source.partner_link}"))
         case bpel.Hidden():
             return Unknown(evaluation.unknown("an opaque value"))
 
 
 def _check_source(evaluation: Evaluation, copy: bpel.Copy, value: XValue) -> Expr:
-    """Returns the condition under which the copy is skipped."""
+    """Adds the selection failures of a copy's source, and returns the condition under which the copy is skipped."""
     if not isinstance(value, Nodes) or copy.edits:
         return FALSE
     if copy.ignore_missing:
@@ -133,9 +135,9 @@ def _check_selection(evaluation: Evaluation, nodes: Nodes, side: str) -> None:
     if len(nodes.path) == nodes.root:
         return
     path = "/".join(nodes.path[nodes.root :])
-    evaluation.hazard(nodes["absent"], "selectionFailure", f"the <{side}> of a copy finds no {path}")
-    doubtful = not nodes.sure or nodes.repeated
-    evaluation.doubt("a path that no schema vouches for", "selectionFailure", named_only=not doubtful)
+    evaluation.fault_if(nodes["absent"], "selectionFailure", f"the <{side}> of a copy finds no {path}")
+    doubtful = not nodes.schema_known or nodes.repeated
+    evaluation.may_fault("a path that no schema vouches for", "selectionFailure", named_only=not doubtful)
 
 
 def _target(evaluation: Evaluation, side: bpel.Selection | bpel.Expression) -> _Target | None:
@@ -171,20 +173,22 @@ def _target(evaluation: Evaluation, side: bpel.Selection | bpel.Expression) -> _
 
 
 def _edited(target: _Target, copy: bpel.Copy) -> _Target:
-    """The node whose content changes."""
+    """Returns the node whose content a vendor's editing operation changes: the target or its parent."""
     nodes = target.nodes
     path = nodes.path[: max(len(nodes.path) - (copy.edits == "around" and target.exact), nodes.root)]
     return target if path == nodes.path else replace(target, nodes=Nodes(nodes.tree, path, None, nodes.root))
 
 
 def _check_names(evaluation: Evaluation, copy: bpel.Copy, target: _Target) -> None:
-    """With keepSrcElementName, the root of an element variable or part must keep its name."""
+    """Checks keepSrcElementName, with which the root of an element variable or part must keep its name."""
     if copy.keep_name and target.type and target.type.kind == "element" and len(target.nodes.path) == target.nodes.root:
         name = _element_name(evaluation, copy.source)
         if name is None:
-            evaluation.doubt("keepSrcElementName", "mismatchedAssignmentFailure")
+            evaluation.may_fault("keepSrcElementName", "mismatchedAssignmentFailure")
         elif name != target.type.name:
-            evaluation.hazard(TRUE, "mismatchedAssignmentFailure", f"a <{name}> cannot replace a <{target.type.name}>")
+            evaluation.fault_if(
+                TRUE, "mismatchedAssignmentFailure", f"a <{name}> cannot replace a <{target.type.name}>"
+            )
 
 
 def _element_name(evaluation: Evaluation, source: object) -> QName | None:
@@ -201,7 +205,7 @@ def _element_name(evaluation: Evaluation, source: object) -> QName | None:
 def _write(evaluation: Evaluation, copy: bpel.Copy, target: _Target, value: Expr) -> None:
     storage, nodes = target.storage, target.nodes
     if not target.exact:
-        evaluation.doubt("an XPath path that the model cannot follow", "selectionFailure")
+        evaluation.may_fault("an XPath path that the model cannot follow", "selectionFailure")
     elif not copy.insert_missing and copy.edits != "around":
         _check_selection(evaluation, nodes, "to")
     if target.part and target.part not in storage.flags:
@@ -212,23 +216,23 @@ def _write(evaluation: Evaluation, copy: bpel.Copy, target: _Target, value: Expr
     if not target.exact or (storage.is_message and target.part is None):
         value = evaluation.unknown(f"what is written to {storage.name}")
     base = nodes.tree
-    if len(nodes.path) == nodes.root:  # The rest of the variable only matters if it has parts that we know nothing of.
+    if len(nodes.path) == nodes.root:  # The rest of the variable only matters if it may have unknown parts.
         base = evaluation.current(storage.value) if storage.all_parts_known else evaluation.content(storage, None)
     evaluation.write(storage, target.part, trees.store(base, nodes.path, value))
 
 
 def validate(evaluation: Evaluation, storage: Storage, whole: bool) -> None:
-    """Decided for values of simple types; for anything else the model cannot tell."""
+    """Adds the `invalidVariables` fault: exactly for values of simple types, and as a possibility for others."""
     tree = evaluation.read(storage, whole=whole)
     for part in storage.flags:
         nodes, _ = paths.enter(evaluation.ctx.process, tree, storage.type, part)
         if nodes.type:
             cause = f"the value of {storage.name} does not fit its type"
-            evaluation.hazard(
+            evaluation.fault_if(
                 and_(evaluation.initialized(storage, part), not_(_valid(nodes, nodes.type))), "invalidVariables", cause
             )
         if not (nodes.shape and nodes.type and nodes.type.complete) or nodes.shape.children:
-            evaluation.doubt("schema validation", "invalidVariables")
+            evaluation.may_fault("schema validation", "invalidVariables")
 
 
 def _valid(nodes: Nodes, simple: SimpleType) -> Expr:

@@ -1,4 +1,4 @@
-"""One atomic access to data: what it writes, and the faults that it may raise instead."""
+"""Symbolic evaluation of one atomic step on data: the updates that it makes, and the faults that it may raise."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,9 @@ from bpelc.compiler.syntax.bpel import DataType
 
 
 @dataclass(frozen=True)
-class _Hazard:
+class _Failure:
+    """A standard fault, with the exact condition under which it is raised."""
+
     guard: Expr
     fault: str
     cause: str
@@ -36,6 +38,7 @@ class _Hazard:
 
 
 def declare(ctx: Context, name: str, data: DataType | None, declaration: bpel.Variable | None = None) -> Storage:
+    """Declares the IR variables for a BPEL variable."""
     parts, known = ctx.process.parts(data) if data and data.kind == "message" else ([], False)
     keys: list[str | None] = [*parts] if parts or known else [None]
     flags = {part: ctx.store.flag(f"initialized {name}.{part}" if part else f"initialized {name}") for part in keys}
@@ -46,58 +49,70 @@ def declare(ctx: Context, name: str, data: DataType | None, declaration: bpel.Va
 
 
 class Evaluation:
-    """Reads see the writes made before them, and nothing is written if a fault is raised (section 8.4.4).
+    """Collects the reads, writes and faults of one atomic step. `raise_faults` then adds the fault transitions.
 
-    `reached` is the condition under which the part of an expression at hand is evaluated at all.
+    Reads see the writes made before them, and nothing is written if a fault is raised (section 8.4.4).
+
+    `updates`: the writes so far, for the caller to put on the successful transition.
+    `written`: the BPEL variables that have been written.
+    `approximated`: the step contains something that the model cannot compute.
+    `reached`: the condition under which the current subexpression is evaluated at all, given short-circuiting.
     """
 
     def __init__(self, ctx: Context) -> None:
         self.ctx = ctx
         self.updates: dict[Variable, Expr] = {}
         self.written: dict[Storage, None] = {}
-        self.guessed = False
+        self.approximated = False
         self.reached: Expr = TRUE
         self.position = ctx.activity.position
         self._touched: dict[Storage, bool] = {}
-        self._hazards: list[_Hazard] = []
-        self._doubts: dict[Fault, tuple[str, Position]] = {}
+        self._failures: list[_Failure] = []
+        self._possible_faults: dict[Fault, tuple[str, Position]] = {}
 
     def current(self, variable: Variable) -> Expr:
+        """Returns the variable's value after the writes so far."""
         return self.updates.get(variable, variable)
 
-    def hazard(self, guard: Expr, fault: str, cause: str) -> None:
-        """The standard fault is raised exactly when the guard holds."""
+    def fault_if(self, guard: Expr, fault: str, cause: str) -> None:
+        """Records that the standard fault is raised exactly when the guard holds."""
         if (guard := and_(self.reached, guard)) != FALSE:
-            self._hazards.append(_Hazard(guard, fault, cause, self.position))
+            self._failures.append(_Failure(guard, fault, cause, self.position))
 
-    def doubt(self, thing: str, *faults: str, named_only: bool = False) -> None:
-        """Something that the model cannot see into may raise one of these standard faults, or one of unknown name.
+    def may_fault(self, thing: str, *faults: str, named_only: bool = False) -> None:
+        """Records that `thing`, which the model cannot compute, may raise one of these standard faults or any other.
 
-        That is explored where a handler would catch it, and otherwise assumed away. With `named_only`, the model does
-        see into it, and the doubt only serves a handler that asks for one of these very faults.
+        Such a fault gets a transition if a handler would catch it. Otherwise the model assumes that it is not raised.
+
+        `named_only`: the model can compute `thing`, so add the faults only for a handler that catches them by name.
         """
-        self.guessed |= not named_only
+        self.approximated |= not named_only
         catches = self.ctx.region.catches
         explored = [standard(name) for name in faults if any(catch.fault == standard(name).name for catch in catches)]
         if not named_only:
-            if self.ctx.lowering.explore_doubts or any(catch.catches_all for catch in catches):
+            if self.ctx.lowering.explore_all_faults or any(catch.catches_all for catch in catches):
                 explored.append(Fault(None))
             else:
                 self.ctx.net.assumptions[f"{thing} raises no fault"] = None
         for fault in explored:
-            self._doubts.setdefault(fault, (thing, self.position))
+            self._possible_faults.setdefault(fault, (thing, self.position))
 
     def unknown(self, what: str) -> Fresh:
+        """Returns a fresh value, for something that the model cannot compute."""
         return Fresh(f"{what} (line {self.position.line})", "tree", "unknown")
 
     def touch(self, thing: object, writes: bool) -> None:
+        """Records an access to a variable or a partner link, for isolated scopes and the data race check."""
         if isinstance(thing, Storage):
             self._touched[thing] = writes or self._touched.get(thing, False)
         if self.ctx.isolation:
             (self.ctx.isolation.writes if writes else self.ctx.isolation.reads).add(thing)
 
     def initialized(self, storage: Storage, part: str | None, whole: bool = True) -> Expr:
-        """Whether a part has a value. With no part: whether all parts have or, unless `whole`, any."""
+        """Returns the condition that the part is initialised.
+
+        Without a part, that means all the parts if `whole`, and any part otherwise.
+        """
         if storage.is_external:
             return TRUE
         if part in storage.flags:
@@ -106,7 +121,7 @@ class Evaluation:
         return and_(*flags) if (whole and part is None and storage.all_parts_known) or not flags else or_(*flags)
 
     def read(self, storage: Storage, part: str | None = None, whole: bool = True) -> Expr:
-        """The variable's value, once it is known that the part is initialised."""
+        """Returns the variable's value, and raises `uninitializedVariable` if the part is not initialised."""
         self.touch(storage, writes=False)
         if storage.is_external:
             return self.unknown(f"what the engine supplies for {storage.name}")
@@ -114,12 +129,12 @@ class Evaluation:
             name = f"{storage.name}.{part}" if part else storage.name
             partly = ", or a part of it," if part is None and whole and len(storage.flags) > 1 else ""
             cause = f"the variable {name}{partly} is read before it has a value"
-            self.hazard(not_(self.initialized(storage, part, whole)), "uninitializedVariable", cause)
+            self.fault_if(not_(self.initialized(storage, part, whole)), "uninitializedVariable", cause)
             return self.current(storage.value)
         return self.content(storage, part)
 
     def content(self, storage: Storage, part: str | None) -> Expr:
-        """The variable's value, where a part that is not initialised holds what an engine may have put there."""
+        """Returns the variable's value without a fault. An uninitialised part has an unknown value."""
         if storage.is_external:
             return self.read(storage)
         value, path = self.current(storage.value), (part,) if part else ()
@@ -139,29 +154,36 @@ class Evaluation:
 
     @property
     def succeeds(self) -> Expr:
-        return and_(*(not_(hazard.guard) for hazard in self._hazards))
+        """The condition that none of the faults recorded by `fault_if` is raised."""
+        return and_(*(not_(failure.guard) for failure in self._failures))
 
     def raise_faults(
         self, at: Location, guard: Expr = TRUE, updates: Updates | None = None, before: tuple[Event, ...] = ()
     ) -> Expr:
-        """Adds the transitions for all that can go wrong, and returns the guard for nothing going wrong."""
+        """Adds a transition from `at` for each recorded fault, and returns the guard of the successful step.
+
+        `guard`: the condition under which the step is attempted.
+        `updates`, `before`: the updates and the events that happen even if there is a fault.
+        """
         if self.ctx.net.accesses is not None:
             ready = and_(not_(self.ctx.stop), *(each for each in conjuncts(guard) if not has_data(each)))
             touched = self._touched.items()
             self.ctx.net.accesses += (Access(s, s.name, writes, at, ready, self.ctx.activity) for s, writes in touched)
-        if not (self._hazards or self._doubts):
+        if not (self._failures or self._possible_faults):
             return guard
         earlier: dict[str, Expr] = {}
         seen = set()
-        for hazard in self._hazards:
-            if (hazard.guard, hazard.fault) not in seen:
-                seen.add((hazard.guard, hazard.fault))
-                first = [not_(other) for fault, other in earlier.items() if fault != hazard.fault]
-                raised = and_(guard, *first, hazard.guard)
-                self.ctx.fail(at, hazard.fault, hazard.cause, raised, updates, position=hazard.position, before=before)
-                earlier[hazard.fault] = or_(earlier.get(hazard.fault, FALSE), and_(*first, hazard.guard))
+        for failure in self._failures:
+            if (failure.guard, failure.fault) not in seen:
+                seen.add((failure.guard, failure.fault))
+                first = [not_(other) for fault, other in earlier.items() if fault != failure.fault]
+                raised = and_(guard, *first, failure.guard)
+                self.ctx.fail(
+                    at, failure.fault, failure.cause, raised, updates, position=failure.position, before=before
+                )
+                earlier[failure.fault] = or_(earlier.get(failure.fault, FALSE), and_(*first, failure.guard))
         succeeds = and_(guard, self.succeeds)
-        for fault, (thing, position) in self._doubts.items():
+        for fault, (thing, position) in self._possible_faults.items():
             assumption = f"{thing} can fail (line {position.line})"
             story = f"raises {fault.phrase}, from {thing}"
             self.ctx.throw(at, fault, story, succeeds, updates, position=position, before=before, assumption=assumption)

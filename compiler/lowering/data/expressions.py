@@ -1,4 +1,4 @@
-"""Translates XPath expressions. What it cannot model becomes an unknown value, and may fault."""
+"""Translates XPath expressions to the IR. What the model cannot express becomes an unknown value, and may fault."""
 
 from collections.abc import Callable
 
@@ -34,11 +34,12 @@ _HALF = apply("/", const(1), const(2))
 
 
 def evaluate(evaluation: Evaluation, expression: bpel.Expression) -> XValue:
+    """Translates an expression, and records its reads and possible faults in the evaluation."""
     evaluation.position = expression.position
     if expression.term is None:
         return Unknown(evaluation.unknown("an opaque expression"))
     if not expression.text and not evaluation.ctx.process.tree.abstract:
-        evaluation.hazard(TRUE, "subLanguageExecutionFault", "the expression is empty")
+        evaluation.fault_if(TRUE, "subLanguageExecutionFault", "the expression is empty")
     return _Translator(evaluation, expression).value(expression.term)
 
 
@@ -62,7 +63,7 @@ def read_selection(evaluation: Evaluation, storage: Storage, part: str | None, q
 
 
 def _beyond_model(evaluation: Evaluation, what: str) -> Unknown:
-    evaluation.doubt("an XPath path that the model cannot follow", "selectionFailure")
+    evaluation.may_fault("an XPath path that the model cannot follow", "selectionFailure")
     return Unknown(evaluation.unknown(what))
 
 
@@ -83,7 +84,7 @@ class _Translator:
             case xpath.Operation():
                 return self._operation(term.operator, term.operands)
             case xpath.Path(start=None) | xpath.Unreadable():
-                self._evaluation.doubt("an expression that the model cannot read", "subLanguageExecutionFault")
+                self._evaluation.may_fault("an expression that the model cannot read", "subLanguageExecutionFault")
                 return self._unknown()
             case xpath.Path():
                 return self._path(term)
@@ -103,7 +104,7 @@ class _Translator:
         return read_selection(self._evaluation, storage, part, xpath_query(texts, part))
 
     def _instance_id(self) -> XValue:
-        """ODE's `$ode:pid` is unknown, but the same each time, which processes that correlate on it rely on."""
+        """Returns ODE's `$ode:pid`: unknown, but constant per instance, which processes that correlate on it need."""
         instance = self._evaluation.ctx.instance
         if not instance.process.start_ports:
             return self._unknown()
@@ -115,7 +116,7 @@ class _Translator:
         start = self.value(path.start)
         if isinstance(start, Nodes):
             nodes, whole = paths.follow(start, path.steps)
-            if whole and not nodes.sure:
+            if whole and not nodes.schema_known:
                 self._evaluation.ctx.net.assumptions["a path that no schema describes selects one node"] = None
             if whole:
                 return nodes
@@ -123,10 +124,11 @@ class _Translator:
             for term in xpath.subterms(predicate):
                 if xpath.variable_named(term):
                     self.value(term)  # For the fault that reading the variable may raise.
-        self._evaluation.doubt("an XPath path that the model cannot follow", "selectionFailure")
+        self._evaluation.may_fault("an XPath path that the model cannot follow", "selectionFailure")
         return self._unknown()
 
     def _only_if(self, reached: Expr, term: xpath.Term) -> XValue:
+        """Translates a term that is evaluated, and so can fault, only if `reached` holds."""
         outer = self._evaluation.reached
         self._evaluation.reached = and_(outer, reached)
         value = self.value(term)
@@ -185,14 +187,14 @@ class _Translator:
             return value
         if call.name not in _NEVER_FAULT and not (core and call.name in ("count", "exists", "empty")):
             faults = _XSLT_FAULTS if call.name == "doXslTransform" else ()
-            self._evaluation.doubt(f"the function {call.name}", "subLanguageExecutionFault", *faults)
+            self._evaluation.may_fault(f"the function {call.name}", "subLanguageExecutionFault", *faults)
         if call.name == "count":
             return Number(self._unknown()["count"])
         return Unknown(self._evaluation.unknown(f"{call.name}()"))
 
 
 def xpath_query(arguments: list[str], part: str | None) -> xpath.Term | None:
-    """The query among the arguments of `getVariableData`."""
+    """Returns the parsed query among the arguments of `getVariableData`, if there is one."""
     text = arguments[-1] if len(arguments) > (2 if part else 1) else ""
     return parse_xpath(text) if text else None
 
@@ -248,6 +250,6 @@ def _of_values(name: str, arguments: list[XValue]) -> XValue | None:
 
 
 def _count(nodes: Nodes) -> Expr:
-    """Who counts a node that no schema describes expects that there can be several."""
-    may_repeat = not nodes.sure and trees.split_index(nodes.path[-1])[1] == 1
+    """Translates `count()`. A node that no schema describes is taken to be repeatable, since the process counts it."""
+    may_repeat = not nodes.schema_known and trees.split_index(nodes.path[-1])[1] == 1
     return (replace(nodes, repeated=True) if may_repeat else nodes).count

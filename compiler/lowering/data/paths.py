@@ -1,4 +1,4 @@
-"""Follows XPath steps, queries and property aliases into a value."""
+"""Resolves XPath location steps, queries and property aliases to paths in an XML value."""
 
 from fractions import Fraction
 
@@ -15,7 +15,7 @@ from .xpath_values import Nodes
 
 
 def enter(process: ProcessIndex, tree: Expr, data: DataType | None, part: str | None) -> tuple[Nodes, DataType | None]:
-    """The root of a value or of one of its parts, and the type of that."""
+    """Returns the root node of a value or of one of its parts, and the type of that root."""
     inner = process.part_type(data, part) if part else data
     shape = process.shape(inner)
     path = (part,) if part else ()
@@ -24,7 +24,10 @@ def enter(process: ProcessIndex, tree: Expr, data: DataType | None, part: str | 
 
 
 def follow(nodes: Nodes, steps: tuple[xpath.Step, ...]) -> tuple[Nodes, bool]:
-    """The nodes that the steps select. If they cannot be followed to the end: the last known ones, and False."""
+    """Returns the nodes that the steps select, and True.
+
+    If the model cannot follow the steps to the end, the result is the last nodes that it knows, and False.
+    """
     for step in steps:
         position = _position(step)
         if position is None:
@@ -46,7 +49,7 @@ def follow(nodes: Nodes, steps: tuple[xpath.Step, ...]) -> tuple[Nodes, bool]:
 
 
 def _position(step: xpath.Step) -> int | None:
-    """The position that a step asks for, 0 for none, and None for any other predicate."""
+    """Returns n for a step with the predicate `[n]`, 0 for one without predicates, and None for any other."""
     match step.predicates:
         case ():
             return 0
@@ -64,12 +67,12 @@ def _child(nodes: Nodes, name: str, position: int) -> Nodes:
         child.shape if child else None,
         nodes.root,
         repeated=not position and child is not None and child.repeated,
-        sure=nodes.sure and (child is not None or (nodes.shape is not None and nodes.shape.closed)),
+        schema_known=nodes.schema_known and (child is not None or (nodes.shape is not None and nodes.shape.closed)),
     )
 
 
 def query(nodes: Nodes, data: DataType | None, term: xpath.Term | None) -> tuple[Nodes, bool]:
-    """Like `follow`, for a query. An absolute one starts with a step for the root element or the part itself."""
+    """Like `follow`, for a query. An absolute query starts with a step for the root element or the part itself."""
     if term is None:
         return nodes, True
     if not isinstance(term, xpath.Path) or term.start:
@@ -88,12 +91,13 @@ def _has_child(shape: Shape | None, name: str) -> bool:
 
 
 def alias_of(process: ProcessIndex, name: QName, data: DataType | None) -> Alias | None:
+    """Returns the property alias that locates the property `name` in values of this type, if there is one."""
     aliases = look_up(process.interfaces.aliases, name) or []
     return look_up({alias.carrier: alias for alias in aliases}, data.name if data else None)
 
 
 def property_in(process: ProcessIndex, tree: Expr, data: DataType | None, name: QName) -> Nodes | None:
-    """Where a property lies in a value, if the model can tell."""
+    """Returns the node that holds a property in a value, or None if the model cannot locate it."""
     alias = alias_of(process, name, data)
     if alias is None or (alias.part and (shape := process.shape(data)) and alias.part not in shape.children):
         return None

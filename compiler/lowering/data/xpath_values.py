@@ -44,10 +44,13 @@ class String:
 
 @dataclass(frozen=True)
 class Nodes:
-    """The nodes at a path in a tree. There may be several only if `repeated`: then the path leads to the first.
+    """A node set: the nodes at a path in a tree.
 
-    `root` is how many steps of the path lead to the variable or its part. `sure` is true if the schema has the path.
-    A `simple` value is no node set: it shows as a string, number or boolean (WS-BPEL, section 8.2.2).
+    `shape`: their schema type, if it is known.
+    `root`: how many steps of the path lead to the variable or its part.
+    `repeated`: there may be several nodes, and the path leads to the first. Otherwise there is at most one.
+    `schema_known`: the schema says whether the path exists.
+    `simple`: XPath sees the value as a string, number or boolean, and not as a node set (WS-BPEL, section 8.2.2).
     """
 
     tree: Expr
@@ -55,7 +58,7 @@ class Nodes:
     shape: Shape | None
     root: int = 0
     repeated: bool = False
-    sure: bool = True
+    schema_known: bool = True
     simple: bool = False
 
     def __getitem__(self, aspect: Aspect) -> Expr:
@@ -78,7 +81,7 @@ class Nodes:
 
 @dataclass(frozen=True)
 class Unknown:
-    """Any value of any type."""
+    """A value that the model cannot compute. It may be any value of any type."""
 
     source: Fresh
 
@@ -94,7 +97,7 @@ XValue = Boolean | Number | String | Nodes | Unknown
 
 
 def manifest(value: XValue) -> XValue:
-    """A value of a simple type, as XPath sees it."""
+    """Converts a value of a simple type to the string, number or boolean that XPath sees. Others are unchanged."""
     if not (isinstance(value, Nodes) and value.simple and value.type):
         return value
     if value.type.kind == "boolean":
@@ -156,7 +159,7 @@ def text_tree(text: str) -> Expr:
 
 
 def compare(operator: str, left: XValue, right: XValue) -> Expr:
-    """For sides of at most one node each. A comparison with no node is false, whatever the operator."""
+    """Translates a comparison of values with at most one node each. With no node it is false for any operator."""
     sides = left, right = manifest(left), manifest(right)
     equality = operator in ("=", "!=")
     if equality and any(isinstance(side, Boolean) for side in sides):

@@ -1,4 +1,4 @@
-"""Taking a request, in a receive, a pick or an event handler, and replying to it (section 10.4)."""
+"""Lowers inbound message activities (receive, onMessage, onEvent) and reply (section 10.4)."""
 
 from bpelc.compiler.ir.expressions import (
     FALSE,
@@ -34,31 +34,39 @@ from .payloads import Correlations
 
 
 def _is_opaque(ctx: Context, port: bpel.Port) -> bool:
-    """Nothing says that two such activities mean one operation."""
+    """Whether the operation is opaque. If so, records the assumption that opaque operations do not conflict.
+
+    Nothing says that two activities with opaque operations mean the same one.
+    """
     if port.operation == OPAQUE:
         ctx.net.assumptions["opaque operations do not conflict, and each of their requests has its reply"] = None
     return port.operation == OPAQUE
 
 
 def _exchange(ctx: Context, port: bpel.Port, link: PartnerLink) -> Exchange:
-    """An open request lives until its partner link or its message exchange goes out of scope."""
+    """Returns the state of the open request for this port, and declares it on first use.
+
+    An open request lives until its partner link or its message exchange goes out of scope.
+    """
     declared = ctx.names.exchange(port.exchange)
-    home = max(link.home, declared.home, key=lambda each: each.depth)
+    scope_state = max(link.scope_state, declared.scope_state, key=lambda each: each.depth)
     key = (link, port.operation, declared)
-    if key not in home.exchanges:
+    if key not in scope_state.exchanges:
         name = f"{port.operation} {port.exchange}" if port.exchange else port.operation
         exchange = Exchange(port.operation, ctx.store.enumeration(f"open {name}"), ctx.store.flag(f"reported {name}"))
-        home.exchanges[key] = exchange
-        home.transient += [exchange.caller, exchange.reported]
+        scope_state.exchanges[key] = exchange
+        scope_state.transient += [exchange.caller, exchange.reported]
         ctx.instance.exchanges.append(exchange)
-    return home.exchanges[key]
+    return scope_state.exchanges[key]
 
 
 class Reception:
-    """The transitions by which one activity takes a request.
+    """Adds, on construction, the transitions by which one activity receives a request.
 
-    An event handler gives `listening`, which holds while it is armed, and `free`, which holds when this copy of it
-    is the next to run. `group` is then the same for all copies.
+    `starts`: the activity is a start activity (`createInstance="yes"`).
+    `listening`: for an event handler, holds while the handler is enabled.
+    `free`: for an event handler, holds when this copy of it is the next to run.
+    `group`: for an event handler, an object that all its copies share.
     """
 
     def __init__(
@@ -96,10 +104,10 @@ class Reception:
             ctx.net.waits[at] = " or ".join(filter(None, [ctx.net.waits.get(at), self._awaited]))
         self._guard = and_(ready, TRUE if listening is None else listening, free)
         enabled = and_(at if listening is None else listening, ready, not_(ctx.stop))
-        passes = self._refused[0] if self._refused else FALSE
+        rejects_first = self._refused[0] if self._refused else FALSE
         sets, matches = self._correlations.sets, self._correlations.matches
-        self._self = Listener(instance, self._link, group or self, at, enabled, passes, port, sets, matches)
-        ctx.lowering.listeners[self._key].append(self._self)
+        self._listener = Listener(instance, self._link, group or self, at, enabled, rejects_first, port, sets, matches)
+        ctx.lowering.listeners[self._key].append(self._listener)
         ctx.net.later(self._from_mailbox if self._mailbox else self._from_environment)
 
     @property
@@ -108,28 +116,32 @@ class Reception:
 
     @property
     def can_arrive(self) -> Expr:
-        """Whether a message for this activity may be at hand."""
+        """The condition that a message for this activity may be available."""
         if self._mailbox is None:
             return TRUE
         slots = range(len(self._refused) or 1)
         return or_(*(and_(self._mailbox.holds(i), not_(self._refused[i]) if self._refused else TRUE) for i in slots))
 
     def _refusals(self, mailbox: Mailbox) -> list[Variable]:
-        """A message that does not match is marked as such, so that waiting never hangs on data."""
+        """Returns a flag for each slot of the queue, which marks a message that does not correlate.
+
+        A separate step sets the flag, so that guards on data stay exhaustive: whether the activity is blocked then
+        depends on the control state alone.
+        """
         sets = self._correlations.selecting
         if sets and frozenset(sets) not in mailbox.refusals:
             names = " ".join(found.declaration.name for found in sets)
             flags = [self._ctx.store.flag(f"not for {names} {i + 1}") for i in range(len(mailbox.slots))]
             mailbox.refusals[frozenset(sets)] = flags
             for found in sets:
-                found.home.transient += flags
+                found.scope_state.transient += flags
         return mailbox.refusals[frozenset(sets)] if sets else []
 
-    def _rivals(self) -> list[Listener]:
-        """The other activities of this instance that can wait for the same operation at the same time."""
+    def _competitors(self) -> list[Listener]:
+        """Returns the other activities of this instance that can wait for the same operation at the same time."""
         if self._port.operation == OPAQUE:
             return []
-        me = self._self
+        me = self._listener
         others = [each for each in self._ctx.lowering.listeners[self._key] if each.link is me.link]
         apart = [each for each in others if each.at.thread is not me.at.thread or each.at is me.at]
         return list({id(each.group): each for each in apart if each.group is not me.group}.values())
@@ -151,7 +163,9 @@ class Reception:
         if self._starts:
             # A running instance that wants the message comes before a new one.
             others = [each for each in ctx.lowering.listeners[self._key] if each.instance is not instance]
-            unclaimed = and_(*(or_(not_(and_(each.enabled, each.instance.running)), each.passes) for each in others))
+            unclaimed = and_(
+                *(or_(not_(and_(each.enabled, each.instance.running)), each.rejects_first) for each in others)
+            )
             guard = and_(guard, or_(instance.running, and_(instance.may_start, unclaimed)))
         for index, slot in enumerate(mailbox.slots[: len(self._refused) or 1]):
             message = Message(slot.content, payloads.type_of(ctx, self._port.payload, self._input))
@@ -160,26 +174,28 @@ class Reception:
             if self._refused:
                 note = f"leaves a {self._port.operation} that is for another instance"
                 differs = and_(not_(ctx.stop), first, not_(matches))
-                ctx.force(note, [Move(self._at, self._at)], differs, {self._refused[index]: TRUE})
+                ctx.add_transition(note, [Move(self._at, self._at)], differs, {self._refused[index]: TRUE})
             updates = mailbox.take(index) | {self._link.peer: slot.origin}
             for call in mailbox.calls:
                 updates |= when(eq(slot.caller, call.code), {call.status: instance.code})
             self._arrive(and_(first, matches), message, slot.caller, updates)
-        for rival in self._rivals():
-            if self._conflicts_with(rival):  # The check does not wait for a message to arrive.
-                violation = Violation(Check.NO_CONFLICTING_RECEIVE, self._clash(rival))
-                ctx.force("conflicts", [], and_(self._self.enabled, rival.enabled), violations=(violation,))
+        for competitor in self._competitors():
+            if self._conflicts_with(competitor):  # The check does not wait for a message to arrive.
+                violation = Violation(Check.NO_CONFLICTING_RECEIVE, self._conflict_text(competitor))
+                ctx.add_transition(
+                    "conflicts", [], and_(self._listener.enabled, competitor.enabled), violations=(violation,)
+                )
 
-    def _conflicts_with(self, rival: Listener) -> bool:
-        return rival.correlation_sets == self._correlations.sets
+    def _conflicts_with(self, competitor: Listener) -> bool:
+        return competitor.correlation_sets == self._correlations.sets
 
-    def _clash(self, rival: Listener) -> str:
-        lines = sorted({self._port.position.line, rival.port.position.line})
+    def _conflict_text(self, competitor: Listener) -> str:
+        lines = sorted({self._port.position.line, competitor.port.position.line})
         who = f"the activities on lines {lines[0]} and {lines[1]}" if len(lines) > 1 else "two copies of this activity"
         return f"{who} wait for {self._awaited} at the same time"
 
     def _arrive(self, guard: Expr, message: Message, caller: Expr, updates: dict[Variable, Expr]) -> None:
-        """Whatever fault the message raises, it has been taken, and its sender waits."""
+        """Adds the transitions for a message's arrival. Even after a fault it is consumed, and its sender waits."""
         ctx, at, exchange = self._ctx, self._at, self._exchange
         arrival = ctx.event("receives", self._port.operation, f"receives {self._awaited}", self._port.position)
         arrival = replace(arrival, expects_reply=exchange is not None, message=ctx.envelope(self._port, inbound=True))
@@ -189,22 +205,26 @@ class Reception:
                 updates |= when(not_(ctx.instance.running), {identity: Fresh("the instance id", "tree", "unknown")})
         busy = ne(exchange.caller, NONE) if exchange else FALSE
         opened = {**updates, **({exchange.caller: caller} if exchange else {})}
-        troubled = dict(updates)
+        on_fault = dict(updates)
         if exchange:
-            troubled[exchange.caller] = ite(busy, exchange.caller, caller)
-            troubled[ctx.instance.unanswerable] = or_(ctx.instance.unanswerable, busy)
+            on_fault[exchange.caller] = ite(busy, exchange.caller, caller)
+            on_fault[ctx.instance.unanswerable] = or_(ctx.instance.unanswerable, busy)
 
         def fail(name: str, cause: str, condition: Expr) -> None:
-            ctx.fail(at, name, cause, condition, troubled, before=(arrival,), position=self._port.position)
+            ctx.fail(at, name, cause, condition, on_fault, before=(arrival,), position=self._port.position)
 
-        for rival in self._rivals():
-            if self._conflicts_with(rival):
-                fail("conflictingReceive", self._clash(rival), and_(guard, rival.enabled))
-                guard = and_(guard, not_(rival.enabled))
-        for rival in self._rivals():
-            if not self._conflicts_with(rival):
-                both = and_(rival.enabled, rival.matches(message))
-                fail("ambiguousReceive", f"{self._clash(rival)}, and one message matches both", and_(guard, both))
+        for competitor in self._competitors():
+            if self._conflicts_with(competitor):
+                fail("conflictingReceive", self._conflict_text(competitor), and_(guard, competitor.enabled))
+                guard = and_(guard, not_(competitor.enabled))
+        for competitor in self._competitors():
+            if not self._conflicts_with(competitor):
+                both = and_(competitor.enabled, competitor.matches(message))
+                fail(
+                    "ambiguousReceive",
+                    f"{self._conflict_text(competitor)}, and one message matches both",
+                    and_(guard, both),
+                )
                 guard = and_(guard, not_(both))
         fail(
             "conflictingRequest",
@@ -215,7 +235,7 @@ class Reception:
         self._correlations.apply(evaluation, message, compare=False)
         payloads.unpack(evaluation, self._port.payload, message)
         succeeds = evaluation.raise_faults(at, and_(guard, not_(busy)), opened, before=(arrival,))
-        ctx.tell(arrival, at, self._to, succeeds, opened | evaluation.updates)
+        ctx.event_step(arrival, at, self._to, succeeds, opened | evaluation.updates)
 
 
 def lower_reply(node: bpel.Reply, ctx: Context, at: Location, to: Location) -> None:
@@ -232,7 +252,7 @@ def lower_reply(node: bpel.Reply, ctx: Context, at: Location, to: Location) -> N
     evaluation = Evaluation(ctx)
     if not _is_opaque(ctx, port):
         cause = f"there is no open request for {port.operation} to reply to"
-        evaluation.hazard(eq(exchange.caller, NONE), "missingRequest", cause)
+        evaluation.fault_if(eq(exchange.caller, NONE), "missingRequest", cause)
     message = payloads.pack(evaluation, port.payload, declared)
     Correlations(ctx, list(port.correlations)).apply(evaluation, message, compare=True)
     succeeds = evaluation.raise_faults(at)
@@ -245,6 +265,6 @@ def lower_reply(node: bpel.Reply, ctx: Context, at: Location, to: Location) -> N
         for call in mailbox.calls if mailbox else ():
             updates |= when(eq(exchange.caller, call.code), call.answered(code, message.content))
         event = replace(ctx.event("replies", port.operation, story), message=ctx.envelope(port, True, True, fault))
-        ctx.tell(event, at, to, succeeds, updates)
+        ctx.event_step(event, at, to, succeeds, updates)
 
     ctx.net.later(build)

@@ -1,4 +1,4 @@
-"""The invoke (section 10.3).
+"""Lowers invoke (section 10.3).
 
 at --send--> waiting --answer--> to
                     `--fault---> unwind
@@ -14,7 +14,7 @@ from bpelc.compiler.lowering.channels import CALL_ANSWERED, CALL_QUEUED, Call, M
 from bpelc.compiler.lowering.context import Context
 from bpelc.compiler.lowering.data.evaluation import Evaluation
 from bpelc.compiler.lowering.faults import Fault
-from bpelc.compiler.lowering.probabilistic_choice import draw, fault_chances
+from bpelc.compiler.lowering.probabilistic_choice import add_probabilistic_choice, fault_chances
 from bpelc.compiler.options import PartnerFaults
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel
@@ -24,7 +24,7 @@ from bpelc.compiler.syntax.wsdl import Operation
 from . import payloads
 from .payloads import Correlations
 
-_UNSENT = {
+_DELIVERY_FAULTS = {
     QName("http://www.sun.com/wsbpel/2.0/process/executable/SUNExtension/ErrorHandling", "systemFault"),
     QName("http://ode.apache.org/activityRecovery", "activityFailure"),
     QName(ORACLE, "remoteFault"),
@@ -39,10 +39,10 @@ def lower_invoke(node: bpel.Invoke, ctx: Context, at: Location, to: Location) ->
     client = End(ctx.process.name, port.partner_link)
     providers = channels.wiring.providers(client)
     two_way = _expects_answer(node, ctx, operation, providers)
-    if ctx.odds and providers:
-        raise ctx.odds.wrong(f"it is wired to {providers[0].process}; give probabilities to the choices there")
-    if ctx.odds and not two_way:
-        raise ctx.odds.wrong("it waits for no answer, so it cannot get a fault")
+    if ctx.probabilities and providers:
+        raise ctx.probabilities.error(f"it is wired to {providers[0].process}; give probabilities to the choices there")
+    if ctx.probabilities and not two_way:
+        raise ctx.probabilities.error("it waits for no answer, so it cannot get a fault")
 
     evaluation = Evaluation(ctx)
     evaluation.touch(link, writes=False)
@@ -56,17 +56,17 @@ def lower_invoke(node: bpel.Invoke, ctx: Context, at: Location, to: Location) ->
         _fail_to_send(node, ctx, at, succeeds)
     if not providers:
         waiting = _waiting(node, ctx) if two_way else to
-        ctx.tell(sent, at, waiting, succeeds, evaluation.updates)
+        ctx.event_step(sent, at, waiting, succeeds, evaluation.updates)
         if two_way:
             _open_answers(node, ctx, operation, waiting, to)
         return
 
     mailboxes = [channels.mailbox(provider, port.operation) for provider in providers]
     broadcast = channels.wiring.is_shared(client) and not two_way
-    meets = ctx.lowering.options.messaging == "sync" and not broadcast
-    call = channels.call(f"{ctx.store.component}.{node.label}", mailboxes) if two_way or meets else None
+    is_rendezvous = ctx.lowering.options.messaging == "sync" and not broadcast
+    call = channels.call(f"{ctx.store.component}.{node.label}", mailboxes) if two_way or is_rendezvous else None
     waiting = _waiting(node, ctx) if two_way else to
-    onward = _rendezvous(node, ctx, call, mailboxes, waiting, two_way) if call and meets else waiting
+    onward = _rendezvous(node, ctx, call, mailboxes, waiting, two_way) if call and is_rendezvous else waiting
     for group in [mailboxes] if broadcast else [[each] for each in mailboxes]:
         ready = succeeds
         if mailboxes[1:] and not channels.wiring.is_shared(client):  # A callback goes to whoever sent the last request.
@@ -77,7 +77,7 @@ def lower_invoke(node: bpel.Invoke, ctx: Context, at: Location, to: Location) ->
         updates |= {call.status: CALL_QUEUED} if call else {}
         assert sent.message
         sent = replace(sent, message=replace(sent.message, peers=tuple(each.provider.process for each in group)))
-        ctx.tell(sent, at, onward, and_(ready, not_(full), call.settled if call else TRUE), updates)
+        ctx.event_step(sent, at, onward, and_(ready, not_(full), call.settled if call else TRUE), updates)
         ctx.meet_bound("queue", len(group[0].slots), at, and_(ready, full))
     if call:  # Only after this invoke was terminated and then started again.
         ctx.meet_bound("calls", 1, at, and_(succeeds, not_(call.settled)))
@@ -86,9 +86,11 @@ def lower_invoke(node: bpel.Invoke, ctx: Context, at: Location, to: Location) ->
 
 
 def _fail_to_send(node: bpel.Invoke, ctx: Context, at: Location, guard: Expr) -> None:
-    """Engines have faults of their own for a message that cannot be delivered. A handler has to ask for one by name."""
+    """Adds the vendors' faults for an undeliverable message, but only those that a handler catches by name."""
     named = {
-        Fault(each.fault, ctx.process.caught_type(each)): None for each in ctx.region.catches if each.fault in _UNSENT
+        Fault(each.fault, ctx.process.caught_type(each)): None
+        for each in ctx.region.catches
+        if each.fault in _DELIVERY_FAULTS
     }
     for fault in named:
         data = Fresh(str(fault), "tree", "unknown") if fault.data else None
@@ -107,19 +109,22 @@ def _waiting(node: bpel.Invoke, ctx: Context) -> Location:
 def _rendezvous(
     node: bpel.Invoke, ctx: Context, call: Call, mailboxes: list[Mailbox], to: Location, two_way: bool
 ) -> Location:
-    """The sender holds its message out until it is taken, and takes it back if it is terminated first."""
-    offering, queued = ctx.sheltered(f"{node.label} offering"), eq(call.status, CALL_QUEUED)
+    """Lowers a synchronous send, and returns the location where the sender waits until its message is taken.
+
+    If the sender is terminated first, it withdraws the message.
+    """
+    offering, queued = ctx.unstoppable_place(f"{node.label} offering"), eq(call.status, CALL_QUEUED)
     ctx.net.waits[offering] = f"{node.port.partner_link} to take {node.port.operation}"
     over = {} if two_way else reset([call.status, call.fault, call.answer])
     ctx.step("has been heard", offering, to, not_(queued), over)
     stopped = [Move(offering, ctx.unwind)]
-    ctx.force("is terminated", stopped, and_(ctx.stop, not_(queued)), over)
+    ctx.add_transition("is terminated", stopped, and_(ctx.stop, not_(queued)), over)
 
     def withdraw() -> None:
         for mailbox in mailboxes:
             for index, slot in enumerate(mailbox.slots):
                 here, taken_back = and_(queued, eq(slot.caller, call.code)), mailbox.take(index) | reset([call.status])
-                ctx.force("is terminated", stopped, and_(ctx.stop, here), taken_back)
+                ctx.add_transition("is terminated", stopped, and_(ctx.stop, here), taken_back)
                 ctx.instance.offers.append((here, taken_back))
 
     ctx.net.later(withdraw)
@@ -144,7 +149,7 @@ def _take_answer(
     updates: dict[Variable, Expr],
     operation: Operation | None,
 ) -> None:
-    """Without a message, the answer is the environment's."""
+    """Adds the transitions that receive a normal response. If `message` is None, the environment supplies it."""
     port = node.port
     # With the pattern request-response, the request initiates the set and the response has to agree with it.
     correlations = Correlations(
@@ -166,10 +171,12 @@ def _take_answer(
     arrival = ctx.event("answered", port.operation, f"gets the answer to {port.operation} from {port.partner_link}")
     arrival = replace(arrival, message=ctx.envelope(port, inbound=False, is_answer=True))
     succeeds = evaluation.raise_faults(at, guard, updates, before=(arrival,))
-    ctx.tell(arrival, at, to, succeeds, updates | evaluation.updates)
+    ctx.event_step(arrival, at, to, succeeds, updates | evaluation.updates)
 
 
 def _open_answers(node: bpel.Invoke, ctx: Context, operation: Operation | None, at: Location, to: Location) -> None:
+    """Adds the responses and the faults that an unwired partner can answer with."""
+
     def raise_(fault: Fault, place: Location, assumption: str | None = None) -> None:
         data = Fresh(str(fault), "tree", "input", ctx.process.shape(fault.data)) if fault.data else None
         story = f"gets {fault.phrase} from {node.port.partner_link}"
@@ -178,28 +185,32 @@ def _open_answers(node: bpel.Invoke, ctx: Context, operation: Operation | None, 
         )
 
     policy = ctx.lowering.options.partner_faults
-    if odds := ctx.odds:
-        # The project file says more of this partner than a handler that happens to be there does.
+    if probabilities := ctx.probabilities:
+        # The given probabilities say which faults this partner raises, so do not infer more from the handlers.
         policy = policy or "declared"
         ctx.net.assumptions[f"{ctx.activity} gets its faults by chance"] = None
         known = {str(fault): fault for fault in reversed(_partner_faults(ctx, operation, "all"))}
-        chances = fault_chances(odds, sorted(known, key=lambda name: name == str(Fault(None))))
-        *drawn, at = draw(ctx, at, [*chances.items(), ("answer", 1 - sum(chances.values(), Fraction(0)))])
+        chances = fault_chances(probabilities, sorted(known, key=lambda name: name == str(Fault(None))))
+        *drawn, at = add_probabilistic_choice(
+            ctx, at, [*chances.items(), ("answer", 1 - sum(chances.values(), Fraction(0)))]
+        )
         for name, place in zip(chances, drawn, strict=True):
             raise_(known[name], place)
     _take_answer(node, ctx, None, at, to, TRUE, {}, operation)
     for fault, declared in _partner_faults(ctx, operation, policy).items():
-        if odds and str(fault) in chances:
+        if probabilities and str(fault) in chances:
             continue
-        if odds:
-            message = f"{odds.name}: {fault.phrase} has no probability, so it can always happen; 0 rules it out"
-            ctx.lowering.log.warn("free-fault", message, odds.position)
+        if probabilities:
+            message = (
+                f"{probabilities.name}: {fault.phrase} has no probability, so it can always happen; 0 rules it out"
+            )
+            ctx.lowering.log.warn("free-fault", message, probabilities.position)
         assumption = f"{node.port.partner_link} can raise {fault.phrase}, which it does not declare"
         raise_(fault, at, None if declared else assumption)
 
 
 def _partner_faults(ctx: Context, operation: Operation | None, policy: PartnerFaults | None) -> dict[Fault, bool]:
-    """The faults that an unwired partner may answer with, and whether it declares them."""
+    """Returns the faults that an unwired partner may answer with, each with whether the operation declares it."""
     if policy == "none":
         return {}
     declared = operation.faults if operation else {}
@@ -219,6 +230,7 @@ def _partner_faults(ctx: Context, operation: Operation | None, policy: PartnerFa
 def _wired_answers(
     node: bpel.Invoke, ctx: Context, operation: Operation | None, call: Call, at: Location, to: Location
 ) -> None:
+    """Adds the transitions that take a wired partner's response or fault from the call's buffer."""
     answered, cleared = eq(call.status, CALL_ANSWERED), reset([call.status, call.fault, call.answer])
     message = Message(call.answer, payloads.type_of(ctx, node.output, operation.output if operation else None))
     _take_answer(node, ctx, message, at, to, and_(answered, eq(call.fault, NONE)), cleared, operation)
@@ -227,4 +239,6 @@ def _wired_answers(
     ctx.net.token_places[answered] = TokenPlace(f"{ctx.process.name}: {envelope.name}")
     faulty = replace(envelope, content=None, fault="")
     events = (replace(ctx.event("answered", node.port.operation, story), fault=call.fault, message=faulty),)
-    ctx.pass_on(at, call.fault, call.answer, story, and_(answered, ne(call.fault, NONE)), cleared, events=events)
+    ctx.propagate_fault(
+        at, call.fault, call.answer, story, and_(answered, ne(call.fault, NONE)), cleared, events=events
+    )

@@ -1,4 +1,4 @@
-"""Between variables and messages, and the correlation sets that messages carry (section 9)."""
+"""Copies data between BPEL variables and messages, and lowers correlation sets (section 9)."""
 
 from bpelc.compiler.ir import trees
 from bpelc.compiler.ir.expressions import TRUE, Expr, Fresh, and_, eq, ite, not_, or_
@@ -25,12 +25,13 @@ def _storage(ctx: Context, name: str) -> Storage:
 
 
 def type_of(ctx: Context, payload: bpel.Payload, declared: QName | None) -> DataType | None:
+    """Returns the message's type: that of the payload's message variable, or else the one that the WSDL declares."""
     storage = _storage(ctx, payload.variable) if payload.variable else None
     return storage.type if storage and storage.is_message else message_type(declared)
 
 
 def _wrapping_part(ctx: Context, storage: Storage, data: DataType | None) -> trees.TreePath:
-    """A variable that is no message stands for the only part of one (section 10.3)."""
+    """Returns the variable's path in the message. A non-message variable stands for the only part (section 10.3)."""
     if storage.is_message or storage.type is None:
         return ()
     sole = sole_element(data, ctx.process.interfaces)
@@ -38,6 +39,7 @@ def _wrapping_part(ctx: Context, storage: Storage, data: DataType | None) -> tre
 
 
 def pack(evaluation: Evaluation, payload: bpel.Payload, declared: QName | None) -> Message:
+    """Builds an outgoing message from a variable or from `toParts`."""
     ctx = evaluation.ctx
     data, content = type_of(ctx, payload, declared), evaluation.unknown("a message that the process does not fill")
     known = ctx.process.interfaces.messages.get(declared) if declared else None
@@ -51,6 +53,7 @@ def pack(evaluation: Evaluation, payload: bpel.Payload, declared: QName | None) 
 
 
 def unpack(evaluation: Evaluation, payload: bpel.Payload, message: Message) -> None:
+    """Writes an incoming message to a variable or through `fromParts`."""
     ctx = evaluation.ctx
     if payload.variable:
         storage = _storage(ctx, payload.variable)
@@ -60,7 +63,7 @@ def unpack(evaluation: Evaluation, payload: bpel.Payload, message: Message) -> N
 
 
 def from_environment(ctx: Context, payload: bpel.Payload, declared: QName | None, operation: str) -> Message:
-    """Any message of the right type. In a trace, its values go by the name of the variable that receives it."""
+    """Returns an arbitrary message of the right type. Traces name its values after the variable that receives it."""
     data = type_of(ctx, payload, declared)
     if payload.variable is None:
         return Message(Fresh(operation, "tree", "input", ctx.process.shape(data)), data)
@@ -70,7 +73,10 @@ def from_environment(ctx: Context, payload: bpel.Payload, declared: QName | None
 
 
 class Correlations:
-    """The correlation sets that one message is to initiate or to agree with."""
+    """The correlation sets that one message initiates or must agree with.
+
+    `selecting`: the sets that may be initiated already, and so decide whether a message is for this instance.
+    """
 
     def __init__(self, ctx: Context, correlations: list[bpel.Correlation]) -> None:
         self._ctx = ctx
@@ -79,7 +85,7 @@ class Correlations:
         self.selecting = [found for found, initiate in self._uses if initiate != "yes"]
 
     def _properties(self, found: CorrelationSet, message: Message) -> list[tuple[Nodes, Nodes]]:
-        """For each property that the model can locate: where it is in the message, and where in the set."""
+        """Returns, for each property that the model can locate, its node in the message and its node in the set."""
         pairs = []
         for name in found.declaration.properties:
             if carried := paths.property_in(self._ctx.process, message.content, message.type, name):
@@ -99,10 +105,11 @@ class Correlations:
         )
 
     def matches(self, message: Message) -> Expr:
+        """Returns the condition that the message agrees with each of the `selecting` sets that is initiated."""
         return and_(*(or_(not_(found.initiated), self._agrees(found, message)) for found in self.selecting))
 
     def made_to_match(self, message: Message) -> Message:
-        """The message as a cooperative partner sends it: with the values that the sets already have."""
+        """Returns the message as a cooperative partner sends it: with the values that the sets already have."""
         for found in self.selecting:
             content = message.content
             for carried, kept in self._properties(found, message):
@@ -114,7 +121,7 @@ class Correlations:
         for found, initiate in self._uses:
             if initiate == "no":
                 cause = f"the correlation set {found.declaration.name} is used before it is initiated"
-                evaluation.hazard(not_(found.initiated), "correlationViolation", cause)
+                evaluation.fault_if(not_(found.initiated), "correlationViolation", cause)
 
     def apply(self, evaluation: Evaluation, message: Message, compare: bool) -> None:
         """Initiates the sets and, with `compare`, checks the message against those that were initiated before."""
@@ -122,12 +129,12 @@ class Correlations:
         for found, initiate in self._uses:
             name = found.declaration.name
             if initiate == "yes":
-                evaluation.hazard(
+                evaluation.fault_if(
                     found.initiated, "correlationViolation", f"the correlation set {name} is initiated twice"
                 )
             elif compare and not self._ctx.process.tree.abstract:
                 differs = and_(found.initiated, not_(self._agrees(found, message)))
-                evaluation.hazard(
+                evaluation.fault_if(
                     differs, "correlationViolation", f"the message disagrees with the correlation set {name}"
                 )
             if initiate != "no":

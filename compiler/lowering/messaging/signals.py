@@ -1,7 +1,7 @@
-"""Oracle's signals between a master and the details that it starts.
+"""Lowers Oracle BPEL's signals between a master process and the detail processes that it starts.
 
 A master's signal is a flag that stays set, so it also reaches a detail that starts later. For each signal that it
-awaits, a master counts the details that still owe it. Where the other side is not wired, it cooperates.
+awaits, a master counts the details that have yet to send it. A side that is not wired is assumed to cooperate.
 """
 
 from bpelc.compiler.ir.expressions import TRUE, ZERO, Expr, Location, Variable, const, eq, ite, lt, not_, or_, plus
@@ -60,4 +60,4 @@ def lower_signal(node: bpel.Signal, ctx: Context, at: Location, to: Location) ->
     if verb == "awaits":
         ctx.net.waits[at] = f"the signal {node.signal} from its {other}"
     story = f"{'gets' if verb == 'awaits' else 'gives'} the signal {node.signal}"
-    ctx.tell(ctx.event("ran", node.label, story), at, to, guard, updates)
+    ctx.event_step(ctx.event("ran", node.label, story), at, to, guard, updates)

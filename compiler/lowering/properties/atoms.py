@@ -1,4 +1,7 @@
-"""The atoms of properties. Each becomes a watched predicate, with a monitor variable where it needs a memory."""
+"""Lowers the atomic propositions of temporal formulas, such as `at(A)` or `sends(OP)`.
+
+Each becomes an entry in `Network.propositions`. An atom about the past also gets a monitor variable.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -17,9 +20,13 @@ _MESSAGE_NOUNS = {"sends": "invoke", "receives": "receipt", "replies": "reply"}
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """What atoms can speak of, beyond the network's own activities and events.
+    """What atoms can refer to, besides the network's own activities and events.
 
-    `condition` gives the meaning of an XPath condition, and whether the variables in it are initialised.
+    `done`: holds when the whole composition has ended.
+    `ended`: for each process, the condition that it has ended.
+    `condition`: lowers an XPath condition. It also returns the condition that its variables are initialised.
+    `faults`: the name of each fault, by its code.
+    `places`: for each place of an open net, by net and name, the condition that it is marked.
     """
 
     done: Expr
@@ -30,7 +37,7 @@ class Vocabulary:
 
 
 def with_atoms(network: Network, vocabulary: Vocabulary, atoms: Iterable[str], position: Position) -> Network:
-    """`propositions[atom]` is then the atom's meaning."""
+    """Returns the network with a proposition for each atom, under the atom's text."""
     for atom in atoms:
         network = _Atom(network, vocabulary, atom, position).added()
     return network
@@ -46,22 +53,26 @@ class _Atom:
     def added(self) -> Network:
         vocabulary = self._vocabulary
         if self._text.startswith("{"):
-            return self._watching(and_(*vocabulary.condition(self._text[1:-1].strip(), self._position)))
+            return self._with_proposition(and_(*vocabulary.condition(self._text[1:-1].strip(), self._position)))
         match self._kind:
             case "done" if not self._name:
-                return self._watching(vocabulary.done)
+                return self._with_proposition(vocabulary.done)
             case "done":
-                return self._watching(self._one("process", {name: [ended] for name, ended in vocabulary.ended.items()}))
+                return self._with_proposition(
+                    self._one("process", {name: [ended] for name, ended in vocabulary.ended.items()})
+                )
             case "step":
                 return self._step()
             case "at" if vocabulary.places:
-                return self._watching(
+                return self._with_proposition(
                     self._one("place", spellings_of((*key, marked) for key, marked in vocabulary.places.items()))
                 )
             case "at":
                 activity, places = self._activity(), self._network.places
                 reachable = {place for each in self._network.threads.values() for place in each}
-                return self._watching(or_(*(p for p in places if p in reachable and activity in places[p].outward())))
+                return self._with_proposition(
+                    or_(*(p for p in places if p in reachable and activity in places[p].outward()))
+                )
             case "ran":
                 return self._ran(self._activity())
             case "faulted":
@@ -77,7 +88,7 @@ class _Atom:
         return find_activity(spellings, self._name, self._position, f"{self._text}: ")
 
     def _step(self) -> Network:
-        """In a pattern, a name stands for `at` an activity, or else for the sending of a message, or its receipt."""
+        """Resolves a bare name in a pattern: as `at` if that fits, otherwise as `sends`, otherwise as `receives`."""
         names = {
             "at": {
                 *activity_spellings(self._network.activities),
@@ -92,13 +103,14 @@ class _Atom:
         self._kind = find_one("activity or message", kinds, self._name, self._position)
         return self.added()
 
-    def _watching(self, predicate: Expr) -> Network:
+    def _with_proposition(self, predicate: Expr) -> Network:
         return replace(
             self._network, propositions={**self._network.propositions, self._text: named(self._text, predicate)}
         )
 
     def _monitored(self, value_after: Callable[[Transition, Variable], Expr]) -> Network:
-        flag, network = Variable(self._text, "monitor", FALSE), self._watching(FALSE)
+        """Defines the atom as a new flag. `value_after` returns the flag's value after each transition."""
+        flag, network = Variable(self._text, "monitor", FALSE), self._with_proposition(FALSE)
 
         def updated(transition: Transition) -> Transition:
             value = value_after(transition, flag)
@@ -113,14 +125,14 @@ class _Atom:
         )
 
     def _ran(self, activity: Activity) -> Network:
-        """A throw or an exit never completes; it has run when it has had its effect."""
+        """Defines `ran(A)`. A throw or an exit never completes, so it counts as run when it has had its effect."""
         abrupt = activity.kind in ("throw", "rethrow", "exit", "terminate")
         return self._monitored(
             lambda step, flag: TRUE if activity in (step.starts if abrupt else step.completes) else flag
         )
 
     def _faulted(self) -> Network:
-        """A fault from a wired partner is raised in the caller when it arrives."""
+        """Defines `faulted(F)`. A fault from a wired partner counts as raised in the caller when it arrives."""
         faults, processes = self._vocabulary.faults, list(self._vocabulary.ended)
         known = {*faults.values(), *(event.subject for event in self._events if event.kind == "faulted")} | STANDARD
         candidates = {
@@ -138,7 +150,10 @@ class _Atom:
         return self._monitored(lambda step, flag: or_(flag, *map(raised, step.events)))
 
     def _message(self) -> Network:
-        """`receives(OP)` speaks of a request if some process takes one, and else of the answer to an invoke."""
+        """Defines `sends`, `receives` or `replies`.
+
+        `receives(OP)` refers to a request if some process receives one, and otherwise to the response to an invoke.
+        """
 
         def of_kind(kind: str) -> dict[str, list[tuple[str, str, str]]]:
             found = ((e.activity.process, e.subject) for e in self._events if e.kind == kind)

@@ -1,4 +1,4 @@
-"""XPath conditions that a user writes about a process's variables, as predicates and in properties."""
+"""Lowers the XPath conditions on process variables that a user writes, as predicates and in properties."""
 
 from bpelc.compiler.diagnostics import Position, fatal
 from bpelc.compiler.ir.expressions import Expr
@@ -13,9 +13,10 @@ from bpelc.compiler.syntax.names import suggestion
 
 
 def lower_condition(processes: list[Context], text: str, position: Position) -> tuple[Expr, Expr]:
-    """The condition, and whether its variables are initialised. It may name variables of any scope and process.
+    """Returns the condition in the IR, and a second one that says that its variables are initialised.
 
-    `$Process:name` says whose variable is meant. Of several instances or copies, it speaks of the first.
+    The text may name variables of any scope and process; `$Process:name` says whose variable is meant. If there are
+    several instances or copies of a variable, the first is used.
     """
     term = parse_xpath(text)
     if isinstance(term, xpath.Unreadable):
@@ -47,7 +48,7 @@ def lower_condition(processes: list[Context], text: str, position: Position) -> 
     evaluation = Evaluation(replace(ctx, names=Names(variables=visible)))
     expression = bpel.Expression(position=position, text=text, term=term, namespaces={})
     holds = condition(evaluation, expression)
-    if evaluation.guessed:
+    if evaluation.approximated:
         raise fatal(
             "bad-condition",
             f"the model cannot compute '{text.strip()}'; use plain paths and XPath's own functions",

@@ -1,6 +1,7 @@
-"""`no-data-race`: two branches are ready to touch one variable, and one of them to write it, so either may come first.
+"""Data race detection, for the check `no-data-race`.
 
-Isolated scopes that share a variable never run together, so they need no case of their own.
+There is a race when two concurrent branches are both ready to access one variable and at least one writes it. Isolated
+scopes that share a variable never run together, so they need no special case.
 """
 
 from collections import defaultdict
@@ -19,6 +20,7 @@ def _lineage(thread: Thread | None) -> Iterator[Thread]:
 
 
 def race_observers(accesses: Iterable[Access]) -> Iterator[Transition]:
+    """Yields an observer transition for each pair of accesses that may race."""
     by_variable: dict[object, dict[Access, None]] = defaultdict(dict)
     for access in accesses:
         by_variable[access.storage][access] = None

@@ -1,4 +1,4 @@
-"""A scenario as a monitor: finds the events that its arrows stand for, and adds the automaton that follows them."""
+"""Adds the monitor for a scenario (sequence diagrams) to a network, after matching its arrows to message events."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _ENVIRONMENT = "environment"  # The other end of a net's open places, which lie 
 
 @dataclass(frozen=True)
 class _Lifeline:
-    """A process or, with a `link`, whoever is at the other end of that."""
+    """A participant of a diagram: a process or, with a `link`, the partner at the other end of that partner link."""
 
     process: str | None
     link: str | None = None
@@ -33,13 +33,19 @@ def _link_of(envelope: Envelope) -> str:
 
 @dataclass(frozen=True)
 class _End:
-    """The sending or the receiving of an arrow. At a partner link it has no events, and only orders others."""
+    """The send or receive event of an arrow. On a partner link's lifeline it is unobserved, and only orders others."""
 
     arrow: Arrow
     inbound: bool
 
 
 class _Binder:
+    """Resolves the participants and arrows of diagrams against a network.
+
+    `meanings`: the network's events that each end of an arrow matches.
+    `shown`: the processes that the diagrams draw.
+    """
+
     def __init__(self, network: Network) -> None:
         self.events = list(dict.fromkeys(e for step in network.transitions for e in step.events if e.message))
         self._lifelines = {each.process: _Lifeline(each.process) for each in network.activities}
@@ -64,7 +70,7 @@ class _Binder:
         return {each: each.message for each in mine if each.message and peer.is_peer(each.message)}
 
     def bind(self, arrow: Arrow) -> tuple[_Lifeline, _Lifeline, str]:
-        """Returns its sender, its receiver and its operation."""
+        """Records the events that the arrow matches, and returns its sender, its receiver and its operation."""
         sender, receiver = self._lifeline(arrow.sender, arrow), self._lifeline(arrow.receiver, arrow)
         ends = {False: self._between(sender, receiver, False), True: self._between(receiver, sender, True)}
         offered = list((ends[False] or ends[True]).values())
@@ -77,7 +83,7 @@ class _Binder:
         if len({each.operation for each in fitting}) != 1:
             raise _no_message(arrow, offered, fitting)
         faults = {each.fault for each in fitting}
-        faults |= {""} if faults != {None} else set()  # The caller of a wired partner does not say which it gets.
+        faults |= {""} if faults != {None} else set()  # A caller's event does not name a wired partner's fault.
         for inbound, events in ends.items():
             self.meanings[_End(arrow, inbound)] = {
                 event
@@ -89,7 +95,11 @@ class _Binder:
         return sender, receiver, fitting[0].operation
 
     def order(self, lines: Sequence[Line]) -> dict[Node, frozenset[Node]]:
-        """Along each lifeline from the top down, but not across a `par`, and from each sending to its receiving."""
+        """Returns the partial order of a diagram: for each node, those that come before it.
+
+        Events are ordered from top to bottom along each lifeline, but not across the operands of a `par`. Each send
+        comes before its receive.
+        """
         before: dict[Node, set[Node]] = {}
         on: dict[_End, _Lifeline] = {}
         for line in lines:
@@ -116,7 +126,10 @@ class _Binder:
 
 
 def _spellings(envelope: Envelope) -> list[str]:
-    """An answer goes by its operation whether or not it is a fault, and by its message's name only if it is none."""
+    """Returns the labels that an arrow may use for a message.
+
+    The operation always fits. A fault also goes by its own name, and any other message by its WSDL message's name.
+    """
     if envelope.fault is None:
         return [envelope.operation, *filter(None, [envelope.content])]
     return [envelope.operation, *([envelope.fault, f"{envelope.operation} {envelope.fault}"] if envelope.fault else [])]
@@ -133,7 +146,10 @@ def _no_message(arrow: Arrow, offered: Iterable[Envelope], fitting: Sequence[Env
 
 
 def with_scenario(network: Network, done: Expr, goal: Property) -> Network:
-    """The network then watches the `scenario_atoms`. The monitor sees every message of the processes that are drawn."""
+    """Returns the network with the scenario's monitor, and with the `scenario_atoms` as propositions.
+
+    The monitor sees every message of the processes that are drawn.
+    """
     assert goal.scenario
     binder = _Binder(network)
     patterns = [binder.pattern(each, goal.scenario.scattered) for each in goal.scenario.diagrams]
@@ -147,29 +163,29 @@ def with_scenario(network: Network, done: Expr, goal: Property) -> Network:
     if table is None:
         raise fatal("too-large", f"the diagrams of '{goal.name}' allow too many orders to follow", goal.position)
     numbers = {state: const(number) for number, state in enumerate(table)}
-    watch = Variable(f"scenario {goal.name}", "monitor", ZERO, max(len(table) - 1, 1))
+    variable = Variable(f"scenario {goal.name}", "monitor", ZERO, max(len(table) - 1, 1))
     following: dict[Letter, Expr] = {}
     for index, letter in enumerate(letters):
-        following[letter] = watch
+        following[letter] = variable
         for state, row in reversed(table.items()):
             if row[index] != state:
-                following[letter] = ite(eq(watch, numbers[state]), numbers[row[index]], following[letter])
+                following[letter] = ite(eq(variable, numbers[state]), numbers[row[index]], following[letter])
 
     def monitored(step: Transition) -> Transition:
-        value: Expr = watch
+        value: Expr = variable
         for event in step.events:
-            value = substitution({watch: value})(following[letter_of[event]]) if event in letter_of else value
-        return step if value is watch else replace(step, updates={**step.updates, watch: value})
+            value = substitution({variable: value})(following[letter_of[event]]) if event in letter_of else value
+        return step if value is variable else replace(step, updates={**step.updates, variable: value})
 
     def where(quality: str) -> Expr:
-        return or_(*(eq(watch, number) for state, number in numbers.items() if getattr(state, quality)))
+        return or_(*(eq(variable, number) for state, number in numbers.items() if getattr(state, quality)))
 
     atoms = scenario_atoms(goal.name)
     meanings = {atoms.broken: where("broken"), atoms.pending: where("pending"), atoms.round: where("round")}
     meanings[atoms.conforms] = and_(done, where("met"), not_(where("pending")))
     return replace(
         network,
-        variables=(*network.variables, watch),
+        variables=(*network.variables, variable),
         transitions=tuple(map(monitored, network.transitions)),
         propositions={
             **network.propositions,
