@@ -1,21 +1,34 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+RUNNABLE := $(VENV)/runnable
 INSTALLED := $(VENV)/installed
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
+
+# The public corpus, the cases and the tools that score them are kept outside the repository.
+SHARED := $(or $(BPELC_SHARED),../shared)
+require-shared = @test -e "$(SHARED)/$(1)" || \
+	{ echo "$(SHARED)/$(1) is missing. Set BPELC_SHARED to the folder that holds $(1)."; exit 2; }
 
 # The tests start bpelc many times, and each start would otherwise compile its modules again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test fuzz lint tools base-image images installs corpus bench picture clean
+.DEFAULT_GOAL := $(INSTALLED)
+.PHONY: demo test fuzz lint tools base-image images installs cases corpus bench picture clean
+
+# The demo needs neither the extras nor the tools for development, which take much longer to install.
+$(RUNNABLE): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(PIP_INSTALL) --editable .
+	touch $@
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
-		--constraint constraints.txt --editable '.[all,dev]'
-	touch $@
+	$(PIP_INSTALL) --editable '.[all,dev]'
+	touch $@ $(RUNNABLE)
 
 # The example has a bug, so status 1 is the right outcome.
-demo: $(INSTALLED)
+demo: $(RUNNABLE)
 	$(BIN)/bpelc verify examples/loan/loan.bpel
 	$(BIN)/bpelc verify examples/bugs/forgotten-reply.bpel --check requests-answered; test $$? -eq 1
 
@@ -48,11 +61,18 @@ lint: $(INSTALLED)
 installs: $(INSTALLED)
 	PYTHON=$(abspath $(BIN))/python sh .ci/installs
 
+# `make cases CASES=models` runs one group.
+cases: $(INSTALLED)
+	$(call require-shared,tools/cases)
+	@test -d "$(SHARED)/cases/$(CASES)" || { echo "There is no folder of cases $(SHARED)/cases/$(CASES)."; exit 2; }
+	BPELC=$(abspath $(BIN))/bpelc "$(SHARED)/tools/cases" "$(SHARED)/cases/$(CASES)"
+
 corpus: $(INSTALLED)
-	@test -n "$(BPELC_SHARED)" || { echo "Set BPELC_SHARED to the folder that holds corpus/ and tools/score."; exit 2; }
-	BPELC=$(abspath $(BIN))/bpelc $(BPELC_SHARED)/tools/score conformance
-	BPELC=$(abspath $(BIN))/bpelc $(BPELC_SHARED)/tools/score static
-	BPELC=$(abspath $(BIN))/bpelc $(BPELC_SHARED)/tools/score wild --engine spin
+	$(call require-shared,tools/score)
+	$(call require-shared,corpus)
+	BPELC=$(abspath $(BIN))/bpelc "$(SHARED)/tools/score" conformance
+	BPELC=$(abspath $(BIN))/bpelc "$(SHARED)/tools/score" static
+	BPELC=$(abspath $(BIN))/bpelc "$(SHARED)/tools/score" wild --engine spin
 
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/speed.py
