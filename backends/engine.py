@@ -1,4 +1,27 @@
-"""What every engine is asked, and what it answers."""
+"""The interface between bpelc and a model checker: the `Engine` protocol, its resource limits and its results.
+
+An engine gets a finite network (`compiler/ir/network.py`): data has been abstracted away, and the caller replays each
+counterexample with data and refines the abstraction. So an engine only has to print the network in its tool's language,
+run the tool, and translate the answer back into the network's own `Transition` objects.
+
+    method           asks about                      returns
+    search           the standard checks             Search
+    search_ltl       one LTL formula                 LassoSearch
+    check_ctl        CTL formulas, with knowledge    CtlAnswer
+    measure          PCTL queries                    Optima
+    measure_under    a multi-objective query         Optima
+
+To add a checker:
+
+- Write a class that fits `Engine`, in a folder of its own. `spin/engine.py` is an example. If the tool reads PRISM's
+  language or SMV, write just a `Checker` for `prism/engine.py` or `smv/engine.py`, as `storm/command.py` does.
+- Refuse what the tool cannot do in `cannot_decide` and `cannot_check`. `WithoutCtl` and `WithoutProbabilities` supply
+  the methods that are then never called.
+- Run the tool through a `Runner` (`runners/runner.py`), so that it works both locally and in a container.
+- Catch `FailedError` in the five methods above, and return its message as `cut_short`. Output that is not understood
+  must never count as a verdict. `builtin/program.py` can replay a counterexample to validate it.
+- List the engine in `ENGINES` and `EngineName` in `bpelc/verification/engines.py`.
+"""
 
 import time
 from collections.abc import Collection, Mapping, Sequence
@@ -18,9 +41,12 @@ Trace = tuple[Transition, ...]
 
 @dataclass(frozen=True)
 class Limits:
-    """`deadline` is on the clock of `time.monotonic`, and `memory` in bytes.
+    """The time and memory that an engine may use, and where it saves its files.
 
-    `keep` is a folder for the tool's files. A `lossy` search may overlook states, so that it gets further.
+    `deadline`: when to give up, on the clock of `time.monotonic`.
+    `memory`: the memory limit in bytes.
+    `keep`: a folder in which to save the tool's input and output files (`--keep`).
+    `lossy`: the search may overlook states in order to get further (`--bitstate`).
     """
 
     deadline: float
@@ -30,6 +56,7 @@ class Limits:
 
     @classmethod
     def of(cls, seconds: float, memory: int) -> "Limits":
+        """Returns limits whose deadline is `seconds` from now."""
         return cls(time.monotonic() + seconds, memory)
 
     @property
@@ -37,6 +64,7 @@ class Limits:
         return self.deadline - time.monotonic()
 
     def keeping_in(self, folder: str) -> "Limits":
+        """Returns the same limits, with files saved in a subfolder of `keep` if that is set."""
         return replace(self, keep=self.keep and self.keep / folder)
 
 
@@ -46,10 +74,15 @@ OUT_OF_MEMORY = "the search needs more memory; raise --memory"
 
 @dataclass(frozen=True)
 class Search:
-    """What an engine found in a finite network.
+    """The result of checking the standard checks on a finite network.
 
-    A check is in `traces` if it is violated, and in `cleared` if a complete search found no violation. For any other,
-    `cut_short` says why not. `fired` are transitions that can fire: all of them, if the search was `complete`.
+    `states`: the number of states visited, if the tool reports it.
+    `complete`: the whole state space was explored.
+    `cut_short`: why a check that was asked is in neither `traces` nor `cleared`. The user reads it.
+    `fired`: transitions that can fire. After a `complete` search it must have every such transition that marks a bound
+        and, if `no-dead-activity` was asked, every one that starts an activity.
+    `traces`: for each violated check, a counterexample from the initial state.
+    `cleared`: the checks for which a complete search found no violation.
     """
 
     states: int | None = None
@@ -62,7 +95,11 @@ class Search:
 
 @dataclass(frozen=True)
 class Lasso:
-    """A run: a lead-in, then a loop for ever. With an empty loop it stands still; with None, the lead-in is enough."""
+    """A counterexample that may be infinite: a prefix, then a cycle that repeats for ever.
+
+    `stem`: the transitions from the initial state to the start of the cycle.
+    `loop`: the cycle. It is empty if the run stays in its last state, and None if the stem alone shows the violation.
+    """
 
     stem: Trace
     loop: Trace | None
@@ -70,7 +107,12 @@ class Lasso:
 
 @dataclass(frozen=True)
 class LassoSearch:
-    """With neither a `lasso` nor a reason why the search was `cut_short`, the claim holds."""
+    """The result of checking an LTL formula. The formula holds if `cut_short` and `lasso` are both None.
+
+    `states`: the number of states visited, if the tool reports it.
+    `cut_short`: why there is no answer.
+    `lasso`: a counterexample.
+    """
 
     states: int | None = None
     cut_short: str | None = None
@@ -79,7 +121,12 @@ class LassoSearch:
 
 @dataclass(frozen=True)
 class Optima:
-    """A value for each question, unless the work was `cut_short`."""
+    """The minimum or maximum probabilities, or expected costs, that PCTL queries ask for.
+
+    `states`: the number of states of the model, if the tool reports it.
+    `values`: a value for each query, in order; empty if the work was cut short.
+    `cut_short`: why there is no answer.
+    """
 
     states: int | None = None
     values: tuple[Number, ...] = ()
@@ -88,7 +135,12 @@ class Optima:
 
 @dataclass(frozen=True)
 class IndistinguishableRun:
-    """A run that looks, to this view, like another. What is to be known is true after just one of the two."""
+    """A run that an agent cannot tell from a counterexample, which shows why it does not know a fact.
+
+    `view`: what the agent observes.
+    `trace`: the run. The fact is true after exactly one of this run and the counterexample.
+    `makes_it_true`: the fact is true after this run.
+    """
 
     view: View
     trace: Trace
@@ -97,7 +149,14 @@ class IndistinguishableRun:
 
 @dataclass(frozen=True)
 class CtlAnswer:
-    """The truth of each formula, unless the work was `cut_short`. If the first is false, a `lasso` may show it."""
+    """The result of checking CTL formulas.
+
+    `values`: whether each formula holds in the initial state, in order; empty if the work was cut short.
+    `states`: the number of reachable states, if the tool reports it.
+    `cut_short`: why there is no answer.
+    `lasso`: an optional counterexample to the first formula.
+    `lookalike`: an optional run that an agent cannot tell from that counterexample.
+    """
 
     values: tuple[bool, ...] = ()
     states: int | None = None
@@ -107,11 +166,11 @@ class CtlAnswer:
 
 
 class FailedError(Exception):
-    """A tool gave no answer. The message says why."""
+    """A tool gave no answer: it crashed, reached a limit or was not understood. The message says why."""
 
 
 def beyond_pctl(goal: Formula) -> str | None:
-    """Why no engine can check a formula in PCTL, if none can."""
+    """Returns why no engine can check this PCTL formula, or None if it is supported."""
     inner = (part for each in (goal.operands[0].operands if goal.query else [goal]) for part in each.walk())
     if any(step_limit(part) is not None for part in inner):
         return "X and limits on steps can be checked only in a formula's outermost operator"
@@ -119,43 +178,68 @@ def beyond_pctl(goal: Formula) -> str | None:
 
 
 class Engine(Protocol):
+    """A model checker, as the verification strategies use it.
+
+    `name`: the engine's name, as in `--engine`.
+    `runner`: the name of the runner that its programs run on, "local" or "docker".
+    """
+
     name: str
     runner: str
 
     def missing(self) -> str | None:
-        """None if the engine can run, else what is lacking and how to get it."""
+        """Returns what is not installed and how to get it, or None if the engine can run."""
 
     def describe(self) -> str:
-        """Its version and where it is, for an engine that is not missing."""
+        """Returns the tool's version and location. It is called only if nothing is `missing`."""
 
     def cannot_decide(self, check: Check, network: Network) -> str | None:
-        """None if the engine can decide the check, else why not."""
+        """Returns why the engine cannot decide a standard check on this network, or None if it can."""
 
     def cannot_check(self, goal: Property) -> str | None:
-        """None if the engine can decide the property, else why not."""
+        """Returns why the engine cannot check a user's property, or None if it can."""
 
-    def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search: ...
+    def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search:
+        """Decides standard checks. The network has been through `add_monitors`.
 
-    def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch: ...
+        - `deadlock-free` is violated in a state where no transition is enabled and `network.finished` is false.
+        - `can-finish` is violated in a state from which no run gets to a finished state or to a bound that blocks.
+        - `no-dead-activity` is decided by the caller, from `Search.fired`.
+        - Any other check is violated in a state where `network.propositions[check]` is true.
 
-    def check_ctl(self, question: CtlQuestion, limits: Limits) -> CtlAnswer: ...
+        With no `checks`, the caller wants only `fired`. A check that the user forces on the engine with `--engine`
+        arrives even if `cannot_decide` refuses it; the engine may then find a violation, or else leave it open.
+        """
+
+    def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
+        """Searches for a run that violates an LTL formula. A run that ends stays in its last state for ever."""
+
+    def check_ctl(self, question: CtlQuestion, limits: Limits) -> CtlAnswer:
+        """Evaluates CTL formulas, which may have knowledge operators, in the initial state."""
 
     def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Optima:
-        """Exactly, over all schedulers. The questions are an `Objective`'s, and the network watches its bounds."""
+        """Computes the exact minimum or maximum of each PCTL query over all schedulers.
+
+        Each query comes from `Objective.question`, and the network has been through `watch_bounds`.
+        """
 
     def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
-        """`Pmax=? [ F bad ]` over the schedulers that meet `P>=p [ G !broken ]`. The value may be approximate."""
+        """Computes a multi-objective query, for assume-guarantee proofs. The value may be approximate.
+
+        `question`: a query `Pmax=? [ F bad ]`.
+        `condition`: a formula `P>=p [ G !broken ]`. Only the schedulers that meet it count.
+        """
 
 
 class WithoutCtl:
-    """Part of `Engine`, for one whose `cannot_check` refuses CTL."""
+    """A mixin that supplies `check_ctl` for an engine whose `cannot_check` refuses CTL."""
 
     def check_ctl(self, question: CtlQuestion, limits: Limits) -> CtlAnswer:
         return CtlAnswer(cut_short="this engine does not check CTL")
 
 
 class WithoutProbabilities:
-    """Part of `Engine`, for one whose `cannot_check` refuses PCTL."""
+    """A mixin that supplies `measure` and `measure_under` for an engine whose `cannot_check` refuses PCTL."""
 
     def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Optima:
         return Optima(cut_short="this engine computes no probabilities")

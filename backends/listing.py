@@ -1,4 +1,4 @@
-"""The target `ir`: the network itself, as text."""
+"""Prints the IR as text (`--target ir`), and has the captions of transitions that other printers share."""
 
 from collections import Counter
 from os.path import basename
@@ -11,6 +11,7 @@ from .rendering import one_line, render
 
 
 def where(transition: Transition) -> str:
+    """Returns a transition's source position as `file:line`."""
     return f"{basename(transition.position.file)}:{transition.position.line}"
 
 
@@ -19,12 +20,13 @@ def caption(transition: Transition) -> str:
 
 
 def dot_string(text: str) -> str:
+    """Quotes a text for Graphviz."""
     lines = (one_line(line).replace("\\", "\\\\").replace('"', '\\"') for line in text.split("\n"))
     return '"' + "\\n".join(lines) + '"'
 
 
 class _Names:
-    """The source may use a name many times; the listing numbers the repeats."""
+    """Gives the parts of a network unique names, by numbering the repeats of a name from the source."""
 
     def __init__(self, network: Network) -> None:
         self._of: dict[object, str] = {}

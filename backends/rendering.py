@@ -1,4 +1,4 @@
-"""Templates, and the names that targets accept."""
+"""Renders the Jinja templates, and turns names from the source into identifiers that target languages accept."""
 
 import re
 import unicodedata
@@ -15,7 +15,7 @@ from bpelc.compiler.ir.network import Network
 if TYPE_CHECKING:
     from jinja2 import Environment, Template
 
-_LONGEST = 48
+_MAX_NAME_LENGTH = 48
 _NO_LETTERS = re.compile(r"[^A-Za-z0-9]+")
 _SPELT = {"<=": " le ", ">=": " ge ", "==": " eq ", "!=": " ne ", "<": " lt ", ">": " gt ", "+": " plus "}
 
@@ -45,21 +45,23 @@ def render(template: str, **values: object) -> str:
 
 
 def one_line(text: str) -> str:
+    """Replaces each run of white space and unprintable characters by one space."""
     shown = text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)
     return " ".join(shown.split())
 
 
 def ascii_line(text: str) -> str:
-    """For a tool that may not read other letters, even in a comment."""
+    """Returns `one_line` in ASCII, for a tool that may not read other characters even in a comment."""
     return one_line(text).encode("ascii", "replace").decode()
 
 
 class Identifiers:
-    """Gives each thing an identifier of ASCII letters, digits and underscores that no other has.
+    """Gives each object a unique identifier of ASCII letters, digits and underscores, close to a preferred name.
 
-    Callers start each wish with a prefix of their own, which keeps the source's names clear of a target's keywords.
-    Or else they list the `reserved` words.
-    A word that a target trips over even inside a name is `spelt` otherwise.
+    To avoid a target's keywords, callers either start each preferred name with a prefix or pass `reserved`.
+
+    `spelt`: replacements for words that the target misreads even inside a name.
+    `reserved`: the target's keywords. Without it, every identifier gets an underscore.
     """
 
     def __init__(self, spelt: Mapping[str, str] | None = None, reserved: Container[str] | None = None) -> None:
@@ -68,15 +70,19 @@ class Identifiers:
         self._taken: set[str] = set()
         self._tries: Counter[str] = Counter()
 
-    def __call__(self, thing: Hashable, wish: str) -> str:
+    def __call__(self, thing: Hashable, preferred: str) -> str:
         if thing not in self._of:
             for sign, word in _SPELT.items():
-                wish = wish.replace(sign, word)
-            letters = wish if wish.isascii() else unicodedata.normalize("NFKD", wish).encode("ascii", "ignore").decode()
+                preferred = preferred.replace(sign, word)
+            letters = (
+                preferred
+                if preferred.isascii()
+                else unicodedata.normalize("NFKD", preferred).encode("ascii", "ignore").decode()
+            )
             for word, spelling in self._spelt.items():
                 letters = letters.replace(word, spelling)
             stem = _NO_LETTERS.sub("_", letters).strip("_")
-            stem = stem if len(stem) <= _LONGEST else re.sub(r"_[^_]{,12}$", "", stem[: _LONGEST + 1])
+            stem = stem if len(stem) <= _MAX_NAME_LENGTH else re.sub(r"_[^_]{,12}$", "", stem[: _MAX_NAME_LENGTH + 1])
             name = stem = stem if stem[:1].isalpha() else f"n{stem}"
             while name in self._taken or ("_" not in name if self._reserved is None else name in self._reserved):
                 self._tries[stem] += 1
@@ -87,7 +93,7 @@ class Identifiers:
 
 
 class ModelNames:
-    """The names of a network's parts in a textual model. `constants` collects the named values that were used."""
+    """Names a network's parts in a textual model. `constants` collects the named constants that were used."""
 
     def __init__(self, network: Network, identifiers: Identifiers) -> None:
         self._identifiers = identifiers

@@ -1,4 +1,4 @@
-"""The target `states`: the abstract state graph over the predicates, as in figure 2 of Wang and Yang's paper.
+"""Draws the abstract state graph over the predicates (`--target states`), as in figure 2 of Wang and Yang's paper.
 
 States that agree on all predicates are one node, and a step that changes none of them and shows no message is left out.
 """

@@ -1,4 +1,4 @@
-"""The target `tuples`: each step as the seven-tuple of the MCTK paper, for reading."""
+"""Prints each transition as the seven-tuple of the MCTK paper (`--target tuples`), for people to read."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ _HEADINGS = ("state", "message", "assignment", "condition", "channel", "directio
 
 
 def _state(places: Sequence[Location]) -> str:
-    """Branches that are not running go without saying."""
+    """Names a state by its locations, leaving out the branches that are idle."""
     return " + ".join(each.name for number, each in enumerate(places) if number == 0 or each.name != "idle")
 
 
@@ -40,7 +40,11 @@ def _row(step: Transition) -> tuple[str, ...]:
 
 
 def print_tuples(lowered: Network, possible: Network) -> str:
-    """The lowered network still knows the BPEL's variables. Of its steps, those that pruning has left are shown."""
+    """Prints a table of transitions for each process.
+
+    `lowered`: the network before any pass, which still has the BPEL variables.
+    `possible`: the pruned network. Only the transitions that it still has are shown.
+    """
     kept = {(each.note, each.sources[:1]) for each in possible.transitions}
     tables: dict[str, dict[tuple[str, ...], None]] = defaultdict(lambda: {_HEADINGS: None})
     for step in lowered.transitions:

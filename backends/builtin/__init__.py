@@ -1,1 +1,1 @@
-"""The built-in engine: an explorer of the finite IR."""
+"""The built-in model checker, which explores a finite network in Python and needs no external tool."""

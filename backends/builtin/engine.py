@@ -1,4 +1,4 @@
-"""Decides checks on the graph of all reachable states."""
+"""The built-in engine: explicit-state model checking on the graph of all reachable states."""
 
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 
 class Builtin:
+    """The `Engine` that needs no external tool. `has_diagrams` says that `check_ctl` can use BDDs."""
+
     name = "builtin"
     runner = "local"
     has_diagrams = True
@@ -62,6 +64,7 @@ class Builtin:
         return Optima(len(graph.states), (trade_off(choices_of(graph), bad, broken, condition.query.bound)[0],))
 
     def pctl(self, graph: StateGraph, fair: bool = False) -> "Pctl":
+        """Returns the PCTL solver for a graph. The latest one is cached, with the optima that it has computed."""
         from .probabilistic.pctl import Pctl
 
         if self._solved is None or (self._solved.graph, self._solved.fair) != (graph, fair):
@@ -74,13 +77,14 @@ class Builtin:
         return search_ltl(self.graph(claim.network, limits), claim, limits)
 
     def graph(self, network: Network, limits: Limits) -> StateGraph:
-        """Several questions about one network share its graph."""
+        """Returns the network's state graph. The latest one is cached, so that several questions share it."""
         if self._latest is None or self._latest.program.network is not network:
             self._latest = self._solved = None  # Frees the old graph before the new one grows.
             self._latest = self.explored(network, limits)
         return self._latest
 
     def explored(self, network: Network, limits: Limits) -> StateGraph:
+        """Builds the network's state graph anew. A subclass may get it from an external tool."""
         if limits.keep:
             limits.keep.mkdir(parents=True, exist_ok=True)
             (limits.keep / "model.ir").write_text(print_ir(network), encoding="utf-8")
@@ -101,6 +105,7 @@ class Builtin:
 
 
 def _violation(graph: StateGraph, check: Check) -> Trace | None:
+    """Returns a shortest counterexample to a standard check, or None if the graph has none."""
     program = graph.program
     if check == Check.CAN_FINISH and graph.cut_short is None:
         state = _trap(graph)
@@ -114,7 +119,10 @@ def _violation(graph: StateGraph, check: Check) -> Trace | None:
 
 
 def _trap(graph: StateGraph) -> int | None:
-    """The nearest state in a component that no step leaves, and in which nothing is finished or held up by a bound."""
+    """Returns the nearest state of a bottom strongly connected component from which the run cannot finish.
+
+    Such a component has no finished state, and no state in which a bound blocks.
+    """
     transitions = graph.program.network.transitions
     blocking = {number for number, each in enumerate(transitions) if each.bound and each.bound.blocks}
 

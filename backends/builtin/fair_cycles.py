@@ -1,4 +1,7 @@
-"""Cycles on which no thread is starved. A state in which nothing can move has a step to itself, numbered `STAY`."""
+"""Weak fairness on a state graph: finds the cycles on which no thread is starved.
+
+A state in which no transition is enabled gets a self-loop, whose transition number is `STAY`.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -11,36 +14,39 @@ STAY = -1
 
 
 class Fairness:
+    """The weak fairness constraints of a graph, one per class of `fairness_classes`; none unless `fair`."""
+
     def __init__(self, graph: StateGraph, fair: bool) -> None:
         self._graph = graph
-        self._takers = fairness_classes(graph.program.network) if fair else None
+        self._classes = fairness_classes(graph.program.network) if fair else None
         self._real = [not each.is_observer for each in graph.program.network.transitions]
 
     def edges(self, state: int) -> list[Edge]:
-        """Without the steps that only mark a bound. A state that a cut search has not expanded has none."""
+        """Returns a state's edges, without those that only mark a bound. An unexpanded state has none."""
         if state >= self._graph.expanded:
             return []
         return [(step, to) for step, to in self._graph.edges(state) if self._real[step]] or [(STAY, state)]
 
     def ready(self, state: int) -> set[object]:
-        """Who can move here, as far as fairness cares."""
-        return {self.taker(step) for step, _ in self.edges(state)} - {None}
+        """Returns the fairness classes that have an enabled transition in this state."""
+        return {self.fairness_class(step) for step, _ in self.edges(state)} - {None}
 
-    def taker(self, step: int) -> object:
-        return self._takers[step] if self._takers and step != STAY else None
+    def fairness_class(self, step: int) -> object:
+        """Returns a transition's fairness class, which is usually its thread, or None if it has none."""
+        return self._classes[step] if self._classes and step != STAY else None
 
-    def serves(self, taker: object, step: int, state: int) -> bool:
-        """Whether a step into a state gives the taker its due."""
-        return self.taker(step) is taker or taker not in self.ready(state)
+    def serves(self, fairness_class: object, step: int, state: int) -> bool:
+        """Tells whether an edge is fair to a class: the class takes it, or is disabled in its target `state`."""
+        return self.fairness_class(step) is fairness_class or fairness_class not in self.ready(state)
 
     def is_fair(self, states: Iterable[int], steps: Iterable[int]) -> bool:
-        """Whether a run that visits all these for ever moves everyone who is ready in all the states."""
+        """Tells whether each class that is enabled in all the `states` of a cycle takes one of its `steps`."""
         always = set.intersection(*map(self.ready, states))
-        return always <= set(map(self.taker, steps))
+        return always <= set(map(self.fairness_class, steps))
 
 
-def cyclic_parts(edges: Mapping[int, Sequence[Edge]]) -> Iterator[dict[int, list[Edge]]]:
-    """The strongly connected parts that have an edge, each with the edges inside it."""
+def cyclic_components(edges: Mapping[int, Sequence[Edge]]) -> Iterator[dict[int, list[Edge]]]:
+    """Yields the strongly connected components that contain a cycle, each with the edges inside it."""
     for members in components(edges, lambda state: (to for _, to in edges[state] if to in edges)):
         inside = set(members)
         part = {state: [(step, to) for step, to in edges[state] if to in inside] for state in sorted(members)}
@@ -49,7 +55,7 @@ def cyclic_parts(edges: Mapping[int, Sequence[Edge]]) -> Iterator[dict[int, list
 
 
 def path_to(edges: Mapping[int, Sequence[Edge]], start: int, wanted: Callable[[int, int], bool]) -> list[Edge]:
-    """A shortest path whose last edge is wanted. There must be one."""
+    """Returns a shortest path from `start` whose last edge is `wanted`. Raises `IndexError` if there is none."""
     came: dict[int, tuple[int, Edge] | None] = {start: None}
     pending = deque([start])
     while True:

@@ -1,4 +1,4 @@
-"""The reachable states of a program, found breadth first, so that the path to each is a shortest one."""
+"""The explicit state graph of a network, built by breadth-first search so that each trace is a shortest one."""
 
 import time
 from array import array
@@ -13,7 +13,12 @@ Successors = Callable[[State], Iterator[tuple[int, State]]]
 
 
 class StateGraph:
-    """States are numbered as found. If the search was `cut_short`, only the first `expanded` have their edges."""
+    """The reachable states of a program, and the edges between them.
+
+    `states`: the states in the order in which they were found. Their indices are their numbers; 0 is the initial state.
+    `cut_short`: why the search stopped early, or None if the graph is complete.
+    `expanded`: the number of states, from the first on, whose edges are known.
+    """
 
     def __init__(self, program: Program, limits: Limits, successors: Successors | None = None) -> None:
         self.program = program
@@ -55,15 +60,17 @@ class StateGraph:
 
     @property
     def arcs(self) -> int:
+        """The number of edges."""
         return len(self._targets)
 
     @property
     def fired(self) -> set[int]:
+        """The indices of the transitions that label some edge."""
         return set(self._transitions)
 
     @property
     def can_be_held_up(self) -> bool:
-        """Whether there is a state in which only a bound keeps the run from going on, or may be one."""
+        """Whether in some state only a bound keeps the run from going on. True if the graph is incomplete."""
         transitions = self.program.network.transitions
         bounds = ([transitions[step].bound for step, _ in self.edges(state)] for state in range(self.expanded))
         return self.cut_short is not None or any(all(each) and any(b and b.blocks for b in each) for each in bounds)
@@ -76,7 +83,7 @@ class StateGraph:
         return tuple(reversed(steps))
 
     def trace_through(self, wanted: Container[int]) -> Trace | None:
-        """A shortest trace that ends with a wanted transition."""
+        """Returns a shortest trace that ends with one of the `wanted` transitions, or None."""
         for state in range(self.expanded):
             for transition, _ in self.edges(state):
                 if transition in wanted:
@@ -85,18 +92,18 @@ class StateGraph:
 
 
 def components(nodes: Iterable[int], successors: Callable[[int], Iterable[int]]) -> Iterator[list[int]]:
-    """The strongly connected components, each after all that it leads to (Tarjan's algorithm, without recursion)."""
+    """Yields the strongly connected components in reverse topological order (Tarjan's algorithm, iterative)."""
     order: dict[int, int] = {}
     low: dict[int, int] = {}
-    open_: list[int] = []
+    stack: list[int] = []
     for root in nodes:
         work: list[tuple[int, Iterator[int], int]] = []
         entering: int | None = None if root in order else root
         while work or entering is not None:
             if entering is not None:
                 order[entering] = low[entering] = len(order)
-                work.append((entering, iter(successors(entering)), len(open_)))
-                open_.append(entering)
+                work.append((entering, iter(successors(entering)), len(stack)))
+                stack.append(entering)
             node, rest, height = work[-1]
             entering = None
             for other in rest:
@@ -110,8 +117,8 @@ def components(nodes: Iterable[int], successors: Callable[[int], Iterable[int]])
                 if work:
                     low[work[-1][0]] = min(low[work[-1][0]], low[node])
                 if low[node] == order[node]:
-                    component = open_[height:]
-                    del open_[height:]
+                    component = stack[height:]
+                    del stack[height:]
                     for member in component:
                         del low[member]
                     yield component

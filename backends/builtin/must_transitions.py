@@ -1,21 +1,22 @@
-"""Which steps of an abstraction a run can choose, and which its data chooses for it."""
+"""The must-transitions of an abstraction: groups of transitions of which one is feasible whatever the data is."""
 
-from bpelc.compiler.abstraction.atoms import cells
+from bpelc.compiler.abstraction.atoms import data_variables
 from bpelc.compiler.analysis.concurrency import Concurrency
 from bpelc.compiler.ir.network import Network, Transition
 
 
-def choices(network: Network) -> list[object]:
-    """For each transition, the choice that it is an outcome of. Data never blocks, so some outcome of each is real.
+def must_groups(network: Network) -> list[object]:
+    """Returns for each transition a key for its group. A run can choose a group, and data picks the member.
 
-    None for a step that no run can count on: one that only marks something, or needs a fault that may not occur.
+    Guards on data are exhaustive, so some member of each group is feasible. The key is None for a transition that no
+    run can rely on: one that only marks something, or needs a fault that may not occur.
     """
     concurrency = Concurrency(network)
 
     def choice(number: int, step: Transition) -> object:
         if step.is_observer and not (step.bound and step.bound.blocks):
             return None
-        if not cells(step.guard):
+        if not data_variables(step.guard):
             return number
         return None if step.assumption else concurrency.leader(step) or step.activity
 

@@ -1,6 +1,7 @@
-"""A network as executable steps. Each transition is compiled to a Python function, written from numbers alone.
+"""An interpreter for networks, which compiles each transition to a Python function.
 
-The network may have data. A value is then None where it is unknown, and a guard that is unknown may be passed.
+The generated code is made of numbers and generated names, with no text from the source. The network may have data. A
+value is then None where it is unknown, and a transition whose guard is unknown counts as enabled.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -30,7 +31,11 @@ _WITH_UNKNOWNS: dict[str, Callable[..., Any]] = {
 
 
 class Program:
-    """A state lists each thread's location, then each variable's value. `choose` gives a fresh value, or None."""
+    """An executable network. A state is a tuple of each thread's location number, then each variable's value.
+
+    `choose`: supplies the value of an input (a `Fresh`), or None to leave it unknown.
+    `slot`: the index in a state of each thread and variable.
+    """
 
     def __init__(self, network: Network, choose: Callable[[Fresh], Value | None] = lambda _: None) -> None:
         self.network = network
@@ -94,21 +99,23 @@ class Program:
         return "\n".join([*lines, "  return tuple(n)"])
 
     def function(self, expr: Expr) -> Callable[[State], Any]:
+        """Compiles an expression to a function of the state."""
         function: Callable[[State], Any] = eval(f"lambda s: {self._code(expr)}", self._globals)
         return function
 
     def successors(self, state: State) -> Iterator[tuple[int, State]]:
-        """Each enabled transition, by its index in the network, with the state that it leads to."""
+        """Yields each enabled transition's index in the network, with the state that it leads to."""
         for group in (*(table[place] for table, place in zip(self._from, state, strict=False)), self._anywhere):
             for number, step in group:
                 if (after := step(state)) is not None:
                     yield number, after
 
     def fire(self, number: int, state: State) -> State | None:
+        """Returns the state after the transition with this index, or None if it is not enabled."""
         return self._steps[number](state)
 
     def replay(self, trace: Sequence[Transition], state: State | None = None) -> State | None:
-        """The state that a trace leads to, or None if one of its steps is not enabled."""
+        """Returns the state that a trace leads to, or None if one of its transitions is not enabled."""
         numbers = {transition: number for number, transition in enumerate(self.network.transitions)}
         state = self.initial if state is None else state
         for transition in trace:
@@ -116,10 +123,11 @@ class Program:
                 return None
         return state
 
-    def holds(self, propositions: str, state: State) -> bool:
-        return bool(self.function(self.network.propositions[propositions])(state))
+    def holds(self, proposition: str, state: State) -> bool:
+        return bool(self.function(self.network.propositions[proposition])(state))
 
     def is_stuck(self, state: State) -> bool:
+        """Tells whether the state is a deadlock: it is not finished, and no transition is enabled."""
         return not self.finished(state) and next(self.successors(state), None) is None
 
     def value(self, variable: Variable, state: State) -> Any:
@@ -127,5 +135,5 @@ class Program:
 
 
 def _is_deep(expr: Expr) -> bool:
-    """Long chains of data operations become functions of their own, since Python limits nesting."""
+    """Tells whether a nested data operation needs a function of its own, since Python limits nesting."""
     return isinstance(expr, Op) and expr.depth % 30 == 0

@@ -1,4 +1,4 @@
-"""Runs of a network with data, on concrete values chosen at random. Whatever they reach is really reachable."""
+"""Random simulation of a network with concrete data. Every state that a walk reaches is really reachable."""
 
 import math
 import random
@@ -13,11 +13,11 @@ from bpelc.compiler.ir.values import Value, format_number, parse_number, size_of
 
 from .program import Program, State
 
-_LARGEST = 10_000
+_MAX_VALUE_SIZE = 10_000
 
 
 class Walker:
-    """Prefers the steps that it has taken least, and the values that guards compare with."""
+    """Makes random runs. It prefers the transitions taken least so far, and inputs near the constants in guards."""
 
     def __init__(self, network: Network, seed: int = 0) -> None:
         self._random = random.Random(seed)
@@ -34,10 +34,12 @@ class Walker:
     def _candidates(self, fresh: Fresh) -> list[Value]:
         domain = fresh.domain
         ends = [end for end in (domain.low, domain.high) if end is not None and abs(end) < 1000] if domain else []
-        marks = [
+        boundaries = [
             Fraction(each) for each in (0, 2, *ends, *self._constants["number"]) if abs(Fraction(each)) < 2**31 - 1
         ]
-        numbers = [near for mark in marks for near in (mark, math.floor(mark) - 1, math.ceil(mark) + 1)]
+        numbers = [
+            near for boundary in boundaries for near in (boundary, math.floor(boundary) - 1, math.ceil(boundary) + 1)
+        ]
         listed = list(domain.values) if domain else []
         if fresh.sort == "number":
             return [*numbers, *map(parse_number, listed)]
@@ -55,12 +57,13 @@ class Walker:
         return self._chosen[fresh]
 
     def walk(self, length: int) -> Iterator[tuple[Transition, State]]:
+        """Yields up to `length` transitions of a random run, each with the state after it."""
         state, transitions = self.program.initial, self.program.network.transitions
         for _ in range(length):
             self._chosen.clear()
             try:
                 options = list(self.program.successors(state))
-            except LookupError:  # No value at hand fits some input's type.
+            except LookupError:  # No candidate value fits some input's type.
                 return
             options = [option for option in options if not transitions[option[0]].is_observer]
             if not options:
@@ -68,5 +71,5 @@ class Walker:
             number, state = self._random.choices(options, [1 / (1 + self._taken[n]) for n, _ in options])[0]
             self._taken[number] += 1
             yield transitions[number], state
-            if any(size_of(self.program.value(each, state)) > _LARGEST for each in transitions[number].updates):
+            if any(size_of(self.program.value(each, state)) > _MAX_VALUE_SIZE for each in transitions[number].updates):
                 return

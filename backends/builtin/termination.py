@@ -1,10 +1,10 @@
-"""Whether the loops of an abstract state graph can really be left, whatever the data is.
+"""Termination analysis for `can-finish`: proves that the loops of an abstract state graph can be left for all data.
 
-An abstraction may offer a way out that some values never take. So suppose that a run cannot finish, and let it try each
-choice that is its own again and again. The states that it then visits for ever form a strongly connected set, in which
-every such choice has an outcome inside the set. This module looks for those sets, and rules one out when
-
-- some quantity falls on every round and is bounded below, or
+An abstraction may offer an exit that some values never take. So suppose that a run cannot finish, and that it takes
+each of its must-transitions (`must_transitions.py`) again and again. The states that it visits for ever then form a
+strongly connected set in which every must-transition has an outcome inside the set. This module looks for those sets,
+which it calls traps, and rules one out when
+- a ranking function decreases on every round and is bounded below, or
 - from one of its states, partners can always send values that lead out.
 """
 
@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from bpelc.backends.engine import Limits
-from bpelc.compiler.abstraction.atoms import atoms, cells
+from bpelc.compiler.abstraction.atoms import atoms, data_variables
 from bpelc.compiler.abstraction.predicate_abstraction import Abstraction
 from bpelc.compiler.abstraction.ranking import Ranking, candidates
 from bpelc.compiler.abstraction.theory import Theory
@@ -33,9 +33,9 @@ from bpelc.compiler.ir.expressions import (
 )
 from bpelc.compiler.ir.network import Transition
 
-from .fair_cycles import cyclic_parts
+from .fair_cycles import cyclic_components
 from .graph import Edge, StateGraph
-from .must_transitions import choices
+from .must_transitions import must_groups
 
 Edges = dict[int, list[Edge]]
 _MOST_TRIES = 60
@@ -43,21 +43,21 @@ _LONGEST_ESCAPE = 200
 
 
 class Termination:
-    """`hints` collects predicates that might settle the loops that remain in doubt."""
+    """Searches a state graph for traps. `hints` collects predicates that might rule out the remaining ones."""
 
     def __init__(self, graph: StateGraph, abstraction: Abstraction, theory: Theory, limits: Limits) -> None:
         self._graph, self._facts, self._theory, self._limits = graph, abstraction.facts, theory, limits
         self._steps = [each.origin or each for each in abstraction.network.transitions]
-        # A way out that needs a fault which may never occur is none.
+        # An exit does not count if it needs a fault that may never occur.
         self._choice = [
             None if step.assumption else each
-            for step, each in zip(self._steps, choices(abstraction.network), strict=True)
+            for step, each in zip(self._steps, must_groups(abstraction.network), strict=True)
         ]
         self._examined: set[object] = set()
         self.hints: list[Expr] = []
 
     def doubtful_step(self) -> Transition | None:
-        """A step in a loop that may be a trap for some values, or None if there is no such loop."""
+        """Returns a transition of a loop that may be a trap for some values, or None if there is no such loop."""
         graph, steps = self._graph, self._steps
         edges = {
             state: [(step, to) for step, to in graph.edges(state) if not steps[step].is_observer]
@@ -66,11 +66,11 @@ class Termination:
         }
         for trap in self._traps(edges):
             inside = [steps[step] for outgoing in trap.values() for step, _ in outgoing]
-            return next((step for step in inside if cells(step.guard)), inside[0])
+            return next((step for step in inside if data_variables(step.guard)), inside[0])
         return None
 
     def _traps(self, edges: Edges) -> Iterator[Edges]:
-        for part in cyclic_parts(edges):
+        for part in cyclic_components(edges):
             kept = {state: outgoing for state, outgoing in part.items() if self._can_stay(state, outgoing)}
             key = tuple((state, *outgoing) for state, outgoing in part.items())
             if key in self._examined:
@@ -82,18 +82,19 @@ class Termination:
             elif ranked := self._ranking(part):
                 for steps in ranked:
                     yield from self._traps(_without(part, steps))
-            elif (state := self._escape(part)) is not None:
+            elif (state := self._state_with_exit(part)) is not None:
                 yield from self._traps({other: outgoing for other, outgoing in part.items() if other != state})
             else:
                 yield part
             self._examined.add(key)
 
     def _can_stay(self, state: int, inside: list[Edge]) -> bool:
+        """Tells whether each must-transition of the state has an outcome among the edges `inside`."""
         offered = {self._choice[step] for step, _ in self._graph.edges(state)} - {None}
         return offered <= {self._choice[step] for step, _ in inside}
 
-    def _known(self, states: list[int], about: frozenset[Variable]) -> Expr:
-        """What all these states say of the data around some variables."""
+    def _shared_facts(self, states: list[int], about: frozenset[Variable]) -> Expr:
+        """Returns the facts about some variables, and those related to them, that hold in all these states."""
         program, all_states = self._graph.program, self._graph.states
         codes = {
             f: {program.value(f.variable, all_states[state]) for state in states} for f in self._facts.related(about)
@@ -101,9 +102,10 @@ class Termination:
         return and_(*(fact.meaning(found.pop()) for fact, found in codes.items() if len(found) == 1))
 
     def _ranking(self, part: Edges) -> tuple[set[int], set[int]] | None:
-        """Two sets of steps such that no run that stays in the part takes both for ever.
+        """Returns two sets of transitions such that no run that stays in the component takes both infinitely often.
 
-        Some quantity never rises in the part, falls in the first steps, and is not negative in the second.
+        Some ranking function never increases in the component, decreases in the first set, and is not negative in the
+        second. The result is None if no candidate does that.
         """
         sources: dict[int, list[int]] = defaultdict(list)
         for state, outgoing in part.items():
@@ -117,8 +119,8 @@ class Termination:
         for number, states in sources.items():
             step = self._steps[number]
             after = ranking.after(step)
-            if after != quantity or cells(step.guard) & cells(quantity):
-                known = self._known(states, cells(after) | cells(quantity))
+            if after != quantity or data_variables(step.guard) & data_variables(quantity):
+                known = self._shared_facts(states, data_variables(after) | data_variables(quantity))
                 self.hints += atoms(lt(after, quantity))
                 if ranking.may_rise(step, known):
                     return None
@@ -127,8 +129,8 @@ class Termination:
         self.hints += atoms(lt(quantity, const(0))) if falling else ()
         return (falling, bounded) if falling and bounded else None
 
-    def _escape(self, part: Edges) -> int | None:
-        """A state from which some inputs always lead out of the part, found backwards from the steps that leave it."""
+    def _state_with_exit(self, part: Edges) -> int | None:
+        """Returns a state from which some inputs always lead out of the component, searching back from its exits."""
         arriving: dict[int, list[Edge]] = defaultdict(list)
         pending: deque[tuple[int, int, Expr, int]] = deque()
         for state in part:
@@ -140,19 +142,19 @@ class Termination:
         seen, tries = set[tuple[int, Expr]](), 0
         while pending and tries < _MOST_TRIES and time.monotonic() < self._limits.deadline:
             state, number, goal, length = pending.popleft()
-            needed = self._before(self._steps[number], goal, state)
+            needed = self._precondition(self._steps[number], goal, state)
             if (state, needed) in seen or length > _LONGEST_ESCAPE:
                 continue
             seen.add((state, needed))
             if needed != goal:
                 tries += 1
-                if self._theory.solver.always_possible(self._known([state], cells(needed)), needed):
+                if self._theory.solver.always_possible(self._shared_facts([state], data_variables(needed)), needed):
                     return state
             pending += ((earlier, by, needed, length + 1) for by, earlier in arriving[state])
         return None
 
-    def _before(self, step: Transition, goal: Expr, state: int) -> Expr:
-        """What the data and the inputs must be like for the step to be taken here, and the goal to hold after it."""
+    def _precondition(self, step: Transition, goal: Expr, state: int) -> Expr:
+        """Returns the condition on data and inputs under which `step` fires in `state` and then `goal` holds."""
         if not has_data(step.guard) and leaves(goal).isdisjoint(step.updates):
             return goal
         program = self._graph.program

@@ -1,6 +1,7 @@
-"""For a net that is to be read: removes the steps that never fire and the tests that never fail, by trying them all.
+"""Simplifies a network for human readers, by exploring all its states.
 
-No run changes, and with the tests go the variables that only they have read.
+It removes the transitions that never fire and the conjuncts of guards that never disable a transition. The runs stay
+the same, and variables that only those conjuncts read are removed too.
 """
 
 import math
@@ -15,16 +16,17 @@ from bpelc.compiler.passes.pruning import prune
 from .graph import StateGraph
 from .program import Program, State
 
-_ROOM = 8_000_000  # Bytes, for some ten thousand states. With a limit on time, the net would depend on the machine.
+_ROOM = 8_000_000  # Bytes, for some ten thousand states. A time limit would make the net depend on the machine.
 
 
 def small_graph(network: Network) -> StateGraph | None:
+    """Returns the complete state graph, or None if the network has too many states."""
     graph = StateGraph(Program(network), Limits(math.inf, _ROOM))
     return None if graph.cut_short else graph
 
 
 def trimmed(network: Network) -> Network:
-    """A network with many states stays as it is."""
+    """Returns the network without dead transitions and redundant guards. A large network is left as it is."""
     graph = small_graph(network)
     if graph is None:
         return network

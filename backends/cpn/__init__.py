@@ -1,1 +1,1 @@
-"""Coloured nets in the format of CPN Tools, and cpncheck, which explores them."""
+"""Coloured Petri nets in the format of CPN Tools, and the engine that explores them with cpncheck."""

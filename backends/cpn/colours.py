@@ -15,7 +15,13 @@ _OPPOSITES = {"==": "<>", "<": ">="}
 
 @dataclass(eq=False)
 class ColourSet:
-    """An enumeration has `labels`, and a range of numbers a `high`. `stem` starts the names of its ML variables."""
+    """A type of CPN ML.
+
+    `stem`: the prefix of the names of its ML variables and constants.
+    `labels`: the names of its values, if it is an enumeration.
+    `high`: its largest value, if it is a range of integers.
+    `variables`: the ML variables declared with this type.
+    """
 
     name: str
     stem: str
@@ -25,22 +31,26 @@ class ColourSet:
 
 
 class Colours:
-    """Variables that are compared with or copied to each other share a colour set. `where` says where a thread is."""
+    """Infers a colour set for each variable, and prints expressions in CPN ML.
+
+    Variables that are compared with or copied to each other share a colour set. `where` gives the mirror variable that
+    holds a thread's location number.
+    """
 
     def __init__(self, network: Network, where: Mapping[Thread, Variable]) -> None:
         self._identifiers = Identifiers()
-        self._leader: dict[Expr, Expr] = {}
+        self._parent: dict[Expr, Expr] = {}
         self.truth = ColourSet("BOOL", "b")
         self.sets: list[ColourSet] = []
         self._of: dict[Expr, ColourSet] = {}
         constants: list[tuple[Expr, Const]] = []
         numeric: list[Expr] = []
 
-        def alike(one: Expr, other: Expr) -> None:
+        def unify(one: Expr, other: Expr) -> None:
             if isinstance(other, Const):
                 constants.append((one, other))
             else:
-                self._leader[self._find(other)] = self._find(one)
+                self._parent[self._find(other)] = self._find(one)
 
         pairs: list[tuple[Expr, Expr]] = [(each, each.initial) for each in network.variables]
         pairs += (
@@ -55,7 +65,7 @@ class Colours:
                 numeric += [] if expr.operator in ("==", "ite") else [expr]
         for one, other in pairs:
             if other.sort != "bool":
-                alike(one, other)
+                unify(one, other)
         labels: dict[Expr, dict[int, str | None]] = defaultdict(dict)
         for expr, constant in constants:
             own = labels[self._find(expr)]
@@ -64,16 +74,16 @@ class Colours:
         members: dict[Expr, list[Variable]] = defaultdict(list)
         for variable in ranges.high:
             members[self._find(variable)].append(variable)
-        for leader, variables in members.items():
-            named = {value: label for value, label in labels[leader].items() if label}
-            if leader in counting or len(named) < len(labels[leader]):
-                self._of[leader] = self._numbers(max(*(ranges.high[each] for each in variables), 1))
+        for root, variables in members.items():
+            named = {value: label for value, label in labels[root].items() if label}
+            if root in counting or len(named) < len(labels[root]):
+                self._of[root] = self._numbers(max(*(ranges.high[each] for each in variables), 1))
             else:
-                self._of[leader] = self._enumeration(variables[0].name.partition(" ")[0], named)
+                self._of[root] = self._enumeration(variables[0].name.partition(" ")[0], named)
 
     def _find(self, expr: Expr) -> Expr:
-        while (above := self._leader.get(expr, expr)) is not expr:
-            self._leader[expr] = self._leader.get(above, above)
+        while (above := self._parent.get(expr, expr)) is not expr:
+            self._parent[expr] = self._parent.get(above, above)
             expr = above
         return expr
 
@@ -83,7 +93,7 @@ class Colours:
         return found or self.sets[-1]
 
     def _enumeration(self, word: str, labels: Mapping[int, str]) -> ColourSet:
-        """It joins one for the same kind of thing, if their names for the values do not clash."""
+        """Returns an enumeration with these labels. One with the same stem is extended if no labels clash."""
         for each in self.sets:
             if each.stem == word and each.high is None and all(each.labels.get(v, x) == x for v, x in labels.items()):
                 each.labels |= labels
@@ -92,11 +102,11 @@ class Colours:
         return self.sets[-1]
 
     def of(self, expr: Expr) -> ColourSet | None:
-        """None for a number that no variable holds."""
+        """Returns an expression's colour set, or None for a number that no variable holds."""
         return self.truth if expr.sort == "bool" else self._of.get(self._find(expr))
 
     def variable(self, colours: ColourSet, number: int) -> str:
-        """The n-th ML variable of a colour set. Transitions use the same ones."""
+        """Returns the ML variable of a colour set with this index. All transitions share these variables."""
         while len(colours.variables) <= number:
             colours.variables.append(self._identifiers(object(), f"{colours.stem} {len(colours.variables) + 1}"))
         return colours.variables[number]
@@ -110,7 +120,12 @@ class Colours:
         return self._identifiers((colours, value), f"{colours.stem} {colours.labels[value].removeprefix(colours.stem)}")
 
     def show(self, expr: Expr, names: Mapping[Variable, str], like: Expr | None = None, top: bool = True) -> str:
-        """`like` is what a constant takes its colour set from."""
+        """Prints an expression in CPN ML.
+
+        `names`: the ML text that stands for each variable.
+        `like`: the expression from which a constant takes its colour set.
+        `top`: leave out the outer parentheses.
+        """
         if isinstance(expr, Const):
             return self.constant(self._of.get(self._find(like)) if like else None, expr.value)
         if isinstance(expr, Variable):

@@ -1,6 +1,6 @@
-"""Decides checks and CTL on the state space that cpncheck builds of the coloured net.
+"""The `cpn` engine: decides the standard checks and CTL on the state space that cpncheck builds of the coloured net.
 
-Its own CTL knows neither fairness nor what an abstraction leaves open, so the formulas are evaluated here.
+cpncheck's own CTL has neither fairness nor the three values that an abstraction needs, so formulas are evaluated here.
 """
 
 import json
@@ -19,10 +19,12 @@ from bpelc.compiler.syntax.formulas import Property
 from .model import AT_REST, print_cpn
 
 _SCRIPT, _NET, _GRAPH = "explore.py", "model.cpn", "graph.json"
-_UNLIKE = "cpncheck's state space is not that of the model; look at it with --keep"
+_MISMATCH = "cpncheck's state space is not that of the model; look at it with --keep"
 
 
 class Cpn(Builtin):
+    """The built-in engine, with its state graph taken from cpncheck."""
+
     name = "cpn"
     has_diagrams = False
 
@@ -55,7 +57,7 @@ class Cpn(Builtin):
             return nothing
 
     def _arcs(self, network: Network, limits: Limits) -> list[list[tuple[int, int]]]:
-        """For each marking, by the numbers of the network's transitions."""
+        """Runs cpncheck. Returns each marking's arcs, as the index of a network transition and the target marking."""
         net = print_cpn(network, arranged=limits.keep is not None)
         with self._runner.workspace(limits) as workspace:
             workspace.write(_NET, net.text)
@@ -70,22 +72,22 @@ class Cpn(Builtin):
             graph = json.loads(workspace.take(_GRAPH, _GRAPH))
         numbers = {name: number for number, name in enumerate(net.steps)}
         if not numbers.keys() <= set(graph["names"]) <= {*numbers, AT_REST}:
-            raise FailedError(_UNLIKE)
+            raise FailedError(_MISMATCH)
         steps = [numbers.get(name) for name in graph["names"]]
         return [[(step, to) for each, to in own if (step := steps[each]) is not None] for own in graph["arcs"]]
 
 
 def _graph_of(program: Program, arcs: list[list[tuple[int, int]]], limits: Limits) -> StateGraph:
-    """Finds the state that each marking stands for. It counts only if the two allow the same steps."""
+    """Matches each marking with a state of the network. Raises `FailedError` unless the two graphs are the same."""
     markings = {program.initial: 0}
 
     def successors(state: State) -> Iterator[tuple[int, State]]:
         possible, own = dict(program.successors(state)), dict(arcs[markings[state]])
         if own.keys() != possible.keys() or any(markings.setdefault(possible[s], to) != to for s, to in own.items()):
-            raise FailedError(_UNLIKE)
+            raise FailedError(_MISMATCH)
         return iter(possible.items())
 
     graph = StateGraph(program, limits, successors)
     if graph.cut_short is None and len(graph.states) != len(arcs):
-        raise FailedError(_UNLIKE)
+        raise FailedError(_MISMATCH)
     return graph

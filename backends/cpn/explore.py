@@ -1,4 +1,4 @@
-"""Builds the state space of a coloured net with cpncheck. A program of its own: it imports nothing of bpelc.
+"""Builds the state space of a coloured net with cpncheck. This is a standalone script that imports nothing of bpelc.
 
     python explore.py BYTES NET GRAPH
 

@@ -1,7 +1,7 @@
 """Prints a finite network as a coloured net for CPN Tools: a top page for the composition, and a page per process.
 
-A location is a place for plain tokens, and a variable a place with one token that holds its value. The markings are the
-network's states, one for one.
+A location becomes a place for plain tokens, and a variable a place with one token that holds its value. The markings
+correspond one to one to the network's states.
 """
 
 import hashlib
@@ -59,9 +59,11 @@ _KEYWORDS = {
 
 @dataclass(frozen=True)
 class ColouredNet:
-    """`steps` are the network's transitions by the names that CPN Tools gives them. The net also has `AT_REST`.
+    """A printed net.
 
-    `seal` is a place whose name differs from that in any other net.
+    `text`: the `.cpn` file.
+    `steps`: the network's transitions, by the names that CPN Tools gives them. The net also has `AT_REST`.
+    `seal`: the name of a place that contains a hash of the model, by which a saved report is matched with its net.
     """
 
     text: str
@@ -70,7 +72,11 @@ class ColouredNet:
 
 
 def print_cpn(network: ir.Network, timed: bool = False, arranged: bool = True) -> ColouredNet:
-    """A net that no person is to see need not be `arranged`."""
+    """Prints a network as a coloured net.
+
+    `timed`: give transitions the delays of their timers.
+    `arranged`: compute a layout, which is needed only if a person is to see the net.
+    """
     return _Printer(network, timed).net(arranged)
 
 
@@ -79,6 +85,7 @@ def _delay(step: ir.Transition) -> Fraction:
 
 
 def _time_unit(network: ir.Network) -> str:
+    """Returns a unit in which every delay is an integer that CPN Tools can hold."""
     delays = [_delay(each) for each in network.transitions]
     for name, seconds in _UNITS.items():
         if all((each / seconds).denominator == 1 and each / seconds <= _LARGEST_INTEGER for each in delays):
@@ -90,7 +97,8 @@ def _time_unit(network: ir.Network) -> str:
 class _Printer:
     def __init__(self, given: ir.Network, timed: bool) -> None:
         self._given, self._unit = given, _time_unit(given) if timed else None
-        # With this step a marking is dead only in a deadlock, and a report can tell whether the end is in reach.
+        # A self-loop in the finished states, and in those at a bound that blocks. With it a marking is dead only in
+        # a deadlock, and a report can tell whether the end is reachable.
         resting = or_(given.finished, *(each.enabled for each in given.transitions if each.bound and each.bound.blocks))
         rest = [
             ir.Transition("at rest", replace(each.activity, process=""), each.position, (), resting)
@@ -126,33 +134,39 @@ class _Printer:
         elif isinstance(thing, Variable):
             own = self._colours.of(thing)
             assert own
-            carrier = self._network.token_places.get(thing)
-            name, colours = carrier.name if carrier else thing.name, own.name
+            token_place = self._network.token_places.get(thing)
+            name, colours = token_place.name if token_place else thing.name, own.name
             marking = f"1`{self._colours.constant(own, thing.initial.value)}"
         else:
             name = str(thing)
         page.places.append(Place(self._names[page](object(), name), (0, 0), Label(colours), Label(marking), thing))
         return page.places[-1]
 
-    def _home(self, page: Page, thing: object) -> Place:
+    def _main_place(self, page: Page, thing: object) -> Place:
+        """Returns the main place on a page for a location, a variable or a message of the environment."""
         if (page, thing) not in self._placed:
             self._placed[page, thing] = self._new_place(page, thing)
         return self._placed[page, thing]
 
     def _is_shared(self, thing: object) -> bool:
-        """Whether it lies between processes, or between one and the environment."""
+        """Tells whether a place lies between processes, or between a process and the environment."""
         if isinstance(thing, Variable):
-            carrier = self._network.token_places.get(thing)
-            return carrier.shared if carrier else thing.component in self._network.owners.keys() - self._instances
+            token_place = self._network.token_places.get(thing)
+            return (
+                token_place.shared if token_place else thing.component in self._network.owners.keys() - self._instances
+            )
         return isinstance(thing, str)
 
-    def _beside(self, page: Page, transition: Transition, thing: object) -> Place:
-        """A port cannot be in a fusion set, so a page has just one, beside the first transition that needs it."""
+    def _place_beside(self, page: Page, transition: Transition, thing: object) -> Place:
+        """Returns a place for `thing` to draw beside the transition, normally a new member of its fusion set.
+
+        A port cannot be in a fusion set, so a page has just one, beside the first transition that needs it.
+        """
         if self._is_shared(thing):
-            self._home(self._top, thing)
+            self._main_place(self._top, thing)
             if page is self._top or (page, thing) in self._placed:
-                return self._home(page, thing)
-            self._home(page, thing).is_port = True
+                return self._main_place(page, thing)
+            self._main_place(page, thing).is_port = True
         place = self._placed.get((page, thing)) if self._is_shared(thing) else None
         transition.beside.append(place or self._new_place(page, thing))
         return transition.beside[-1]
@@ -173,7 +187,7 @@ class _Printer:
             if event.message and not event.message.peers:  # The environment always has a message, and room for one.
                 whose = f"{event.activity.process} " if self._several else ""
                 thing = f"{whose}{replace(event.message, port_type=None, content=None).name}"
-                made.arcs.append(Arc(self._beside(page, made, thing), "BOTHDIR", Label(_TOKEN)))
+                made.arcs.append(Arc(self._place_beside(page, made, thing), "BOTHDIR", Label(_TOKEN)))
                 self._inbound |= {(page, thing)} if event.is_inbound else set()
         return page, made
 
@@ -182,25 +196,31 @@ class _Printer:
     ) -> None:
         source, target, thread = move.source, move.target, move.target.thread
         if source is target:
-            made.arcs.append(Arc(self._beside(page, made, target), "BOTHDIR", Label(_TOKEN)))
+            made.arcs.append(Arc(self._place_beside(page, made, target), "BOTHDIR", Label(_TOKEN)))
             return
         for number, place in enumerate(self._network.threads[thread]) if source is None else ():
             where = self._where[thread]
             there = f"{names[where]} = {self._colours.show(const(number), names, where)}"
             made.arcs.append(
-                Arc(self._beside(page, made, place), "PtoT", Label(f"if {there} then 1`{_TOKEN} else empty"))
+                Arc(self._place_beside(page, made, place), "PtoT", Label(f"if {there} then 1`{_TOKEN} else empty"))
             )
-        made.arcs += [Arc(self._home(page, source), "PtoT", Label(_TOKEN))] if source else []
-        # An arc back to a thread's start, or one of many to where it is wound down, would only hide the flow.
+        made.arcs += [Arc(self._main_place(page, source), "PtoT", Label(_TOKEN))] if source else []
+        # An arc back to a thread's start, or one of many to where it goes after a fault, would clutter the drawing.
+        # Such an arc goes to a fusion place beside the transition.
         far = self._network.threads[thread][0] is target or (
             not step.events and self._arriving[target] > _MOST_ARRIVING
         )
         made.arcs.append(
-            Arc(self._beside(page, made, target) if far else self._home(page, target), "TtoP", Label(_TOKEN))
+            Arc(
+                self._place_beside(page, made, target) if far else self._main_place(page, target), "TtoP", Label(_TOKEN)
+            )
         )
 
     def _add_data(self, page: Page, made: Transition, step: ir.Transition) -> dict[Variable, str]:
-        """A value that the guard only asks for is written on the arc."""
+        """Adds the arcs and the guard for a transition's variables, and returns the ML text for each variable.
+
+        If a variable is only compared with a constant, that constant is written on the arc and left out of the guard.
+        """
         tests = list(conjuncts(step.guard))
         reads = Counter(leaf for expr in (*tests, *step.updates.values()) for leaf in leaves(expr))
         reads.update(self._where[move.target.thread] for move in step.moves if move.source is None)
@@ -220,7 +240,7 @@ class _Printer:
                 names[variable] = self._colours.variable(colours, taken[colours])
                 taken[colours] += 1
         for variable, before in names.items():
-            place = self._beside(page, made, variable)
+            place = self._place_beside(page, made, variable)
             after = self._colours.show(step.updates.get(variable, variable), names, variable)
             arcs: dict[Direction, str] = {"BOTHDIR": before} if after == before else {"PtoT": before, "TtoP": after}
             made.arcs += (Arc(place, direction, Label(text)) for direction, text in arcs.items())
@@ -232,10 +252,10 @@ class _Printer:
             made.guard = Label(f"[{guard}]")
         return names
 
-    # The whole
+    # The whole net
 
     def _substitutions(self) -> frozenset[Arc]:
-        """Returns the arcs by which messages come to a process."""
+        """Adds a substitution transition per process. Returns the arcs by which messages come to a process."""
         upward = set()
         for page in (each for each in self._pages.values() if each is not self._top):
             made = Transition(self._names[self._top](page, page.name), subpage=page)
@@ -244,14 +264,14 @@ class _Printer:
                 arc for each in page.transitions for arc in each.arcs if (page, arc.place.group) in self._inbound
             }
             for port in (each for each in page.places if each.is_port):
-                made.arcs.append(Arc(self._home(self._top, port.group), "BOTHDIR", Label("")))
+                made.arcs.append(Arc(self._main_place(self._top, port.group), "BOTHDIR", Label("")))
                 upward |= {made.arcs[-1]} if (page, port.group) in self._inbound else set()
         return frozenset(upward)
 
     def net(self, arranged: bool) -> ColouredNet:
         network = self._network
         for thread, places in network.threads.items():
-            self._home(self._page(network.owners.get(thread.component, thread.component)), places[0])
+            self._main_place(self._page(network.owners.get(thread.component, thread.component)), places[0])
         made = [self._transition(each) for each in network.transitions if each.guard != FALSE or each.activity.process]
         digest = hashlib.sha256(f"{self._unit}{print_ir(self._given)}".encode()).hexdigest()[:10]
         seal = self._new_place(self._top, f"model {digest}")
@@ -301,6 +321,7 @@ class _Printer:
 
 
 def _equation(test: Expr) -> tuple[Variable, Const] | None:
+    """Returns the variable and the constant if the test says that they are equal, as `x`, `not x` and `x == c` do."""
     negated = operands_of(test, "not")
     left, right = operands_of(test, "==") or ((negated[0], FALSE) if negated else (test, TRUE))
     return (left, right) if isinstance(left, Variable) and isinstance(right, Const) else None

@@ -1,7 +1,7 @@
-"""The pages of a coloured net, and where each thing on them goes.
+"""The pages of a coloured Petri net, and the layout of their places, transitions and arcs.
 
-Control runs from the top down. The places that a transition only consults or resets stand in a column to its right,
-each as a member of a fusion set, so that no arc has to cross the page to get to them.
+Control flows from the top down. The places that a transition only reads or resets stand in a column to its right, each
+as a member of a fusion set, so that no arc has to cross the page to get to them.
 """
 
 import math
@@ -13,8 +13,8 @@ from typing import Literal
 
 from bpelc.backends.nets.layout import Extent, Point, lay_out
 
-LETTER, LINE = 6.5, 14
-_NAME, _TEXT = 18, 26  # Letters on a line.
+LETTER, LINE = 6.5, 14  # The width of a character and the height of a line.
+_NAME, _TEXT = 18, 26  # Characters per line, in a node's name and in a label.
 Direction = Literal["PtoT", "TtoP", "BOTHDIR"]
 
 
@@ -24,7 +24,7 @@ def _width(lines: list[str]) -> float:
 
 @dataclass(eq=False)
 class Label:
-    """Its place is that of its centre."""
+    """A text in the drawing. `at` is the position of its centre."""
 
     text: str
     at: Point = (0, 0)
@@ -44,7 +44,7 @@ class Label:
 
 @dataclass(eq=False)
 class Node:
-    """A line break stands in for an underscore of the name, which is how CPN Tools reads one."""
+    """A place or a transition. A long name is broken at its underscores: CPN Tools reads a line break as one."""
 
     name: str
     at: Point = (0, 0)
@@ -60,7 +60,7 @@ class Node:
 
 @dataclass(eq=False)
 class Place(Node):
-    """Places of the same `group` are one: by fusion, or as a socket and its ports."""
+    """A place as drawn. Places with the same `group` are one place: a fusion set, or a socket and its ports."""
 
     colours: Label = field(default_factory=lambda: Label(""))
     marking: Label = field(default_factory=lambda: Label(""))
@@ -95,7 +95,11 @@ class Arc:
 
 @dataclass(eq=False)
 class Transition(Node):
-    """The places `beside` it are its own to position. With a `subpage`, it stands for that."""
+    """A transition as drawn.
+
+    `beside`: the places in the column to its right, which it positions itself.
+    `subpage`: the page that it stands for, if it is a substitution transition.
+    """
 
     guard: Label = field(default_factory=lambda: Label(""))
     delay: Label = field(default_factory=lambda: Label(""))
@@ -110,15 +114,17 @@ class Transition(Node):
             yield place, arcs, max(place.extent.height, 2 * max(each.inscription.size[1] for each in arcs) + 16) + 4
 
     @property
-    def _reach(self) -> float:
-        """From its centre to the column of places."""
+    def _column_offset(self) -> float:
+        """The distance from the transition's centre to its column of places."""
         texts = (arc.inscription.size[0] for _, arcs, _ in self._rows() for arc in arcs)
         return self.size[0] / 2 + 44 + max(texts, default=0)
 
     @property
     def extent(self) -> Extent:
         width, height = self.size
-        right = max((self._reach + each.extent.left + each.extent.right for each in self.beside), default=width / 2)
+        right = max(
+            (self._column_offset + each.extent.left + each.extent.right for each in self.beside), default=width / 2
+        )
         left = width / 2 + max(self.guard.size[0], self.delay.size[0]) + 6
         rows = sum(each for _, _, each in self._rows())
         return Extent(
@@ -133,7 +139,7 @@ class Transition(Node):
             x - width / 2 - 6 - self.delay.size[0] / 2,
             y + (self.guard.size[1] + LINE) / 2 * bool(self.guard.text),
         )
-        rows, start, reach = list(self._rows()), x + width / 2 + 24, self._reach
+        rows, start, reach = list(self._rows()), x + width / 2 + 24, self._column_offset
         top = y - sum(each for _, _, each in rows) / 2
         for place, arcs, row in rows:
             middle, top = top + row / 2, top + row
@@ -155,7 +161,7 @@ class Page:
         return self.places[0].at if self.places else (0, 0)
 
     def arrange(self, upward: frozenset[Arc] = frozenset()) -> None:
-        """A place that messages pass through lies below its transitions, but for the arcs that are `upward`."""
+        """Lays the page out. A message place goes below its transitions, except along the `upward` arcs."""
         users = Counter(place for each in self.transitions for place in {arc.place for arc in each.arcs})
         for each in self.transitions:
             each.beside = [place for place in each.beside if users[place] == 1]

@@ -11,7 +11,7 @@ _INSTANCE = re.compile(r"^\s*(\w+'\w+) 1\b", re.M)
 
 @dataclass(frozen=True)
 class Instances:
-    """Some transitions, by name, or `every` one."""
+    """A set of transition instances in a report: those in `names`, or all of them if `every` is true."""
 
     names: frozenset[str]
     every: bool
@@ -22,7 +22,13 @@ class Instances:
 
 @dataclass(frozen=True)
 class Report:
-    """`places` are those whose bounds it lists. A report that is not `full` says nothing of the markings beyond."""
+    """The contents of a state space report.
+
+    `nodes`: the number of markings.
+    `full`: the state space is complete. A partial report says nothing of the markings that were not explored.
+    `places`: the places whose bounds it lists.
+    `dead`, `live`: the dead and the live transition instances.
+    """
 
     nodes: int
     full: bool
@@ -38,7 +44,7 @@ def read_report(file: str) -> Report:
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
     def section(heading: str) -> str:
-        """Up to the next blank line or heading."""
+        """Returns the lines under a heading, up to the next blank line or heading."""
         start = next((number for number, line in enumerate(lines) if line.strip() == heading), None)
         if start is None:
             message = f"'{heading}' is missing; save the state space report in CPN Tools with all its sections"

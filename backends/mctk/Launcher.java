@@ -15,7 +15,7 @@ public class Launcher {
         Env.loadModule(arguments[0]);
         SMVModule main = (SMVModule) Env.getModule("main");
         main.setFullPrintingMode(false);
-        // Else it searches backwards through states that no run reaches, and finds the fair ones anew for each formula.
+        // Without this, MCTK searches backwards through unreachable states, and recomputes the fair ones per formula.
         BDD reachable = main.reachable(), fair = null;
         main.conjunctTrans(reachable.id());
         for (String line : Files.readAllLines(Path.of(arguments[0]))) {

@@ -1,4 +1,7 @@
-"""Runs `Launcher.java` against the user's installation of MCTK 3. MCTK draws its counterexamples, so none is read."""
+"""Runs the user's installation of MCTK 3 through `Launcher.java`.
+
+MCTK shows a counterexample only as a drawing, so none is read.
+"""
 
 import re
 from importlib.resources import files
@@ -10,17 +13,22 @@ from bpelc.backends.smv.model import Dialect
 
 _LAUNCHER = "Launcher.java"
 _HOME = "MCTK_HOME"
-_PLACES = ("out/production/MCTK3", "lib/*", "*", "out/artifacts/MCTK3_jar/*")
-_TABLES = ("-Dbdd_table_size=1000000", "-Dbdd_cache_size=250000")  # Its own cache has 10,000 entries, and never grows.
+_CLASS_PATH_ENTRIES = ("out/production/MCTK3", "lib/*", "*", "out/artifacts/MCTK3_jar/*")
+_TABLES = ("-Dbdd_table_size=1000000", "-Dbdd_cache_size=250000")  # MCTK's default cache is fixed at 10,000 entries.
 _VERDICT = re.compile(r"^\*\*\* Property is (NOT )?VALID \*\*\*$", re.M)
 
 
 def _class_path(home: str) -> str:
-    """`home` is its jar, or a folder with that or with its classes. Java passes over what is not there."""
-    return (":" if home.startswith("/") else ";").join([*(f"{home}/{each}" for each in _PLACES), home])
+    """Returns the class path for `home`: MCTK's jar, or a folder with the jar or the classes.
+
+    Java ignores the entries that do not exist.
+    """
+    return (":" if home.startswith("/") else ";").join([*(f"{home}/{each}" for each in _CLASS_PATH_ENTRIES), home])
 
 
 class Mctk:
+    """MCTK as a `Checker` for `SmvEngine`."""
+
     name = "mctk"
     title = "MCTK"
     dialect: Dialect = "mctk"
@@ -48,7 +56,10 @@ class Mctk:
 
 
 def read_answers(status: int, output: str) -> list[bool]:
-    """Its parser goes on after an error, with what is left of the model."""
+    """Returns the truth of each formula from MCTK's output.
+
+    Any error message raises `FailedError`, because MCTK's parser goes on after an error with what is left of the model.
+    """
     if "OutOfMemoryError" in output:
         raise FailedError(OUT_OF_MEMORY)
     trouble = re.search(r"^(line \d+:\d+ |BR\.recover|Error|Exception|\S+Exception\b).*", output, re.M)

@@ -1,1 +1,1 @@
-"""Place/transition nets: the unfolding of a network, its reduction, and its layout."""
+"""Place/transition Petri nets: their construction from a network, their reduction, layout and printing."""

@@ -1,4 +1,4 @@
-"""Places the nodes of a graph in layers from the top down, with fast-sugiyama. The y axis points down."""
+"""Layered graph layout (Sugiyama's method) from the top down, with fast-sugiyama. The y axis points down."""
 
 import math
 from collections import defaultdict
@@ -14,12 +14,12 @@ from bpelc.compiler.records import grouped
 N = TypeVar("N", bound=Hashable)
 Point = tuple[float, float]
 
-_ACROSS, _DOWN, _LANE = 24, 44, 14
+_GAP_X, _GAP_Y, _EDGE_GAP = 24, 44, 14
 _MOST_ROUTED = 4000  # Layers crossed, by all edges together. Beyond that, the library can take hours and gigabytes.
 
 
 class Extent(NamedTuple):
-    """The room that a node needs with its labels: to either side of its centre, and in height."""
+    """The space that a node needs with its labels: to the left and right of its centre, and in height."""
 
     left: float
     right: float
@@ -28,14 +28,17 @@ class Extent(NamedTuple):
 
 @dataclass(frozen=True)
 class Drawing(Generic[N]):
-    """`bends` are the points that an edge passes on its way, in its own direction."""
+    """A layout: the centre of each node, and the bend points of each edge from its source to its target."""
 
     centres: dict[N, Point] = field(default_factory=dict)
     bends: dict[tuple[N, N], list[Point]] = field(default_factory=dict)
 
 
 def lay_out(sizes: Mapping[N, Extent], edges: Sequence[tuple[N, N]]) -> Drawing[N]:
-    """The flow starts at the first nodes. No two boxes overlap, and only an edge that closes a cycle points up."""
+    """Lays out a graph, with the first nodes at the top.
+
+    No two nodes overlap, and only an edge that closes a cycle points up.
+    """
     nodes, back = list(sizes), back_edges(sizes, edges)
     number = {node: index for index, node in enumerate(nodes)}
     forward = list(
@@ -63,7 +66,10 @@ def lay_out(sizes: Mapping[N, Extent], edges: Sequence[tuple[N, N]]) -> Drawing[
 
 
 def _layered(edges: list[tuple[int, int]]) -> list[tuple[dict[int, Point], list[tuple[int, int]]]]:
-    """For each connected part, its points and edges. A long edge goes through further points, with higher numbers."""
+    """Returns the positions and edges of each connected component.
+
+    An edge that spans several layers goes through dummy nodes, which have higher numbers than the real ones.
+    """
     from fast_sugiyama import from_edges
 
     before, depth = defaultdict[int, list[int]](list), dict[int, int]()
@@ -72,13 +78,13 @@ def _layered(edges: list[tuple[int, int]]) -> list[tuple[dict[int, Point], list[
     for node in TopologicalSorter(before).static_order():
         depth[node] = 1 + max((depth[each] for each in before.get(node, ())), default=0)
     if sum(depth[target] - depth[source] for source, target in edges) > _MOST_ROUTED:
-        return [(_roughly(before, depth), [])]
+        return [(_rough_positions(before, depth), [])]
     parts: Any = from_edges(edges, vertex_spacing=100, dummy_vertices=True, transpose=True) if edges else []
     return [(dict(points), own or []) for points, _, _, own in parts]
 
 
-def _roughly(before: Mapping[int, list[int]], depth: Mapping[int, int]) -> dict[int, Point]:
-    """Each node near those that lead to it, with straight edges."""
+def _rough_positions(before: Mapping[int, list[int]], depth: Mapping[int, int]) -> dict[int, Point]:
+    """Positions the nodes of a large graph cheaply: each near its predecessors, with straight edges."""
     points: dict[int, Point] = {}
     for level, nodes in sorted(grouped(depth, depth.__getitem__).items()):
         nodes.sort(key=lambda node: (median([points[each][0] for each in before.get(node, ())] or [0]), node))
@@ -87,7 +93,7 @@ def _roughly(before: Mapping[int, list[int]], depth: Mapping[int, int]) -> dict[
 
 
 def _straightened(points: list[Point]) -> list[Point]:
-    """An edge runs straight down through each layer, and across only between two. Its ends are left out."""
+    """Returns an edge's bend points without its ends. It runs straight down in a layer, and across between two."""
     trios = zip(points, points[1:], points[2:], strict=False)
     return [point for before, point, after in trios if not before[0] == point[0] == after[0]]
 
@@ -95,26 +101,26 @@ def _straightened(points: list[Point]) -> list[Point]:
 def _spaced(
     points: Mapping[int, Point], sizes: Mapping[int, Extent], left: float
 ) -> tuple[dict[int, Point], dict[int, float], float]:
-    """The library gives all nodes one size. This keeps its order, and makes room for the real sizes.
+    """Spreads the nodes out for their real sizes, in the order from the library, which gives all nodes one size.
 
-    Returns the centres, the height of the layer that each is in, and where the next part can begin.
+    Returns the centres, the height of each node's layer, and the x at which the next component can begin.
     """
     layers: dict[float, list[int]] = defaultdict(list)
     for index, (_, y) in sorted(points.items(), key=lambda each: (-each[1][1], each[1][0], each[0])):
         layers[y].append(index)
     widths = sorted(each.left + each.right for each in sizes.values())
-    scale = (widths[len(widths) // 4] + _ACROSS) / 100
-    room = {index: sizes.get(index, Extent(_LANE - _ACROSS, 0, 0)) for index in points}
+    scale = (widths[len(widths) // 4] + _GAP_X) / 100
+    room = {index: sizes.get(index, Extent(_EDGE_GAP - _GAP_X, 0, 0)) for index in points}
     placed, heights, top = dict[int, Point](), dict[int, float](), 0.0
     for layer in layers.values():
         height, edge, xs = max(room[index].height for index in layer), -math.inf, []
         for index in layer:
-            xs.append(max(points[index][0] * scale, edge + _ACROSS + room[index].left))
+            xs.append(max(points[index][0] * scale, edge + _GAP_X + room[index].left))
             edge = xs[-1] + room[index].right
         shift = median(x - points[index][0] * scale for x, index in zip(xs, layer, strict=True))
         placed |= {index: (x - shift, top + height / 2) for x, index in zip(xs, layer, strict=True)}
         heights |= dict.fromkeys(layer, height)
-        top += height + _DOWN
+        top += height + _GAP_Y
     shift = left - min(x - room[index].left for index, (x, _) in placed.items())
     moved: dict[int, Point] = {index: (round(x + shift), round(y)) for index, (x, y) in placed.items()}
-    return moved, heights, max(x + room[index].right for index, (x, _) in moved.items()) + 2 * _ACROSS
+    return moved, heights, max(x + room[index].right for index, (x, _) in moved.items()) + 2 * _GAP_X

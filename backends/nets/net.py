@@ -1,4 +1,4 @@
-"""A place/transition net."""
+"""The data types of a place/transition Petri net."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -7,7 +7,11 @@ from typing import Literal
 
 @dataclass(eq=False)
 class Place:
-    """The environment fills an `input` and empties an `output`. A `message` lies between two processes."""
+    """A place with its initial `tokens`.
+
+    `role`: the environment fills an "input" and empties an "output", a "message" place lies between two processes, and
+        a "final" place belongs to the final marking.
+    """
 
     name: str
     tokens: int = 0
@@ -15,12 +19,18 @@ class Place:
 
     @property
     def is_open(self) -> bool:
+        """Whether the place is part of the interface to the environment."""
         return self.role in ("input", "output")
 
 
 @dataclass(eq=False)
 class NetTransition:
-    """`events` are the messages that it sends or receives. Without any, it is silent."""
+    """A transition of a Petri net.
+
+    `where`: its source position.
+    `takes`, `gives`: its input and output places, with the weights of the arcs.
+    `events`: the messages that it sends or receives. A transition without any is silent.
+    """
 
     name: str
     where: str

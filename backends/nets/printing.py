@@ -1,4 +1,4 @@
-"""The targets `pnml` and `dot`: one place/transition net, as a file for other tools and as a drawing."""
+"""Prints a place/transition net as PNML for other tools (`--target pnml`) and for Graphviz (`--target dot`)."""
 
 from html import escape
 from textwrap import wrap
@@ -27,11 +27,12 @@ def _ids(net: Net) -> dict[Node, str]:
 
 
 def print_pnml(net: Net) -> str:
-    """A name stands to the right of its node."""
+    """Prints a net as PNML with a layout, in which each name stands to the right of its node."""
     ids, arcs = _ids(net), _arcs(net)
     nodes: list[Node] = [*(each for each in net.places if each.tokens), *ids]
     sizes = {each: Extent(_NODE / 2, _NODE / 2 + 10 + len(each.name) * _LETTER, _NODE) for each in nodes}
-    flow = [(a, b) for a, b, _ in arcs if not (isinstance(a, NetTransition) and b in a.takes)]  # A test leads down.
+    # Of the two arcs of a self-loop, only that from the place counts, so the transition is drawn below it.
+    flow = [(a, b) for a, b, _ in arcs if not (isinstance(a, NetTransition) and b in a.takes)]
     drawing = lay_out(sizes, flow)
 
     def shown(point: Point) -> dict[str, int]:

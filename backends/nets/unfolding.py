@@ -1,11 +1,13 @@
-"""A finite network as a place/transition net with the same message traces.
+"""Unfolds a finite network into a place/transition Petri net with the same message traces.
 
-A location is a place, and so is each value of a variable. A transition has a copy for each case of the variables that
-it reads. A queue, or a place of an input net, holds as many tokens as it counts, and a second place holds the rest.
+Each location becomes a place, and so does each value of a variable. A transition has a copy for each valuation of the
+variables that it reads. A counter (a queue's length, or a place of an input net) becomes a place with that many tokens,
+and a complement place holds the remaining capacity.
 
-To write a variable, a transition has to take its token from wherever that is. Where that would need many copies, it
-becomes a chain that collects the tokens one by one and hands all out at the end. One chain runs at a time. A variable
-that no run will read again is not written, and if it has just been read its token is used up.
+To write a variable, a transition has to take its token from whichever place has it. Where that would need many copies,
+the transition becomes a chain that collects the tokens one by one and puts all the new ones down at the end. One chain
+runs at a time. A dead variable, which no run will read again, is not written, and if it has just been read its token is
+consumed.
 """
 
 from collections import Counter
@@ -51,11 +53,14 @@ _MOST_COPIES = 6
 _MOST_TRANSITIONS = 50_000
 _Thing = Variable | Thread
 _Value = Const | Location
-_States = Sequence[State] | None  # Those in which a case can arise, where all states are known.
+_States = Sequence[State] | None  # The states in which a copy can fire; None if the state space was not explored.
 
 
 def unfold(network: Network, explore: bool) -> Net:
-    """With `explore`, and few states, only the cases that can arise get a copy. It must watch `done`."""
+    """Returns the Petri net of a network, which must have the proposition `done`.
+
+    `explore`: if the state space is small, make only the copies of transitions that can fire in it.
+    """
     return _Unfolding(network, explore).net()
 
 
@@ -77,10 +82,10 @@ class _Unfolding:
             for step, _ in self._graph.edges(number) if self._graph else ():
                 enabling[step].append(state)
         for number, transition in enumerate(self._network.transitions):
-            takes, gives, rest = self._counted(transition)
+            takes, gives, rest = self._split_off_counters(transition)
             for case, known, states in self._cases(rest, {}, enabling[number] if self._graph else None):
                 self._add(number, case, known, states, takes, gives)
-        for part in conjuncts(_plain(self._network.propositions["done"])):
+        for part in conjuncts(_without_name(self._network.propositions["done"])):
             for key in (
                 tuple(operands_of(part, "==") or ()),
                 *(v for v in leaves(part) if v in self._network.token_places),
@@ -94,28 +99,36 @@ class _Unfolding:
     def _place(self, key: object, name: str, tokens: int = 0) -> Place:
         return self._places.setdefault(key, Place(one_line(name), tokens))
 
-    def _holding(self, thing: _Thing, value: _Value) -> Place:
+    def _value_place(self, thing: _Thing, value: _Value) -> Place:
+        """Returns the place that is marked while a thread or variable has this value."""
         owner = f"{thing.component}: " if self._several else ""
         if isinstance(value, Location):
             first = self._network.threads[value.thread][0] is value
             return self._place(value, owner + (f"{thing.name} idle" if first else value.name), int(first))
         assert isinstance(thing, Variable)
-        if carrier := self._network.token_places.get(eq(thing, value)):
-            return self._places.setdefault((thing, value), Place(carrier.name, role="message"))
+        if token_place := self._network.token_places.get(eq(thing, value)):
+            return self._places.setdefault((thing, value), Place(token_place.name, role="message"))
         label = next((each.label for each in self._values[thing] if each == value and each.label), None)
         word = (label or plain(value)).removeprefix(f"{thing.name.partition(' ')[0]} ")
         return self._place((thing, value), f"{owner}{thing.name}: {word}", int(value == thing.initial))
 
-    def _count(self, counter: Variable, low: int, high: int, change: int) -> tuple[Counter[Place], Counter[Place]]:
-        """The arcs that need it between `low` and `high`."""
-        carrier, most, initial = self._network.token_places[counter], counter.high or 0, int(counter.initial.value)
-        tokens = self._places.setdefault(counter, Place(carrier.name, initial, "message" if carrier.shared else None))
-        room = self._place((counter, "room"), f"room in {carrier.name}", most - initial)
+    def _counter_arcs(
+        self, counter: Variable, low: int, high: int, change: int
+    ) -> tuple[Counter[Place], Counter[Place]]:
+        """Returns the input and output arcs that require `low <= counter <= high` and add `change` to it."""
+        token_place, most, initial = self._network.token_places[counter], counter.high or 0, int(counter.initial.value)
+        tokens = self._places.setdefault(
+            counter, Place(token_place.name, initial, "message" if token_place.shared else None)
+        )
+        room = self._place((counter, "room"), f"room in {token_place.name}", most - initial)
         takes = Counter({tokens: low, room: most - high})
         return +takes, +Counter({tokens: low + change, room: most - high - change})
 
-    def _counted(self, step: Transition) -> tuple[Counter[Place], Counter[Place], Transition]:
-        """Arcs for the counters that it only keeps within a range and moves by a constant, and what is left of it."""
+    def _split_off_counters(self, step: Transition) -> tuple[Counter[Place], Counter[Place], Transition]:
+        """Makes arcs for the counters that a transition only tests for a range and changes by a constant.
+
+        Returns the input arcs, the output arcs, and the transition without those tests and updates.
+        """
         takes, gives = Counter[Place](), Counter[Place]()
         read = subexpressions([*step.expressions, *step.updates])
         for counter in [each for each in read if isinstance(each, Variable) and each in self._network.token_places]:
@@ -131,7 +144,7 @@ class _Unfolding:
                 and len(fitting) > fitting[-1] - fitting[0]
                 and not any(counter in leaves(e) for e in rest.expressions)
             ):
-                more_takes, more_gives = self._count(counter, fitting[0], fitting[-1], changes[0])
+                more_takes, more_gives = self._counter_arcs(counter, fitting[0], fitting[-1], changes[0])
                 takes, gives, step = takes + more_takes, gives + more_gives, rest
         return takes, gives, step
 
@@ -151,6 +164,7 @@ class _Unfolding:
     def _cases(
         self, step: Transition, known: Mapping[_Thing, _Value], states: _States
     ) -> Iterator[tuple[Transition, Mapping[_Thing, _Value], _States]]:
+        """Yields a copy of `step` for each valuation of the variables that it reads, with that and its states."""
         step = replace(step, updates={v: value for v, value in step.updates.items() if value is not v})
         if step.guard == FALSE or states == []:
             return
@@ -170,10 +184,11 @@ class _Unfolding:
             assert isinstance(thing, Variable)
             assert isinstance(old, Const)
             assert isinstance(new, Const)
-            return self._count(thing, int(old.value), int(old.value), int(new.value) - int(old.value))
-        return Counter([self._holding(thing, old)]), Counter([self._holding(thing, new)])
+            return self._counter_arcs(thing, int(old.value), int(old.value), int(new.value) - int(old.value))
+        return Counter([self._value_place(thing, old)]), Counter([self._value_place(thing, new)])
 
-    def _spent(self, things: set[_Thing], number: int, states: _States) -> set[_Thing]:
+    def _dead_after(self, things: set[_Thing], number: int, states: _States) -> set[_Thing]:
+        """Returns the `things` that no run reads after the transition with this number fires in these states."""
         if self._graph is None or states is None:
             return set()
         after = (self._graph.program.fire(number, state) for state in states)
@@ -181,7 +196,7 @@ class _Unfolding:
         return {each for each in things if not ahead >> self._slot[each] & 1}
 
     def _reads_ahead(self, graph: StateGraph) -> dict[State, int]:
-        """For each state, a bit for each variable that a run from there may read."""
+        """Maps each state to a bit mask of the variables that a run from there may read."""
 
         def mask(expressions: Iterable[Expr]) -> int:
             return sum(1 << self._slot[each] for each in subexpressions(expressions) if isinstance(each, Variable))
@@ -203,24 +218,28 @@ class _Unfolding:
         gives: Counter[Place],
     ) -> None:
         written: dict[_Thing, Expr] = {**{move.target.thread: move.target for move in step.moves}}
-        spent = self._spent({*known, *step.updates}, number, states)
-        written.update((variable, value) for variable, value in step.updates.items() if variable not in spent)
+        dead = self._dead_after({*known, *step.updates}, number, states)
+        written.update((variable, value) for variable, value in step.updates.items() if variable not in dead)
         old: dict[_Thing, _Value] = {**{each.thread: each for each in step.sources}, **known}
         options = {thing: self._possible(thing, states) for thing in written if thing not in old}
         old |= {thing: values[0] for thing, values in options.items() if len(values) == 1}
-        open_ = [thing for thing in options if thing not in old]
+        undetermined = [thing for thing in options if thing not in old]
         for thing, value in old.items():
             more_takes, more_gives = self._arcs(thing, value, written.get(thing, value))
-            takes, gives = takes + more_takes, gives if thing in spent else gives + more_gives
+            takes, gives = takes + more_takes, gives if thing in dead else gives + more_gives
         if states is None:
-            rows = list(islice(product(*(options[thing] for thing in open_)), _MOST_COPIES + 1))
+            rows = list(islice(product(*(options[thing] for thing in undetermined)), _MOST_COPIES + 1))
         else:
-            rows = list(dict.fromkeys(tuple(self._value_in(thing, state) for thing in open_) for state in states))
-        if len(rows) > _MOST_COPIES and open_[1:]:
-            self._chain(step, {thing: (options[thing], written[thing]) for thing in open_}, takes, gives)
+            rows = list(
+                dict.fromkeys(tuple(self._value_in(thing, state) for thing in undetermined) for state in states)
+            )
+        if len(rows) > _MOST_COPIES and undetermined[1:]:
+            self._chain(step, {thing: (options[thing], written[thing]) for thing in undetermined}, takes, gives)
             return
-        for row in rows if states is not None or len(open_) != 1 else [(each,) for each in options[open_[0]]]:
-            arcs = [self._arcs(thing, value, written[thing]) for thing, value in zip(open_, row, strict=True)]
+        for row in (
+            rows if states is not None or len(undetermined) != 1 else [(each,) for each in options[undetermined[0]]]
+        ):
+            arcs = [self._arcs(thing, value, written[thing]) for thing, value in zip(undetermined, row, strict=True)]
             self._emit(step, sum((each for each, _ in arcs), takes), sum((each for _, each in arcs), gives))
 
     def _chain(
@@ -258,5 +277,5 @@ class _Unfolding:
         self._transitions.append(made)
 
 
-def _plain(expr: Expr) -> Expr:
+def _without_name(expr: Expr) -> Expr:
     return getattr(expr, "body", expr)

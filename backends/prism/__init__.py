@@ -1,1 +1,1 @@
-"""PRISM's language, which Storm reads too, and PRISM's command line."""
+"""The backend for PRISM: its modelling language, which Storm reads too, and its command line."""

@@ -1,4 +1,4 @@
-"""PRISM's command line. It exits with 0 after most errors, so only what it prints counts."""
+"""Runs PRISM and reads its output. PRISM exits with 0 after most errors, so the exit status is ignored."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from bpelc.compiler.syntax.formulas import Number
 
 from .engine import LABELS, MODEL, PROPERTIES, TRANSITIONS, Answers, Mode
 
-# Its default, symbolic engine is slow on thousands of commands, but no other answers a multi-objective query.
+# PRISM's default, symbolic engine is slow on thousands of commands, but no other answers a multi-objective query.
 _FLAGS = {
     "graph": ["-explicit", "-exportmodel", f"{TRANSITIONS},{LABELS[-3:]}"],
     "exact": ["-exact"],
@@ -22,6 +22,8 @@ _APPROXIMATE = re.compile(r"(true|false|Infinity|\d+\.\d+(?:E-?\d+)?)(?: \(|$)")
 
 
 class Prism:
+    """PRISM as a `Checker` for `MdpEngine`."""
+
     name = "prism"
     title = "PRISM"
 
@@ -44,7 +46,7 @@ class Prism:
 
 
 def read_answers(output: str, exact: bool) -> Answers:
-    """With `exact`, a value that PRISM does not call so is no answer."""
+    """Reads PRISM's results. With `exact`, a value that is not marked "(exact)" raises `FailedError`."""
     if "OutOfMemoryError" in output or re.search(r"^Error: (Out of memory|.*CUDD)", output, re.M):
         raise FailedError(OUT_OF_MEMORY)
     if error := re.search(r"^Error: (.*)", output, re.M):

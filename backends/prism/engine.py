@@ -1,7 +1,8 @@
-"""An engine on a checker that reads PRISM's language.
+"""The engine for probabilistic model checkers that read PRISM's language: PRISM and Storm.
 
-A standard check is a query with the bound 0. The checker also exports its state graph, which has the shortest run
-behind each violation and the actions that occur. A verdict counts only if the answer and the graph agree.
+A standard check is asked as `P<=0 [ F violation ]`. The checker also exports its state graph, from which come the
+shortest counterexample to each check and the actions that occur. A verdict counts only if the answer and the graph
+agree.
 """
 
 from collections.abc import Collection, Sequence
@@ -27,14 +28,14 @@ Mode = Literal["graph", "exact", "approximate"]
 
 @dataclass(frozen=True)
 class Answers:
-    """One value for each property, in order."""
+    """A checker's output: the number of states, and a value for each property in order."""
 
     states: int
     values: tuple[Number | bool, ...]
 
 
 class Checker(Protocol):
-    """The files are in the workspace, under the names above. In the mode `graph` it exports its state graph."""
+    """A tool that `MdpEngine` can run. `title` is its name in messages; the rest is as in `Engine`."""
 
     name: str
     title: str
@@ -44,10 +45,16 @@ class Checker(Protocol):
     def describe(self) -> str: ...
 
     def check(self, workspace: Workspace, mode: Mode, limits: Limits) -> Answers:
-        """Raises `FailedError` if any property has no answer."""
+        """Runs the tool on the workspace's files `MODEL` and `PROPERTIES`.
+
+        In the mode "graph" the tool also exports its state graph to `TRANSITIONS` and `LABELS`. Raises `FailedError` if
+        any property has no answer.
+        """
 
 
 class MdpEngine(WithoutCtl):
+    """The `Engine` that checks the standard checks and PCTL with a `Checker`."""
+
     def __init__(self, checker: Checker, runner: Runner) -> None:
         self._checker, self._runner = checker, runner
         self.name, self.runner = checker.name, runner.name
@@ -141,7 +148,11 @@ class MdpEngine(WithoutCtl):
 
 
 def _violating(check: Check, graph: ExportedGraph, model: PrismModel) -> set[int]:
-    """For `can-finish`, the states of the traps themselves, where it shows what is wrong."""
+    """Returns the states that violate a check.
+
+    For `can-finish` these are only the bottom strongly connected components, where a counterexample shows what is
+    wrong.
+    """
     atoms = (STILL, FINISHED, AT_BOUND, HELD_UP)
     still, finished, at_bound, held_up = (graph.labelled[model.labels[each.text]] for each in atoms)
     if check == Check.DEADLOCK_FREE:
@@ -154,7 +165,11 @@ def _violating(check: Check, graph: ExportedGraph, model: PrismModel) -> set[int
 
 
 def _replayed(way: Sequence[Sequence[Transition]], check: Check, program: Program) -> Trace | None:
-    """An action does not say how its draw came out. The next step of that thread does, or else the violation."""
+    """Turns a path of actions into a trace that violates the check, or returns None if there is no such trace.
+
+    An action does not say which outcome a probabilistic choice had. The thread's next step tells, or else the
+    violation.
+    """
     numbers = {step: number for number, step in enumerate(program.network.transitions)}
     runs: dict[State, Trace] = {program.initial: ()}
     for outcomes in way:

@@ -1,14 +1,19 @@
-"""The state graph that a checker has built, read from PRISM's export of it: a `.tra` and a `.lab` file."""
+"""Reads the state graph that a checker has exported in PRISM's explicit format: a `.tra` and a `.lab` file."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-from bpelc.backends.builtin.probabilistic.mdp import spread
+from bpelc.backends.builtin.probabilistic.mdp import breadth_first
 
 
 class ExportedGraph:
-    """Raises `ValueError` for files that are not whole."""
+    """An exported state graph. The constructor raises `ValueError` for truncated files.
+
+    `states`: the number of states.
+    `actions`: the actions that occur.
+    `labelled`: the states that have each label.
+    """
 
     def __init__(self, transitions: str, labels: str) -> None:
         head, *rows = (line.split() for line in transitions.splitlines() if not line.startswith("#"))
@@ -18,7 +23,7 @@ class ExportedGraph:
         self._after: dict[int, dict[int, str]] = defaultdict(dict)
         self.actions: set[str] = set()
         for source, _, target, _, *action in rows:
-            for name in action:  # The step by which a run that is over stays so has none.
+            for name in action:  # The self-loop of a deadlock state has no action.
                 self._after[int(source)].setdefault(int(target), name)
                 self.actions.add(name)
         legend, *marks = (line for line in labels.splitlines() if not line.startswith("#"))
@@ -27,20 +32,21 @@ class ExportedGraph:
         for state, numbers in (line.split(":") for line in marks):
             for each in numbers.split():
                 self.labelled[names[each]].add(int(state))
-        self._came = spread(self.labelled["init"], lambda state: self._after[state])
+        self._came = breadth_first(self.labelled["init"], lambda state: self._after[state])
 
     def reaching(self, goal: Iterable[int]) -> set[int]:
+        """Returns the states from which some path leads to the goal."""
         before: dict[int, list[int]] = defaultdict(list)
         for state, targets in self._after.items():
             for target in targets:
                 before[target].append(state)
-        return set(spread(goal, before.__getitem__))
+        return set(breadth_first(goal, before.__getitem__))
 
     def successors(self, state: int) -> Iterable[int]:
         return self._after[state]
 
     def way_to(self, goal: set[int]) -> list[str] | None:
-        """The actions of a shortest run to one of these states."""
+        """Returns the actions of a shortest run to one of these states, or None if none is reachable."""
         state, actions = next((each for each in self._came if each in goal), None), []
         while state is not None and self._came[state] != state:
             actions.append(self._after[self._came[state]][state])

@@ -38,7 +38,12 @@ _SPELT = {"endmodule": "end module"}  # Storm ends a module at these letters, ev
 
 @dataclass(frozen=True)
 class PrismModel:
-    """`actions` gives the transitions of each action, and `labels` and `rewards` the names of atoms and costs."""
+    """A printed model.
+
+    `actions`: the transitions of each action; several for a probabilistic choice.
+    `labels`: the name of each proposition's label.
+    `rewards`: the name of each cost's reward structure.
+    """
 
     text: str
     actions: Mapping[str, Sequence[Transition]]
@@ -47,12 +52,14 @@ class PrismModel:
 
 
 def number(value: Fraction) -> str:
-    """PRISM's integers have 32 bits, but it reads a decimal of any length exactly."""
+    """Prints a fraction. A large part gets ".0": PRISM's integers have 32 bits, but it reads any decimal exactly."""
     parts = (value.numerator, value.denominator)[: 1 + (value.denominator != 1)]
     return "/".join(f"{each}.0" if each > _LARGEST_INTEGER else str(each) for each in parts)
 
 
 class _Grouping(Notation):
+    """A notation that puts long conjunctions and disjunctions in parenthesised groups, for Storm's parser."""
+
     def __call__(self, expr: Expr, around: int = 0) -> str:
         for operator in ("and", "or"):
             if len(chain := operands_of(expr, operator) or ()) > _LONGEST_CHAIN:
@@ -76,7 +83,10 @@ class _Printer:
         return self._network.owners.get(thing.component, thing.component)
 
     def _value(self, variable: Variable, value: Expr) -> str:
-        """A value out of range is never reached, but PRISM's default engine refuses one that it could be."""
+        """Prints an update's value, clamped to the variable's range.
+
+        No run gets out of range, but PRISM's default engine refuses an update that could.
+        """
         text = self._show(value, 4)
         if variable.sort == "bool":
             return text
@@ -95,11 +105,14 @@ class _Printer:
 
     def _action(self, step: Transition) -> str:
         event = next((each for each in step.events if each.message), None)
-        wish = f"msg {step.activity.process} {event.kind} {event.subject}" if event else None
-        return self._identifiers(step, wish or f"do {step.activity.process} {step.activity.label}")
+        preferred = f"msg {step.activity.process} {event.kind} {event.subject}" if event else None
+        return self._identifiers(step, preferred or f"do {step.activity.process} {step.activity.label}")
 
     def _commands(self, action: str, outcomes: Sequence[Transition]) -> dict[str, dict[str, object]]:
-        """By module. The outcomes of a draw differ only in the module that draws."""
+        """Returns an action's command in each module.
+
+        The outcomes of a probabilistic choice differ only in the module that makes the choice.
+        """
         first, writes = outcomes[0], [self._writes(each) for each in outcomes]
         leader, *others = writes[0] or [first.activity.process]
 
@@ -116,8 +129,8 @@ class _Printer:
             each: (f"with {ascii_line(leader)}", self._show(TRUE), [update(writes[0][each])]) for each in others
         }
         return {
-            module: {"action": action, "comment": told, "guard": guard, "branches": updates}
-            for module, (told, guard, updates) in commands.items()
+            module: {"action": action, "comment": remark, "guard": guard, "branches": updates}
+            for module, (remark, guard, updates) in commands.items()
         }
 
     def _declarations(self) -> dict[str, list[dict[str, str]]]:
@@ -180,5 +193,5 @@ def reward_names(network: Network) -> dict[str, str]:
 
 
 def print_prism(network: Network, properties: Sequence[str] = ()) -> PrismModel:
-    """For a network without steps that mark bounds. The lines of `properties` go into a comment."""
+    """Prints a network that has been through `watch_bounds`. The lines of `properties` go into a comment."""
     return _Printer(network).model(properties)

@@ -16,18 +16,20 @@ _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
 def never(state: Formula) -> Formula:
-    """No scheduler gets there. A bound of 0 is decided on the graph, so no rounding can touch it."""
+    """Returns `P<=0 [ F state ]`. A bound of 0 is decided by graph analysis, so rounding cannot affect it."""
     return asking(Query(relation="<=", bound=Fraction(0)), formula("F", state))
 
 
 def violation(check: Check) -> Formula:
-    """The states that violate a check, for all but `no-dead-activity`."""
+    """Returns a formula for the states that violate a check. There is none for `no-dead-activity`."""
     if check == Check.DEADLOCK_FREE:
         return formula("and", STILL, formula("not", FINISHED), formula("not", AT_BOUND))
     return never(formula("or", FINISHED, HELD_UP)) if check == Check.CAN_FINISH else atom(check)
 
 
 class PropertyPrinter:
+    """Prints a formula with the names of a network's labels and reward structures."""
+
     def __init__(self, network: Network) -> None:
         self._labels, self._rewards = label_names(network), reward_names(network)
 
@@ -56,13 +58,13 @@ class PropertyPrinter:
             if query.cost is None
             else f'R{{"{self._rewards.get(query.cost) or next(iter(self._rewards.values()))}"}}'
         )
-        if path.operator == "G" and path.text and query.relation:  # Storm has no limit on G.
+        if path.operator == "G" and path.text and query.relation:  # Storm has no step-bounded G.
             direction = "min" if query.directions[0] == "max" else "max"
             opposite = replace(path, operator="F", operands=(formula("not", *path.operands),))
             return self._query(Query(direction, _MIRRORED[query.relation], 1 - query.bound), opposite, top)  # type: ignore[arg-type]
         if query.relation is None:
             return f"{measure}{query.direction}=? [ {self(path)} ]"
-        if not query.is_for_all:  # PRISM has no bound for the best scheduler.
+        if not query.is_for_all:  # In PRISM a bound is on all schedulers, so "some" is "not all".
             return f"(!{self._query(replace(query, direction=None, relation=_OPPOSITE[query.relation]), path, False)})"
         text = f"{measure}{query.relation}{number(query.bound)} [ {self(path)} ]"
         return text if top else f"({text})"
@@ -102,7 +104,7 @@ def _lines(network: Network, checks: Collection[Check], properties: Sequence[Pro
 
 
 def print_files(network: Network, checks: Collection[Check], properties: Sequence[Property]) -> tuple[str, str]:
-    """The model, and the file of its properties."""
+    """Returns the texts of the model file and of the properties file."""
     network = watch_bounds(network)
     lines = _lines(network, checks, properties)
     return print_prism(network, lines).text, "".join(f"{line}\n" for line in lines)

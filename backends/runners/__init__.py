@@ -1,1 +1,1 @@
-"""Where a checker's programs run."""
+"""Runners, which execute a model checker's programs on this machine or in a Docker container."""

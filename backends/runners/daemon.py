@@ -1,4 +1,4 @@
-"""The connection to Docker, and its failures in plain words."""
+"""Connects to the Docker daemon, and turns its errors into messages that say what to do."""
 
 import os
 import sys
@@ -9,7 +9,7 @@ from typing import Any
 
 from bpelc.backends.engine import FailedError
 
-_PATIENCE = 60  # Seconds, for an answer of the daemon's own. A program in a container may take longer.
+_API_TIMEOUT = 60  # Seconds to wait for the daemon itself. A program in a container may take longer.
 
 
 def image_of(tool: str) -> str:
@@ -17,7 +17,7 @@ def image_of(tool: str) -> str:
 
 
 def may_be_there() -> bool:
-    """A glance that spares a machine without Docker the time to load its library."""
+    """Tells whether Docker may be installed, without the time that loading its library takes."""
     signs = (Path("/var/run/docker.sock"), Path(os.environ.get("DOCKER_CONFIG") or os.path.expanduser("~/.docker")))
     return bool(os.environ.get("DOCKER_HOST")) or sys.platform == "win32" or any(map(os.path.exists, signs))
 
@@ -30,7 +30,7 @@ def _causes(error: BaseException) -> Iterator[BaseException]:
 
 
 class Daemon:
-    """The one that the `docker` command would talk to. It is asked once whether it is there."""
+    """The daemon that the `docker` command would use. A failure to connect is remembered, and not retried."""
 
     def __init__(self) -> None:
         self._client: Any = None
@@ -44,13 +44,16 @@ class Daemon:
         name = None if os.environ.get("DOCKER_HOST") else os.environ.get("DOCKER_CONTEXT", "")
         context = None if name is None else ContextAPI.get_context(name or None)
         if context is None or context.Name == "default":
-            return docker.from_env(timeout=_PATIENCE, use_ssh_client=True).api
+            return docker.from_env(timeout=_API_TIMEOUT, use_ssh_client=True).api
         self._address = context.Host or self._address
-        return docker.APIClient(context.Host, tls=context.TLSConfig or False, timeout=_PATIENCE, use_ssh_client=True)
+        return docker.APIClient(context.Host, tls=context.TLSConfig or False, timeout=_API_TIMEOUT, use_ssh_client=True)
 
     @contextmanager
     def api(self, absent: str | None = None) -> Iterator[Any]:
-        """What goes wrong inside comes out as a `FailedError`. `absent` is what to say if a thing is not found."""
+        """Yields the API client, and turns Docker's errors inside the `with` block into `FailedError`.
+
+        `absent`: the message to use if the daemon answers "not found".
+        """
         from docker.errors import APIError, DockerException, NotFound
 
         if self._failure:

@@ -1,6 +1,7 @@
-"""Runs a checker's programs in one container per job. Files travel through the API, so the daemon may be far away.
+"""Runs a checker's programs in a Docker container, one per job.
 
-The container's own process only sleeps until the job's time is up. The daemon then removes it, even if we were killed.
+Files are copied through the API, so the daemon may be on another machine. The container's main process only sleeps
+until the job's deadline. The daemon then removes the container, even if bpelc was killed.
 """
 
 import io
@@ -26,7 +27,7 @@ from .runner import ENVIRONMENT, Workspace
 LABEL = "bpelc.owner"
 _NOBODY = 65534
 _GRACE = 10  # Seconds.
-_LONGEST = 10**8
+_MAX_SECONDS = 10**8
 _LEAST_MEMORY = 16 << 20  # A container needs about this much to start a program.
 _MOST_PROCESSES = 512
 _KILLED = 137
@@ -34,7 +35,7 @@ _MEMORY_EVENTS = ["cat", "/sys/fs/cgroup/memory.events", "/sys/fs/cgroup/memory/
 
 
 class _Container:
-    """It has its name before it exists, so that it can be removed however far its start has got."""
+    """A container that starts on first use. It is named in advance, so it can be removed at any stage of that."""
 
     def __init__(self, daemon: Daemon, image: str, limits: Limits) -> None:
         self._daemon, self._image, self._limits = daemon, image, limits
@@ -47,8 +48,8 @@ class _Container:
         with self._daemon.api() as api:
             if not self._created:
                 self._created = True
-                # An interruption has to wait for this. If we hung up, the daemon would go on, and create a container
-                # after it was removed.
+                # Start in another thread, so that an interrupt waits for it. If we disconnected, the daemon would go on
+                # and create the container after our request to remove it.
                 with ThreadPoolExecutor(1) as undisturbed:
                     undisturbed.submit(self._start, api).result()
             yield api
@@ -65,7 +66,7 @@ class _Container:
         )
         api.create_container(
             self._image,
-            entrypoint=["sleep", str(math.ceil(min(self._limits.seconds_left, _LONGEST)) + _GRACE)],
+            entrypoint=["sleep", str(math.ceil(min(self._limits.seconds_left, _MAX_SECONDS)) + _GRACE)],
             name=self._name,
             hostname="localhost",  # Java looks its own name up.
             user=f"{_NOBODY}:{_NOBODY}",
@@ -95,9 +96,11 @@ class _Container:
             return state["ExitCode"], output
 
     def run(self, command: Sequence[str], folder: str, seconds: float) -> tuple[int, bytes]:
-        """`timeout` kills the program and all that it has started, and leaves the container for the next step."""
+        """Runs a command under `timeout`, which kills it and its children but keeps the container for the next."""
         started = time.monotonic()
-        status, output = self.call(["timeout", "-s", "KILL", f"{min(seconds, _LONGEST) + 0.001:.3f}", *command], folder)
+        status, output = self.call(
+            ["timeout", "-s", "KILL", f"{min(seconds, _MAX_SECONDS) + 0.001:.3f}", *command], folder
+        )
         if status == _KILLED and time.monotonic() - started >= seconds:
             raise FailedError(OUT_OF_TIME)
         if status != 0 and (self._has_new_kills() or status == _KILLED):
@@ -107,7 +110,10 @@ class _Container:
         return status, output
 
     def _has_new_kills(self) -> bool:
-        """A program whose child was killed, as a compiler's is, may end with any status."""
+        """Tells whether a process was killed for lack of memory since the last call.
+
+        The exit status does not tell: a program whose child was killed, such as a compiler, may end with any status.
+        """
         counts = re.findall(rb"^oom_kill (\d+)", self.call(_MEMORY_EVENTS)[1], re.M)
         before, self._kills = self._kills, max(map(int, counts), default=0)
         return self._kills > before
@@ -119,7 +125,7 @@ class _Container:
 
 
 class _Folder(Workspace):
-    """Files wait until a program needs them, and then go in together."""
+    """A workspace in a container. Written files are buffered, and copied in together when they are needed."""
 
     def __init__(self, container: _Container, path: str, keep: Path | None, image: str) -> None:
         super().__init__(keep, f"These commands ran in the image {image}.")
@@ -147,7 +153,7 @@ class _Folder(Workspace):
 
 
 class DockerRunner:
-    """For one checker. Its image says in labels what it has, so a look at it starts no container."""
+    """The `Runner` for one checker's image. Its labels list what it has, so a look-up starts no container."""
 
     name = "docker"
 
@@ -158,7 +164,7 @@ class DockerRunner:
 
     @cached_property
     def _settings(self) -> dict[str, Any] | str:
-        """Those of the image, or why there are none."""
+        """The image's configuration, or a message that says why it is unavailable."""
         try:
             with self._daemon.api(absent=f"there is no image {self.image}; run: bpelc tools build {self._tool}") as api:
                 return dict(api.inspect_image(self.image)["Config"])

@@ -1,4 +1,4 @@
-"""Builds a checker's image from its Dockerfile and, for some, an installation that the user has."""
+"""Builds a checker's Docker image from its Dockerfile and, for some checkers, from the user's own installation."""
 
 import io
 import os
@@ -19,7 +19,10 @@ Tool = Literal["spin", "storm", "cpn", "prism", "nusmv", "mctk"]
 
 
 def _installation(tool: Tool, given: Path | None) -> Path | None:
-    """Raises `ValueError` if the tool needs one and there is none, or takes none and there is one."""
+    """Returns the installation to copy into the image, if any.
+
+    Raises `ValueError` if the tool needs one and there is none, or takes none and one is given.
+    """
     if given and tool not in ("prism", "nusmv", "mctk"):
         raise ValueError(f"the image of {tool} is made from packages alone")
     if given is None and tool in ("nusmv", "mctk"):
@@ -48,7 +51,12 @@ def _pack(context: IO[bytes], tool: Tool, installation: Path | None) -> None:
 
 
 def build_image(tool: Tool, base: str | None, given: Path | None, log: Callable[[str], None]) -> str:
-    """The image's name. Raises `FailedError` if Docker does not build it, and an older one then stays."""
+    """Builds the image and returns its name. Raises `FailedError` if that fails; an older image then stays.
+
+    `base`: a base image in place of the Dockerfile's default.
+    `given`: the user's installation of the tool.
+    `log`: receives the build's output.
+    """
     installation, image = _installation(tool, given), image_of(tool)
     with TemporaryFile() as context, closing(Daemon()) as daemon:
         _pack(context, tool, installation)

@@ -1,4 +1,4 @@
-"""Runs a checker's programs on this machine, in a folder that does not outlive the job."""
+"""Runs a checker's programs on this machine, in a temporary folder."""
 
 import os
 import shutil
@@ -17,7 +17,7 @@ from .runner import ENVIRONMENT, Workspace
 
 
 def _limit_processor_time(pid: int, seconds: float) -> None:
-    """So that a tool stops by itself even if we are killed with no chance to stop it."""
+    """Limits a process's CPU time, so that it stops by itself even if bpelc is killed before it can stop it."""
     if sys.platform == "linux":
         import resource
 
@@ -88,4 +88,4 @@ class LocalRunner:
             yield _Folder(Path(folder), limits.keep)
 
     def close(self) -> None:
-        """Nothing outlives a workspace."""
+        """Does nothing, since each workspace cleans up after itself."""

@@ -1,4 +1,4 @@
-"""What a backend may ask of the place where its checker runs."""
+"""The `Runner` and `Workspace` interfaces, through which a backend runs its checker locally or in a container."""
 
 import shlex
 from abc import ABC, abstractmethod
@@ -13,9 +13,9 @@ ENVIRONMENT = {"LC_ALL": "C.UTF-8"}  # Messages in English, and file names in an
 
 
 class Workspace(ABC):
-    """A folder with one search's files. With `keep`, the inputs, outputs and commands are also saved there.
+    """A working folder for one search. With `keep`, the inputs, outputs and commands are also saved in that folder.
 
-    `take` and `run` raise `FailedError` if a limit or the runner gets in the way.
+    `take` and `run` raise `FailedError` if a limit is reached or the runner fails.
     """
 
     def __init__(self, keep: Path | None, remark: str = "") -> None:
@@ -27,7 +27,7 @@ class Workspace(ABC):
 
     @abstractmethod
     def _remove(self, name: str) -> bytes:
-        """The file's content, which is empty if there is no such file."""
+        """Deletes a file and returns its content, which is empty if there is no such file."""
 
     @abstractmethod
     def _execute(self, command: Sequence[str], seconds: float) -> tuple[int, bytes]: ...
@@ -48,7 +48,7 @@ class Workspace(ABC):
         return text
 
     def run(self, command: Sequence[str], seconds: float) -> tuple[int, str]:
-        """The exit status, and both output streams together."""
+        """Runs a command in the folder. Returns its exit status, and its standard output and error together."""
         if seconds <= 0:
             raise FailedError(OUT_OF_TIME)
         log = f"output-{len(self._commands) + 1}.txt"
@@ -61,27 +61,31 @@ class Workspace(ABC):
 
 
 class Runner(Protocol):
+    """Finds and runs the programs of a checker. `name` is the runner's name, as in `--runner`."""
+
     name: str
 
     def unavailable(self) -> str | None:
-        """None if programs can be run, else why not, and what to do."""
+        """Returns why no program can be run and what to do about it, or None if the runner works."""
 
-    def find(self, program: str) -> str | None: ...
+    def find(self, program: str) -> str | None:
+        """Returns where a program is, for display, or None if it is not installed. Commands use its bare name."""
 
     def python_with(self, module: str) -> str | None:
-        """An interpreter that can import it."""
+        """Returns the command of a Python interpreter that can import the module, or None."""
 
     def installation(self, variable: str) -> str | None:
-        """The file or folder that an environment variable names."""
+        """Returns the file or folder that an environment variable names, or None if there is none."""
 
-    def workspace(self, limits: Limits) -> AbstractContextManager[Workspace]: ...
+    def workspace(self, limits: Limits) -> AbstractContextManager[Workspace]:
+        """Opens an empty workspace."""
 
     def close(self) -> None:
-        """Ends the job."""
+        """Releases what the job has used, such as its container."""
 
 
 def ask(runner: Runner, *command: str) -> str:
-    """What a short command prints, such as one that gives a version."""
+    """Runs a short command, such as one that prints a version, and returns its output."""
     limits = Limits.of(seconds=60, memory=1 << 30)
     with runner.workspace(limits) as workspace:
         return workspace.run(command, limits.seconds_left)[1].strip()

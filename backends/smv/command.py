@@ -1,4 +1,7 @@
-"""NuSMV's command line. In batch mode it may print its verdicts in another order, so a script asks for each in turn."""
+"""Runs NuSMV and reads its output.
+
+In batch mode NuSMV may print its verdicts in another order, so a script asks for each formula in turn.
+"""
 
 import re
 
@@ -13,6 +16,8 @@ _VERDICT = re.compile(r"^-- specification .* is (true|false)$", re.M)
 
 
 class NuSmv:
+    """NuSMV as a `Checker` for `SmvEngine`."""
+
     name = "nusmv"
     title = "NuSMV"
     dialect: Dialect = "smv"
@@ -39,6 +44,7 @@ class NuSmv:
 
 
 def read_answers(status: int, output: str) -> tuple[list[bool], Steps | None]:
+    """Returns the truth of each formula, and the counterexample to the first if NuSMV printed one."""
     if "out of memory" in output.lower():
         raise FailedError(OUT_OF_MEMORY)
     if status != 0 or "aborting" in output or "empty" in output.partition("-- specification")[0]:
@@ -51,7 +57,7 @@ def read_answers(status: int, output: str) -> tuple[list[bool], Steps | None]:
     start = None
     for line in map(str.strip, first.split("\n")):
         if line.startswith("-> Input:"):
-            steps.append(steps[-1] if steps else 0)  # It prints only what has changed.
+            steps.append(steps[-1] if steps else 0)  # NuSMV prints only the values that have changed.
         elif line.startswith("step = ") and steps:
             steps[-1] = int(line.removeprefix("step = "))
         elif line == "-- Loop starts here":

@@ -1,4 +1,4 @@
-"""An engine on a checker that reads SMV. The standard checks are formulas in CTL."""
+"""The engine for symbolic model checkers that read SMV: NuSMV and MCTK. The standard checks become CTL formulas."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -25,13 +25,15 @@ from bpelc.compiler.passes.encodings.pctl import FINISHED, HELD_UP, bounds_in, m
 from bpelc.compiler.passes.observations import View
 from bpelc.compiler.syntax.formulas import Formula, Property, atom, formula
 
-from .model import Dialect, beyond, enabled, print_smv
+from .model import Dialect, enabled, print_smv, unsupported_reason
 
 MODEL = "model.smv"
 Steps = tuple[list[int], int | None]  # The values of the input `step`, and where a loop starts among them.
 
 
 class Checker(Protocol):
+    """A tool that `SmvEngine` can run. `title` is its name in messages; the rest is as in `Engine`."""
+
     name: str
     title: str
     dialect: Dialect
@@ -41,7 +43,10 @@ class Checker(Protocol):
     def describe(self) -> str: ...
 
     def check(self, workspace: Workspace, count: int, limits: Limits) -> tuple[list[bool], Steps | None]:
-        """The truth of each of the model's formulas, and perhaps a counterexample to the first."""
+        """Runs the tool on the workspace's file `MODEL`, which has `count` formulas.
+
+        Returns the truth of each formula, and a counterexample to the first if the tool gives one.
+        """
 
 
 def _never(state: Formula) -> Formula:
@@ -49,7 +54,7 @@ def _never(state: Formula) -> Formula:
 
 
 def formula_of(check: Check) -> Formula:
-    """For all but `no-dead-activity`."""
+    """Returns the CTL formula of a standard check. There is none for `no-dead-activity`."""
     if check == Check.CAN_FINISH:
         return formula("A", formula("G", formula("E", formula("F", formula("or", FINISHED, HELD_UP)))))
     return _never(violation(check))
@@ -63,8 +68,10 @@ def print_with_goals(
     views: Mapping[str, View],
     fair: bool,
 ) -> str:
+    """Prints a model with a `SPEC` for each check and property. A comment names the properties left out."""
     reasons = {
-        each.name: beyond(dialect, each.formula) if each.logic == "ctl" else "it is not CTL" for each in properties
+        each.name: unsupported_reason(dialect, each.formula) if each.logic == "ctl" else "it is not CTL"
+        for each in properties
     }
     goals: dict[str, Formula] = {each: formula_of(each) for each in checks if each != Check.NO_DEAD_ACTIVITY}
     goals |= {each.name: each.formula for each in properties if not reasons[each.name]}
@@ -73,6 +80,8 @@ def print_with_goals(
 
 
 class SmvEngine(WithoutProbabilities):
+    """The `Engine` that checks the standard checks and CTL with a `Checker`."""
+
     def __init__(self, checker: Checker, runner: Runner) -> None:
         self._checker, self._runner = checker, runner
         self.name, self.runner = checker.name, runner.name
@@ -89,14 +98,14 @@ class SmvEngine(WithoutProbabilities):
     def cannot_check(self, goal: Property) -> str | None:
         if goal.logic != "ctl":
             return f"{self._checker.title} is not used for {goal.logic.upper()}; use --engine auto"
-        reason = beyond(self._checker.dialect, goal.formula)
+        reason = unsupported_reason(self._checker.dialect, goal.formula)
         return reason and f"{reason}; use --engine auto"
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
         return LassoSearch(cut_short=f"{self._checker.title} is not used for LTL")
 
     def check_ctl(self, question: CtlQuestion, limits: Limits) -> CtlAnswer:
-        """A formula that is false is asked along with the others: a model with no run would make all of them true."""
+        """Checks the formulas, and `false` as a sanity check: a model with no run would satisfy every formula."""
         asked = replace(question, formulas=[*question.formulas, formula("false")])
         with self._runner.workspace(limits) as workspace:
             workspace.write(MODEL, print_smv(asked, self._checker.dialect))
@@ -142,7 +151,10 @@ class SmvEngine(WithoutProbabilities):
         return Search(None, True, cut, fired, traces, [each for each in asked if each not in violated])
 
     def _traces(self, network: Network, violated: list[Check], limits: Limits) -> tuple[dict[Check, Trace], str | None]:
-        """The built-in explorer finds the runs that the checker does not give, and the traps behind `can-finish`."""
+        """Returns a counterexample to each violated check, and the reason to report if one is missing.
+
+        The built-in engine finds those that the checker does not give, and always that to `can-finish`.
+        """
         traces: dict[Check, Trace] = {}
         for check in (each for each in violated if each != Check.CAN_FINISH and self._checker.dialect == "smv"):
             question = ctl_question(network, [formula_of(check)], {}, fair=False)

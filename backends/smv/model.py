@@ -30,14 +30,15 @@ def _comment(text: str) -> str:
     return ascii_line(text).replace("SPEC", "Spec").replace("/", "|").replace(";", ",")
 
 
-def beyond(dialect: Dialect, goal: Formula) -> str | None:
+def unsupported_reason(dialect: Dialect, goal: Formula) -> str | None:
+    """Returns why the dialect cannot express a formula, or None if it can."""
     if dialect == "smv" and goal.has("K"):
         return "NuSMV has no knowledge operator"
     return "MCTK has no group knowledge" if any(part.operator == "K" and part.text for part in goal.walk()) else None
 
 
 def enabled(number: int) -> str:
-    """The atom that is true where a transition can fire."""
+    """Returns the name of the atom that is true where the transition with this index is enabled."""
     return f"can_{number + 1}"
 
 
@@ -57,19 +58,19 @@ class _Printer:
             return "TRUE" if atom.value else "FALSE"
         return f"{self._name(atom.thread)} = {self._name(atom)}" if isinstance(atom, Location) else self._name(atom)
 
-    def _watched(self, name: str) -> str:
+    def _proposition(self, name: str) -> str:
         return self._identifiers(("watched", name), f"is {name}")
 
     def _agent(self, process: str) -> str:
         return self._identifiers(("agent", process), f"agent {process}")
 
     def _formula(self, part: Formula) -> str:
-        """For a formula in normal form."""
+        """Prints a formula in negation normal form."""
         if part.operator == "atom":
             return (
                 "(stands_still)"
                 if part == STILL
-                else f"({self._watched(part.text) if part.text in self._network.propositions else part.text})"
+                else f"({self._proposition(part.text) if part.text in self._network.propositions else part.text})"
             )
         path = part.operands[0] if part.operator in ("A", "E") else part
         parts = list(map(self._formula, path.operands))
@@ -101,16 +102,19 @@ class _Printer:
 
         return [{"name": self._name(each), **declared(each)} for each in self._things]
 
-    def _same(self, start: int, end: int) -> list[str]:
-        """That these variables keep their values. Long stretches are split at a round number, so steps share parts."""
+    def _frame_condition(self, start: int, end: int) -> list[str]:
+        """Returns the frame condition that the variables with indices in `range(start, end)` keep their values.
+
+        A long range is split at a multiple of a power of two, so that transitions share the definitions of the parts.
+        """
         if end - start < 2:
             return [f"next({self._name(each)}) = {self._name(each)}" for each in self._things[start:end]]
         if (start, end) not in self._frames:
             middle = (end - 1) & -(1 << ((start ^ (end - 1)).bit_length() - 1))
-            self._frames[start, end] = [*self._same(start, middle), *self._same(middle, end)]
+            self._frames[start, end] = [*self._frame_condition(start, middle), *self._frame_condition(middle, end)]
         return [f"same_{start + 1}_to_{end}"]
 
-    def _step(self, step: Transition, taker: int) -> dict[str, object]:
+    def _step(self, step: Transition, fairness_class: int) -> dict[str, object]:
         writes: dict[Thread | Variable, str] = {move.target.thread: self._name(move.target) for move in step.moves}
         writes.update((variable, self._show(value, _TIGHTEST)) for variable, value in step.updates.items())
         gaps = pairwise((-1, *sorted(map(self._rank.__getitem__, writes)), len(self._things)))
@@ -118,19 +122,22 @@ class _Printer:
             "comment": _comment(f"{where(step)} {caption(step)}"),
             "guard": self._show(step.enabled),
             "writes": [(self._name(each), value) for each, value in writes.items()],
-            "same": [each for before, after in gaps for each in self._same(before + 1, after)],
-            "taker": taker,
+            "same": [each for before, after in gaps for each in self._frame_condition(before + 1, after)],
+            "fairness_class": fairness_class,
         }
 
     def text(self, titles: Sequence[str], remarks: Sequence[str]) -> str:
         network, question = self._network, self._question
         classes = fairness_classes(network) if question.fair else [None] * len(network.transitions)
-        takers: dict[object, list[int]] = defaultdict(list)
-        for number, taker in enumerate(classes, 1):
-            takers[taker].append(number)
-        numbers = {taker: number for number, taker in enumerate(takers, 1)}
-        steps = [self._step(step, numbers[taker]) for step, taker in zip(network.transitions, classes, strict=True)]
-        all_same = self._same(0, len(self._things))
+        members: dict[object, list[int]] = defaultdict(list)
+        for number, fairness_class in enumerate(classes, 1):
+            members[fairness_class].append(number)
+        numbers = {fairness_class: number for number, fairness_class in enumerate(members, 1)}
+        steps = [
+            self._step(step, numbers[fairness_class])
+            for step, fairness_class in zip(network.transitions, classes, strict=True)
+        ]
+        all_same = self._frame_condition(0, len(self._things))
         agents = [
             {"name": self._agent(process), "sees": [self._name(each) for each in self._things if each in view.finite]}
             for process, view in (question.views.items() if self._dialect == "mctk" else ())
@@ -146,12 +153,12 @@ class _Printer:
             agents=agents,
             definitions=[
                 *((self._name(each), self._show(each.body)) for each in shared),
-                *((self._watched(name), self._show(each)) for name, each in network.propositions.items()),
+                *((self._proposition(name), self._show(each)) for name, each in network.propositions.items()),
             ],
             steps=steps,
             all_same=all_same,
             frames=[(start + 1, end, parts) for (start, end), parts in self._frames.items()],
-            takers=list(takers.values()) if question.fair else [],
+            class_members=list(members.values()) if question.fair else [],
             formulas=[
                 (_comment(title), self._formula(each)) for title, each in zip(titles, question.formulas, strict=True)
             ],
@@ -162,4 +169,5 @@ class _Printer:
 def print_smv(
     question: CtlQuestion, dialect: Dialect, titles: Sequence[str] | None = None, remarks: Sequence[str] = ()
 ) -> str:
+    """Prints a model with a `SPEC` for each formula. `titles` and `remarks` become comments."""
     return _Printer(question, dialect).text(titles or [""] * len(question.formulas), remarks)

@@ -1,1 +1,1 @@
-"""SPIN: print Promela, build and run the verifier, read its answer."""
+"""The backend for SPIN: prints Promela, builds and runs the verifier `pan`, and reads its output."""

@@ -1,9 +1,9 @@
-"""Decides checks with SPIN.
+"""The engine for SPIN, which decides the standard checks and LTL.
 
-One breadth-first search without a claim counts the states, finds deadlocks, and counts how often each transition
-fires. (`pan`'s list of unreached statements cannot serve: it leaves out the options of a loop.) A check whose flag some
-fired transition sets, or that a cut search left open, then gets a search of its own, by the same verifier,
-whose trail is a shortest run.
+One breadth-first search without a never claim counts the states, finds deadlocks, and counts how often each transition
+fires. (`pan`'s list of unreached statements cannot serve: it leaves out the options of a loop.) A check then gets a
+search of its own if a transition that violates it has fired, or if the first search was incomplete. That search uses
+the same verifier, and its trail is a shortest counterexample.
 """
 
 from collections.abc import Collection
@@ -23,18 +23,20 @@ from bpelc.backends.engine import (
 from bpelc.backends.runners.runner import Runner, ask
 from bpelc.compiler.ir.expressions import FALSE
 from bpelc.compiler.ir.network import Check, Network
-from bpelc.compiler.passes.encodings.ltl import Claim, if_fair, spell_out_fairness
+from bpelc.compiler.passes.encodings.ltl import Claim, encode_fairness, if_fair
 from bpelc.compiler.syntax.formulas import Property
 
-from .promela import beyond_spin
+from .promela import unsupported_reason
 from .verifiers import REASONS, Compilers, Verifier
 
 _COMPILERS = ("tcc", "gcc", "clang", "cc")  # The quickest first. All others optimise.
-_SURVEY_SHARE = 0.7  # Of the time; the rest is for shallow violations in a model that is too large to finish.
+_EXPLORE_SHARE = 0.7  # The first search's share of the time. The rest finds shallow violations in a large model.
 _NO_REPLAY = "SPIN's trail does not replay on the model; look at it with --keep"
 
 
 class Spin(WithoutCtl, WithoutProbabilities):
+    """The `Engine` that runs SPIN."""
+
     name = "spin"
 
     def __init__(self, runner: Runner) -> None:
@@ -65,18 +67,18 @@ class Spin(WithoutCtl, WithoutProbabilities):
         return None
 
     def cannot_check(self, goal: Property) -> str | None:
-        reason = beyond_spin(goal)
+        reason = unsupported_reason(goal)
         return reason and f"{reason}; use --engine auto"
 
     def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search:
         with self._runner.workspace(limits) as workspace:
             try:
-                return _Job(Verifier(workspace, self._compilers, network, limits), network).search(checks)
+                return _CheckSearches(Verifier(workspace, self._compilers, network, limits), network).search(checks)
             except FailedError as failure:
                 return Search(cut_short=str(failure))
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
-        network = spell_out_fairness(claim.network) if claim.fair else claim.network
+        network = encode_fairness(claim.network) if claim.fair else claim.network
         formulas = {"": if_fair(claim.formula) if claim.fair else claim.formula}
         with self._runner.workspace(limits) as workspace:
             try:
@@ -92,7 +94,7 @@ class Spin(WithoutCtl, WithoutProbabilities):
 
 
 def _replayed(lasso: Lasso, network: Network) -> Lasso:
-    """A trail counts only if it replays on the network, and its loop closes."""
+    """Returns the lasso if it replays on the network and its loop closes. Raises `FailedError` otherwise."""
     program = Program(network)
     state = program.replay(lasso.stem)
     if state is None or program.replay(lasso.loop or (), state) != state:
@@ -102,49 +104,56 @@ def _replayed(lasso: Lasso, network: Network) -> Lasso:
     return lasso
 
 
-class _Job:
+class _CheckSearches:
+    """The searches that decide the standard checks on one network."""
+
     def __init__(self, verifier: Verifier, network: Network) -> None:
         self._verifier, self._model, self._network = verifier, verifier.model, network
 
     def search(self, checks: Collection[Check]) -> Search:
-        """Shallow violations are looked for before compression takes the time that is left."""
+        """Decides the checks, and tries the open ones again with state compression if memory ran out.
+
+        Compression can take all the time that is left, so shallow violations are looked for first.
+        """
         first = self._round(checks)
-        open_ = [each for each in checks if each not in first.cleared and each not in first.traces]
-        if first.complete or not open_ or not self._verifier.compress():
+        undecided = [each for each in checks if each not in first.cleared and each not in first.traces]
+        if first.complete or not undecided or not self._verifier.compress():
             return first
-        second = self._round(open_)
+        second = self._round(undecided)
         best = second if second.complete else first
         return replace(best, traces={**second.traces, **first.traces}, cleared=[*first.cleared, *second.cleared])
 
     def _round(self, checks: Collection[Check]) -> Search:
-        search = self._survey()
+        search = self._explore_all()
         for check in checks:
             if check == Check.NO_DEAD_ACTIVITY or check in search.cleared or check in search.traces:
                 continue
             try:
-                search = self._settle(check, search)
+                search = self._decide(check, search)
             except FailedError as failure:
                 search = replace(search, cut_short=search.cut_short or str(failure))
         return search
 
-    def _survey(self) -> Search:
+    def _explore_all(self) -> Search:
+        """Explores all states without stopping at errors, and clears the checks that nothing violates."""
         try:
-            report = self._verifier.verify("-c0", share=_SURVEY_SHARE)
+            report = self._verifier.verify("-c0", share=_EXPLORE_SHARE)
         except FailedError as failure:
             return Search(cut_short=str(failure))
         fired = self._verifier.fired(report)
         if not report.exhaustive or report.states is None or (report.states > 1 and not fired):
             return Search(report.states, cut_short=REASONS[report.cut_short or "unclear"], fired=fired)
-        breached = {violation.check for transition in fired for violation in transition.violations}
-        cleared = [check for check in self._model.claims if check not in breached]
+        violated = {violation.check for transition in fired for violation in transition.violations}
+        cleared = [check for check in self._model.claims if check not in violated]
         if report.errors == 0:
             cleared += [Check.DEADLOCK_FREE, *([] if self._network.has_loops else [Check.CAN_FINISH])]
         return Search(report.states, complete=True, fired=fired, cleared=cleared)
 
-    def _settle(self, check: Check, search: Search) -> Search:
-        """Without loops, the end is out of reach exactly where a deadlock lies ahead.
+    def _decide(self, check: Check, search: Search) -> Search:
+        """Runs a search for one check, and returns `search` with the result added.
 
-        With them, a deadlock still shows it.
+        Without loops, `can-finish` is violated exactly if there is a deadlock. With loops, a deadlock still violates
+        it.
         """
         claim = self._model.claims.get(check)
         if claim is not None and self._network.propositions[check] == FALSE and not search.complete:
@@ -161,7 +170,7 @@ class _Job:
         raise FailedError(REASONS[report.cut_short or "unclear"])
 
     def _trace(self, check: Check) -> Trace:
-        """The trail as transitions. It counts only if it replays on the network and ends in the violation."""
+        """Returns the latest trail as transitions. Raises `FailedError` unless it replays and ends in the violation."""
         trace = self._verifier.lasso(check).stem
         program = Program(self._network)
         state = program.replay(trace)

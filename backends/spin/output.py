@@ -1,4 +1,7 @@
-"""Reads what SPIN's verifier prints. Its exit status says nothing, and it prints `errors: 0` after a cut search too."""
+"""Parses the output and the trails of SPIN's verifier `pan`.
+
+Its exit status says nothing, and it prints `errors: 0` after an incomplete search too.
+"""
 
 import re
 from dataclasses import dataclass
@@ -24,7 +27,13 @@ _VIOLATIONS = ("invalid end state", "assertion violated", "acceptance cycle", "e
 
 @dataclass(frozen=True)
 class Report:
-    """`executed` are the case numbers of the statements that ran. `exhaustive` says that every state was visited."""
+    """The summary of one run of `pan`.
+
+    `cut_short`: why the search was incomplete, if it met a limit or its output was not understood.
+    `exhaustive`: every state was visited.
+    `executed`: the case numbers of the statements that ran (from `-DPEG`).
+    `vector`: the size of the state vector in bytes.
+    """
 
     states: int | None
     errors: int
@@ -48,7 +57,7 @@ def read_report(output: str) -> Report:
 
 
 def read_table(output: str, process: str) -> list[tuple[int, int]]:
-    """From `pan -d`: for each option of the process's loop, in order, its case number and its number in trails.
+    """Parses `pan -d`. Returns the case number and the number in trails of each option of a process's loop.
 
     The table has line numbers too, but they are often those of another option.
     """
@@ -58,7 +67,7 @@ def read_table(output: str, process: str) -> list[tuple[int, int]]:
 
 
 def read_trail(trail: str) -> list[int] | None:
-    """The transitions of a trail by number, with `CYCLE` where a loop starts. None if there is no trail."""
+    """Returns a trail's transition numbers, with `CYCLE` where a loop starts, or None if the trail is empty."""
     rows = [row.split(":") for row in trail.split()]
     steps = [int(row[2]) for row in rows if len(row) == 3 and (row[0].isdecimal() or row[0] == str(CYCLE))]
     return steps if rows else None

@@ -1,4 +1,4 @@
-"""Prints a finite network as Promela: a process, whose loop has one indivisible option per transition."""
+"""Prints a finite network as Promela: a process whose `do` loop has one atomic option per transition."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from bpelc.backends.rendering import Identifiers, ModelNames, one_line, render
 from bpelc.compiler.ir.expressions import FALSE, Const, Expr, Fresh, Location, Named, Variable, leaves, subexpressions
 from bpelc.compiler.ir.network import Check, Network, Transition
 from bpelc.compiler.ir.printer import Notation
-from bpelc.compiler.passes.encodings.ltl import FAIRNESS, if_fair, make_claim, spell_out_fairness
+from bpelc.compiler.passes.encodings.ltl import FAIRNESS, encode_fairness, if_fair, make_claim
 from bpelc.compiler.passes.encodings.monitors import SAFETY_CHECKS
 from bpelc.compiler.syntax.formulas import Formula, Property, written
 
@@ -19,19 +19,24 @@ _LONGEST_D_STEP = 1000  # SPIN refuses one of more than 2,048 statements.
 _WIDTH = 100
 # SPIN's time to make a verifier grows with the square of a process's length, so a large model is cut into several.
 _LONGEST_LOOP = 400
-_MOST_LOOPS = 200  # It allows 255 processes.
+_MOST_LOOPS = 200  # SPIN allows 255 processes.
 _BYTES = {"bool": 1, "byte": 1, "short": 4, "int": 8}  # With room for alignment.
 _LTL = {"G": "[]", "F": "<>", "R": "V", "and": "&&", "or": "||"}
 
 
 @dataclass(frozen=True)
 class Promela:
-    """The loops of the `processes` have the network's transitions in their order. The first ends with one option more.
+    """A printed model, and what is needed to read SPIN's answers about it.
 
-    That has to be the option that `pan` tries last, since it appends that one to a breadth-first trail to a deadlock.
-
-    `search` includes the model as `MODEL`, and can be told to watch a check by its number in `claims`.
-    `formulas` are the names of the `ltl` blocks of the user's properties. `vector_size` is a state's bytes, at most.
+    `text`: the model.
+    `search`: a file that includes the model as `MODEL`, and asserts the check whose number is in the environment
+        variable `WATCH`.
+    `processes`: the proctypes, whose loops have the network's transitions in order. The first loop ends with an extra
+        option, for finished states. That has to be the option that `pan` tries last, since `pan` appends that one to a
+        breadth-first trail to a deadlock.
+    `claims`: the number of each check, for `WATCH`.
+    `vector_size`: an upper bound on the bytes of a state.
+    `formulas`: the names of the `ltl` blocks of the user's properties.
     """
 
     text: str
@@ -63,7 +68,10 @@ class _Printer:
         return f"{self._name(atom.thread)} == {self._name(atom)}" if isinstance(atom, Location) else self._name(atom)
 
     def _statements(self, transition: Transition) -> list[str]:
-        """Updates are simultaneous in the IR but not in Promela: each value is read before it is overwritten."""
+        """Returns a transition's assignments, ordered so that each value is read before it is overwritten.
+
+        Updates are simultaneous in the IR but not in Promela. Cyclic ones go through temporary variables.
+        """
         updates = transition.updates
         readers: dict[Variable, list[Variable]] = {variable: [] for variable in updates}
         for variable, value in updates.items():
@@ -162,22 +170,22 @@ def print_promela(network: Network, formulas: Mapping[str, Formula] | None = Non
     return _Printer(network).model(formulas or {}, (), finds_deadlocks=not formulas)
 
 
-def beyond_spin(goal: Property) -> str | None:
-    """Why SPIN cannot check a property, if it cannot."""
+def unsupported_reason(goal: Property) -> str | None:
+    """Returns why SPIN cannot check a property, or None if it can."""
     if goal.logic != "ltl":
         return f"SPIN does not check {goal.logic.upper()}"
     return "SPIN is commonly built without the operator X" if goal.formula.has("X") else None
 
 
 def print_with_properties(network: Network, properties: Sequence[Property], fair: bool) -> str:
-    """One model for all the properties that SPIN can check."""
-    remarks = [f"{each.name} is left out: {reason}." for each in properties if (reason := beyond_spin(each))]
-    claims = {each.name: make_claim(network, each.formula, fair) for each in properties if not beyond_spin(each)}
+    """Prints one model with an `ltl` block for each property that SPIN can check."""
+    remarks = [f"{each.name} is left out: {reason}." for each in properties if (reason := unsupported_reason(each))]
+    claims = {each.name: make_claim(network, each.formula, fair) for each in properties if not unsupported_reason(each)}
     model = network
     for claim in claims.values():
         model = replace(claim.network, propositions={**model.propositions, **claim.network.propositions})
     if any(claim.fair for claim in claims.values()):
-        model = spell_out_fairness(model)
+        model = encode_fairness(model)
         remarks.append(f"A formula with the premise IS_fair assumes that {FAIRNESS}.")
     formulas = {name: if_fair(claim.formula) if claim.fair else claim.formula for name, claim in claims.items()}
     # A step that was added or taken out for LTL would hide a deadlock, or fake one.

@@ -1,8 +1,8 @@
-"""Generates, compiles and runs SPIN's verifier for one model.
+"""Generates, compiles and runs SPIN's verifier `pan` for one model.
 
-Compiling costs more than searching on almost every real process. So the first verifier is built by the fastest
-compiler and gets little memory. If the search outgrows that, the next is optimised; if it outgrows all the memory, the
-last can keep its states in a minimised automaton, which is slow, but loses none.
+Compiling costs more than searching on almost every real process. So the first verifier is built by the fastest compiler
+and gets little memory. If the search outgrows that, the next is optimised. If it outgrows all the memory, the last can
+store its states in a minimised automaton (`-DMA`), which is slow but loses none.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,7 +22,10 @@ _SEARCH = "search.pml"
 _FIRST_DEPTH = 100_000
 _MOST_TRIES = 7
 _FIRST_MEMORY = 32 << 20  # Some 200,000 states.
-_OPTIMISATIONS = ((400, "-O2"), (1500, "-O1"))  # By transitions. With more, the optimiser takes longer than it saves.
+_OPTIMISATIONS = (
+    (400, "-O2"),
+    (1500, "-O1"),
+)  # Up to so many transitions. Beyond, optimising costs more than it saves.
 REASONS = {
     "memory": f"{OUT_OF_MEMORY}, or look for violations with --bitstate",
     "depth": "SPIN's search went deeper than it has room for",
@@ -34,13 +37,20 @@ REASONS = {
 
 @dataclass(frozen=True)
 class Compilers:
+    """The C compiler that compiles fastest, and one that optimises if there is one."""
+
     quickest: str
     optimising: str | None
 
 
 @dataclass(frozen=True)
 class _Build:
-    """`storage` is a definition that says how states are kept, and `table` the logarithm of the hash table's size."""
+    """The settings of one build of `pan`.
+
+    `table`: the base-2 logarithm of the hash table's size (`-w`).
+    `vector`: the room for a state in bytes (`VECTORSZ`).
+    `storage`: a preprocessor definition that selects how states are stored, such as `BITSTATE`.
+    """
 
     compiler: tuple[str, ...]
     memory: int
@@ -50,6 +60,8 @@ class _Build:
 
 
 class Verifier:
+    """`pan` for one network, rebuilt with larger limits when a search needs them."""
+
     def __init__(
         self,
         workspace: Workspace,
@@ -63,16 +75,17 @@ class Verifier:
         room = _FIRST_MEMORY + 4 * len(network.transitions) * self.model.vector_size
         self._wanted = _Build((compilers.quickest,), min(room, limits.memory), 16, 1024 + self.model.vector_size)
         if limits.lossy:  # The table is of bits, and gets up to half of the memory.
-            self._wanted = replace(self._in_earnest, storage="BITSTATE", table=(4 * limits.memory).bit_length() - 1)
+            self._wanted = replace(self._full_build, storage="BITSTATE", table=(4 * limits.memory).bit_length() - 1)
         self._built: _Build | None = None
-        self._lacking: int | None = None  # The size of a state, once a search has run out of memory.
+        self._overflow_state_size: int | None = None  # The size of a state, once a search has run out of memory.
         workspace.write(MODEL, self.model.text)
         workspace.write(_SEARCH, self.model.search)
         # Without -o1 -o2 -o3 SPIN hides variables and merges statements, and its counts are no longer the model's.
         self._must_run("spin", "-o1", "-o2", "-o3", f"-P{compilers.quickest} -E -xc", "-a", _SEARCH)
 
     @property
-    def _in_earnest(self) -> _Build:
+    def _full_build(self) -> _Build:
+        """The build for a large search: all the memory, and an optimising compiler if that pays."""
         level = next((flag for most, flag in _OPTIMISATIONS if len(self._network.transitions) <= most), None)
         optimising, memory = self._compilers.optimising, self._limits.memory
         compiler = (optimising, level) if optimising and level else self._wanted.compiler
@@ -80,37 +93,45 @@ class Verifier:
         return replace(self._wanted, compiler=compiler, memory=memory, table=max(states.bit_length() - 2, 10))
 
     def compress(self) -> bool:
-        """For the searches from now on. False if none has lacked memory, or this has been tried."""
-        if self._lacking is None or self._wanted.storage:
+        """Switches later searches to the minimised automaton.
+
+        Returns False, and changes nothing, if no search has run out of memory or a special storage is already in use.
+        """
+        if self._overflow_state_size is None or self._wanted.storage:
             return False
-        self._wanted = replace(self._in_earnest, storage=f"MA={self._lacking + 8}", table=10)
+        self._wanted = replace(self._full_build, storage=f"MA={self._overflow_state_size + 8}", table=10)
         return True
 
     def verify(self, *flags: str, watching: int | None = None, share: float = 1) -> Report:
-        """A search that lacked room is tried again with more. It gets this `share` of the time that is left."""
-        told = () if watching is None else ("/usr/bin/env", f"WATCH={watching}")
+        """Runs `pan`, and runs it again with larger limits if it lacked depth, memory or room for a state.
+
+        `watching`: the number of the check to assert, from `Promela.claims`.
+        `share`: the fraction of the remaining time that a run may take.
+        """
+        environment = () if watching is None else ("/usr/bin/env", f"WATCH={watching}")
         for _ in range(_MOST_TRIES):
             build = self._build()
-            command = (*told, "./pan", "-n", f"-w{build.table}", f"-m{self._depth}", *flags)
+            command = (*environment, "./pan", "-n", f"-w{build.table}", f"-m{self._depth}", *flags)
             report = read_report(self._workspace.run(command, self._limits.seconds_left * share)[1])
             if report.cut_short == "vector":
                 self._wanted = replace(build, vector=4 * build.vector)
             elif report.cut_short == "depth" and not report.errors:
                 self._depth *= 15
             elif report.cut_short == "memory" and build.memory < self._limits.memory:
-                self._wanted = self._in_earnest
+                self._wanted = self._full_build
             else:
                 break
-        self._lacking = report.vector if report.cut_short == "memory" else self._lacking
+        self._overflow_state_size = report.vector if report.cut_short == "memory" else self._overflow_state_size
         return (
             replace(report, cut_short=report.cut_short or "lossy", exhaustive=False) if self._limits.lossy else report
         )
 
     def fired(self, report: Report) -> set[Transition]:
+        """Returns the network's transitions that were executed in a search."""
         return {transition for (case, _), transition in self._options.items() if case in report.executed}
 
     def lasso(self, keep_as: str) -> Lasso:
-        """The trail of the latest search."""
+        """Returns the trail of the latest search. With `--keep` it is saved under the name `keep_as`."""
         numbered = {number: transition for (_, number), transition in self._options.items()}
         trail = read_trail(self._workspace.take(f"{_SEARCH}.trail", f"{keep_as}.trail"))
         if trail is None:
@@ -121,6 +142,7 @@ class Verifier:
 
     @cached_property
     def _options(self) -> dict[tuple[int, int], Transition]:
+        """Maps each loop option's case number and number in trails to its transition."""
         listing = self._must_run("./pan", "-d")
         first, *others = (read_table(listing, process) for process in self.model.processes)
         table = [*first[:-1], *chain.from_iterable(others), *first[-1:]]

@@ -1,4 +1,4 @@
-"""Checks a PRISM model with Storm. A program of its own: it imports nothing of bpelc, and bpelc never imports it.
+"""Checks a PRISM model with Storm. This standalone script imports nothing of bpelc, and bpelc never imports it.
 
     python check.py exact|approximate|graph BYTES MODEL PROPERTIES [TRANSITIONS LABELS]
 
@@ -16,13 +16,14 @@ import stormpy
 
 
 def limit_memory(size: int) -> None:
-    """On top of what the libraries take."""
+    """Limits the address space to `size` bytes more than the loaded libraries take."""
     with suppress(OSError, ValueError):
         used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (used + size, used + size))
 
 
 def export(model: Any, transitions: str, labels: str) -> None:
+    """Writes the state graph to two files, in the format of PRISM's export."""
     actions = {
         row: name for name in model.choice_labeling.get_labels() for row in model.choice_labeling.get_choices(name)
     }
@@ -46,7 +47,7 @@ def main(mode: str, memory: str, model_file: str, properties: str, *graph: str) 
     options.set_build_all_reward_models()
     options.set_build_choice_labels(bool(graph))
     options.set_exploration_checks()  # Or else a value out of range passes in silence.
-    # Even a bound of 0 needs exact numbers: in floating point, chances that are tiny do not add up to 1.
+    # Even a bound of 0 needs exact numbers: in floating point, tiny probabilities do not add up to 1.
     model = stormpy.build_model[float if mode == "approximate" else stormpy.Rational](program, options=options)
     print("states", model.nr_states, flush=True)
     for line in Path(properties).read_text().splitlines():

@@ -1,4 +1,4 @@
-"""Runs `check.py` in a child process, which keeps Storm's crashes, its output and its licence out of ours."""
+"""Runs Storm through `check.py` in a child process, which keeps its crashes, output and licence apart from bpelc."""
 
 import re
 from importlib.resources import files
@@ -13,6 +13,8 @@ _ANSWER = re.compile(r"^answer (True|False|inf|\d+(?:/[1-9]\d*|\.\d+)?(?:e-\d+)?
 
 
 class Storm:
+    """Storm as a `Checker` for `MdpEngine`."""
+
     name = "storm"
     title = "Storm"
 

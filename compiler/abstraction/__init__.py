@@ -1,1 +1,1 @@
-"""Reasoning about data: the solver, replaying traces, and finding predicates."""
+"""Predicate abstraction of data, with counterexample-guided refinement (CEGAR) and the interface to the Z3 solver."""

@@ -1,4 +1,4 @@
-"""The comparisons that a condition is made of, each in one normal form, so that equal ones are found equal."""
+"""Splits conditions into atomic predicates, in a normal form so that equivalent comparisons are equal."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -27,22 +27,23 @@ from bpelc.compiler.ir.printer import show
 _Linear = dict[Expr | None, Fraction]
 
 
-def cells(expr: Expr) -> frozenset[Variable]:
-    """The data variables in an expression."""
-    return _cells_among(leaves(expr))
+def data_variables(expr: Expr) -> frozenset[Variable]:
+    """Returns the data variables in an expression."""
+    return _data_variables_among(leaves(expr))
 
 
 @lru_cache(maxsize=1024)
-def _cells_among(read: frozenset[Leaf]) -> frozenset[Variable]:
+def _data_variables_among(read: frozenset[Leaf]) -> frozenset[Variable]:
     return frozenset(leaf for leaf in read if isinstance(leaf, Variable) and leaf.data)
 
 
-def only_cells(expr: Expr) -> bool:
-    return bool(leaves(expr)) and cells(expr) == leaves(expr)
+def reads_only_data(expr: Expr) -> bool:
+    """Tells whether an expression reads some data variable, and no input, location or finite variable."""
+    return bool(leaves(expr)) and data_variables(expr) == leaves(expr)
 
 
 def atoms(condition: Expr) -> Iterator[Expr]:
-    """The conditions on data inside it that no connective splits further."""
+    """Yields the atomic predicates on data in a condition: its parts that no Boolean connective splits further."""
     if not has_data(condition):
         return
     if isinstance(condition, Named):
@@ -64,7 +65,7 @@ def atoms(condition: Expr) -> Iterator[Expr]:
 
 @lru_cache(maxsize=1024)
 def normalised(atom: Expr) -> Expr:
-    """Collects the terms of a linear comparison, in the order of their names."""
+    """Returns a comparison in normal form. A linear one has its terms collected and sorted by name."""
     if not (isinstance(atom, Op) and atom.operator in ("<", "==")):
         return atom
     left, right = atom.operands
@@ -86,6 +87,7 @@ def normalised(atom: Expr) -> Expr:
 
 
 def _linear(expr: Expr) -> _Linear:
+    """Returns the coefficient of each term of a sum. The constant is under the key None."""
     if isinstance(expr, Const):
         return {None: Fraction(expr.value)}
     if isinstance(expr, Op) and expr.operator in ("+", "-"):
@@ -108,7 +110,7 @@ def _sum(terms: list[tuple[Expr, Fraction]], offset: Fraction) -> Expr:
 
 
 def split_conjunction(condition: Expr) -> list[Expr]:
-    """Its conjuncts, also those that hide in a negated disjunction."""
+    """Returns the conjuncts of a condition, including those of a negated disjunction."""
     if parts := operands_of(condition, "and"):
         return [each for part in parts for each in split_conjunction(part)]
     negated = operands_of(condition, "not")

@@ -1,5 +1,5 @@
-"""What the solver raises. It stands apart so that catching it does not load Z3."""
+"""The solver's exception, in a module of its own so that catching it does not load Z3."""
 
 
 class UndecidedError(Exception):
-    """The solver gave up, or its solutions did not survive evaluation."""
+    """The solver gave up, or each solution that it found turned out wrong when it was evaluated."""

@@ -1,4 +1,8 @@
-"""The finite variables that stand for data, and what their values tell about an expression over the data."""
+"""The abstract variables of predicate abstraction ("facts"), and the abstract evaluation of expressions over them.
+
+A fact is a finite variable that tracks a predicate or the value of a data variable. Its value is a code: 0 for unknown,
+and n for the n-th listed value. For a predicate, 1 is true and 2 is false.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -34,7 +38,7 @@ from bpelc.compiler.ir.expressions import (
 )
 from bpelc.compiler.ir.printer import show
 
-from .atoms import atoms, cells, normalised
+from .atoms import atoms, data_variables, normalised
 from .precision import Precision
 from .samples import samples
 from .theory import Theory
@@ -53,50 +57,63 @@ _MOST_CASES = 6
 
 @dataclass(frozen=True, eq=False)
 class Fact:
-    """`variable` is n while `subject` is known to have the n-th of the `values`, and 0 while nothing is known."""
+    """An abstract variable. `variable` is n while `subject` is known to have the n-th of the `values`, else 0."""
 
     variable: Variable
     subject: Expr
     values: tuple[Const, ...]
 
     def meaning(self, code: int) -> Expr:
+        """Returns the condition on the data that is known to hold while the variable has this code."""
         return eq(self.subject, self.values[code - 1]) if code else TRUE
 
 
 def code_of(number: int, values: Sequence[Const]) -> Const:
+    """Returns the constant for a code, with the label "unknown", "yes" or "no" where one applies."""
     return (UNKNOWN, YES, NO)[number] if values == TRUTH or not number else const(number)
 
 
 class _Question(NamedTuple):
+    """Asks which of the `values` a `term` has, in states where `given` holds."""
+
     term: Expr
     values: tuple[Const, ...]
     given: Expr
 
 
 class Facts:
+    """The facts of one `Precision`.
+
+    `exact`: the fact of each variable whose value is tracked exactly.
+    `all`: every fact, including the predicates.
+    """
+
     def __init__(self, precision: Precision, theory: Theory) -> None:
         self._theory = theory
         self._inputs: dict[object, Fresh] = {}
         self._related: dict[frozenset[Variable], list[Fact]] = {}
         self._codes: dict[object, Expr] = {}
         self.exact = {
-            cell: self._fact(cell, TRUTH if cell.sort == "bool" else v) for cell, v in precision.values.items()
+            variable: self._fact(variable, TRUTH if variable.sort == "bool" else v)
+            for variable, v in precision.values.items()
         }
-        self._partly = {cell: self._fact(cell, v) for cell, v in precision.constants.items() if cell.sort != "bool"}
+        self._constant_facts = {
+            variable: self._fact(variable, v) for variable, v in precision.constants.items() if variable.sort != "bool"
+        }
         self.all = [
             *self.exact.values(),
-            *self._partly.values(),
+            *self._constant_facts.values(),
             *(self._fact(predicate, TRUTH) for predicate in precision.predicates),
         ]
         self._order = {fact: index for index, fact in enumerate(self.all)}
         self._about: dict[Variable, list[Fact]] = defaultdict(list)
         for fact in self.all:
-            for cell in cells(fact.subject):
-                self._about[cell].append(fact)
+            for variable in data_variables(fact.subject):
+                self._about[variable].append(fact)
 
     def _fact(self, subject: Expr, values: tuple[Const, ...]) -> Fact:
         if (subject, values) not in self._theory.answers:
-            text, components = show(subject), {cell.component for cell in cells(subject)}
+            text, components = show(subject), {each.component for each in data_variables(subject)}
             component = components.pop() if len(components) == 1 else "observer"
             listed = [f"{number}: {show(value)}" for number, value in enumerate(values, 1)]
             legend = ", ".join(listed if len(listed) <= 8 else [*listed[:3], "...", listed[-1]])
@@ -107,27 +124,32 @@ class Facts:
         return Fact(variable, subject, values)
 
     def about(self, variables: Iterable[Variable]) -> list[Fact]:
+        """Returns the facts that mention one of these variables."""
         return sorted({fact for variable in variables for fact in self._about[variable]}, key=self._order.__getitem__)
 
     def related(self, variables: frozenset[Variable]) -> list[Fact]:
-        """The facts that can bear on these variables, through other facts too, the nearest first."""
+        """Returns the facts that mention these variables, directly or through other facts, the nearest first."""
         if variables not in self._related:
             self._related[variables] = self._find_related(variables)
         return list(self._related[variables])
 
     def _find_related(self, variables: frozenset[Variable]) -> list[Fact]:
-        found = sorted(self.about(variables), key=lambda fact: len(cells(fact.subject) - variables))
+        found = sorted(self.about(variables), key=lambda fact: len(data_variables(fact.subject) - variables))
         for fact in found:  # The list grows.
             if len(found) < 4 * _MOST_SUPPORT:
-                found += [other for other in self.about(cells(fact.subject)) if other not in found]
-        return [fact for fact in found if fact.subject not in self._partly]
+                found += [other for other in self.about(data_variables(fact.subject)) if other not in found]
+        return [fact for fact in found if fact.subject not in self._constant_facts]
 
     def is_open(self, fact: Fact) -> bool:
-        """Whether passing a guard can teach anything about it."""
-        return fact.subject not in self.exact and fact.subject not in self._partly
+        """Tells whether a fact is a predicate, which a guard can decide, rather than a tracked value."""
+        return fact.subject not in self.exact and fact.subject not in self._constant_facts
 
     def code(self, term: Expr, values: tuple[Const, ...], given: Expr = TRUE, depth: int = 0) -> Expr:
-        """A finite expression that is n only if the term surely has the n-th value, in states where `given` holds."""
+        """Evaluates a term abstractly, for states where `given` holds.
+
+        The result is an expression over facts and control that is n only if the term surely has the n-th of the
+        `values`.
+        """
         if isinstance(term, Const):
             return code_of(values.index(term) + 1 if term in values else 0, values)
         key = (term, id(values), given, depth)
@@ -142,33 +164,39 @@ class Facts:
         if control := control or (next(_control_conditions(given), None) if depth < _MOST_CASES else None):
             cases = (substitution({control: value}) for value in TRUTH)
             return ite(control, *(self.code(case(term), values, case(given), depth + 1) for case in cases))
-        if self._partly.keys().isdisjoint(cells(term)) and not self._is_constants(values):
-            return self._asked(_Question(term, values, given))
+        if self._constant_facts.keys().isdisjoint(data_variables(term)) and not self._is_constants(values):
+            return self._answer(_Question(term, values, given))
         listed = self._by_table(term, values)
         return (
-            listed if values != TRUTH else ite(ne(listed, UNKNOWN), listed, self._asked(_Question(term, values, given)))
+            listed
+            if values != TRUTH
+            else ite(ne(listed, UNKNOWN), listed, self._answer(_Question(term, values, given)))
         )
 
     def _is_constants(self, values: tuple[Const, ...]) -> bool:
-        return any(fact.values is values for fact in self._partly.values())
+        return any(fact.values is values for fact in self._constant_facts.values())
 
     def _by_table(self, term: Expr, values: tuple[Const, ...]) -> Expr:
-        """By a table over the listed values of its variables, if they all have some."""
-        read = [fact for fact in self.about(cells(term)) if not self.is_open(fact)]
+        """Evaluates a term by a table over its variables' listed values. `UNKNOWN` if some variable has none."""
+        read = [fact for fact in self.about(data_variables(term)) if not self.is_open(fact)]
         if leaves(term) != {fact.subject for fact in read} or prod(len(fact.values) for fact in read) > _MOST_ROWS:
             return UNKNOWN
         return self._tabulate(term, values, read)
 
-    def _asked(self, question: _Question) -> Expr:
+    def _answer(self, question: _Question) -> Expr:
+        """Answers a question from the facts related to it (its support), and caches the answer in the theory."""
         term, _, given = question
-        support = _without_loose_ends(self.related(asked), asked) if (asked := cells(term) | cells(given)) else []
+        support = (
+            _without_isolated(self.related(asked), asked)
+            if (asked := data_variables(term) | data_variables(given))
+            else []
+        )
         if support[1:]:
             own = {*atoms(given), *(atoms(term) if term.sort == "bool" else ())}
             support.sort(key=lambda fact: fact.subject not in own)
         if given == TRUE and len(leaves(term)) == 1 and isinstance(fresh := next(iter(leaves(term))), Fresh):
-            alike = self._inputs.setdefault(
-                (fresh.sort, fresh.kind, fresh.domain), fresh
-            )  # One answer serves them all.
+            # Inputs of the same type share one answer.
+            alike = self._inputs.setdefault((fresh.sort, fresh.kind, fresh.domain), fresh)
             question = question._replace(term=substitution({fresh: alike})(term))
         key = (question, tuple(fact.variable for fact in support))
         if key not in self._theory.answers:
@@ -176,13 +204,13 @@ class Facts:
         return self._theory.answers[key]
 
     def _directly(self, question: _Question, support: list[Fact]) -> Expr | None:
-        """The cases that need no solver."""
+        """Answers a question that needs no solver, and returns None for any other."""
         term, values, given = question
-        if cells(term) == leaves(term) and cells(term) <= self.exact.keys():
+        if data_variables(term) == leaves(term) and data_variables(term) <= self.exact.keys():
             return self._by_table(term, values)
         fresh = [leaf for leaf in leaves(term) if isinstance(leaf, Fresh)]
         if (
-            not cells(term)
+            not data_variables(term)
             and leaves(given).isdisjoint(fresh)
             and all(not e.domain or fits(e, e.domain) == TRUE for e in fresh)
         ):
@@ -206,10 +234,10 @@ class Facts:
         return _select(fact, rows, by_offset=values != TRUTH)
 
     def _rows(self, question: _Question, support: list[Fact]) -> tuple[list[Fact], list[tuple[int, ...]]]:
-        """The facts that were asked, and every way in which they and the term can turn out together."""
+        """Returns the facts that were used, and each combination of codes that they and the term can have."""
         term, values, given = question
         conditions = [given, term, *(fact.subject for fact in support)]
-        if all(each.sort == "bool" for each in conditions) and (sampled := samples(conditions, self._theory.whole)):
+        if all(each.sort == "bool" for each in conditions) and (sampled := samples(conditions, self._theory.integers)):
             outcomes = (list(map(substitution(sample), conditions)) for sample in sampled)
             rows = (
                 tuple(TRUTH.index(const(v == TRUE)) + 1 for v in (*each[2:], each[1]))
@@ -236,11 +264,18 @@ class Facts:
         return next((fact.variable for fact in support if fact.values == values and result == _copy(fact)), result)
 
 
-def _without_loose_ends(facts: list[Fact], asked: frozenset[Variable]) -> list[Fact]:
-    """A fact on a variable that nothing else mentions says next to nothing, yet doubles the cases to go through."""
+def _without_isolated(facts: list[Fact], asked: frozenset[Variable]) -> list[Fact]:
+    """Drops the facts on a variable that neither the question nor another fact mentions.
+
+    Such a fact says next to nothing, yet doubles the cases to go through.
+    """
     while True:
-        mentions = Counter(cell for fact in facts for cell in cells(fact.subject))
-        kept = [fact for fact in facts if all(mentions[cell] > 1 or cell in asked for cell in cells(fact.subject))]
+        mentions = Counter(variable for fact in facts for variable in data_variables(fact.subject))
+        kept = [
+            fact
+            for fact in facts
+            if all(mentions[variable] > 1 or variable in asked for variable in data_variables(fact.subject))
+        ]
         if len(kept) == len(facts):
             return facts
         facts = kept
@@ -254,7 +289,7 @@ def _copy(fact: Fact) -> Expr:
 
 
 def _control_conditions(term: Expr) -> Iterator[Expr]:
-    """The largest conditions inside a term that read no data."""
+    """Yields the largest conditions inside a term that read no data."""
     if not has_data(term):
         yield from [] if isinstance(term, Const) else [term]
     elif isinstance(term, Op | Named) and not all(map(has_data, leaves(term))):
@@ -263,7 +298,10 @@ def _control_conditions(term: Expr) -> Iterator[Expr]:
 
 
 def _select(fact: Fact, rows: list[Expr], by_offset: bool) -> Expr:
-    """The n-th row when the fact is n. Runs of rows that are equal, or that count up, share one test."""
+    """Returns an expression that is the n-th row when the fact's code is n.
+
+    Consecutive rows that are equal, or with `by_offset` that count up, share one test.
+    """
 
     def as_function(number: int) -> Expr:
         row = rows[number - 1]
@@ -283,7 +321,10 @@ def _select(fact: Fact, rows: list[Expr], by_offset: bool) -> Expr:
 
 
 def _implicants(rows: list[tuple[int, ...]], outcome: int) -> list[tuple[tuple[int, int], ...]]:
-    """The smallest sets of (column, value) that some row has, and that only rows ending in the outcome have."""
+    """Returns prime implicants of an outcome, which is a value in the last column of the rows.
+
+    Each is a minimal set of (column, value) pairs that some row has, and that only rows with that outcome have.
+    """
     having: dict[tuple[int, int], int] = defaultdict(int)
     for index, row in enumerate(rows):
         for column, value in enumerate(row[:-1]):
@@ -308,8 +349,8 @@ def _implicants(rows: list[tuple[int, ...]], outcome: int) -> list[tuple[tuple[i
 
     if good:
         extend((), everything, 0)
-    for row in rows:  # Whatever short sets miss, whole rows still give.
-        whole = tuple((column, value) for column, value in enumerate(row[:-1]) if value)
-        if row[-1] == outcome and forces(whole) and not any(set(cube) <= set(whole) for cube in found):
-            found.append(whole)
+    for row in rows:  # A row that no short implicant covers may be an implicant itself.
+        full_row = tuple((column, value) for column, value in enumerate(row[:-1]) if value)
+        if row[-1] == outcome and forces(full_row) and not any(set(cube) <= set(full_row) for cube in found):
+            found.append(full_row)
     return found

@@ -1,6 +1,6 @@
-"""What an abstraction keeps of the data, and the first choice of that.
+"""The precision of an abstraction: which values and predicates it tracks, and how the first precision is chosen.
 
-Any choice is sound: a value that is not listed, like a predicate that cannot be decided, is simply unknown.
+Any precision is sound: a value that is not listed, like a predicate that cannot be decided, is simply unknown.
 """
 
 from collections import defaultdict, deque
@@ -26,21 +26,23 @@ from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.ir.values import size_of
 from bpelc.compiler.records import replace
 
-from .atoms import atoms, cells, only_cells
+from .atoms import atoms, data_variables, reads_only_data
 
 MOST_VALUES = 256
 _FEW_VALUES = 24
-_LARGEST = 2000
+_MAX_VALUE_SIZE = 2000
 _MOST_STEPS = 6000
 
 
 @dataclass(frozen=True)
 class Precision:
-    """The variables that are tracked exactly, each with its values, and the predicates over the others.
+    """What an abstraction tracks of the data.
 
-    A step that reads the variables of one of the `splits` also settles that predicate, either way.
-    With `eager`, so does a step that brings in an input, for the predicates on that.
-    `constants` are tracked in variables that can also hold other values, for which they keep their predicates.
+    `values`: the variables that are tracked exactly, each with its values.
+    `predicates`: the predicates over the other variables.
+    `splits`: predicates on which each transition that reads their variables is split into a true and a false case.
+    `eager`: split each transition that reads an input in the same way, on the predicates over that input.
+    `constants`: constants to track in variables that can also hold other values, for which they keep their predicates.
     """
 
     values: Mapping[Variable, tuple[Const, ...]]
@@ -50,17 +52,21 @@ class Precision:
     constants: Mapping[Variable, tuple[Const, ...]] = field(default_factory=dict)
 
     def with_predicates(self, candidates: Iterable[Expr]) -> "Precision":
-        useful = (each for each in candidates if only_cells(each) and not cells(each) <= self.values.keys())
+        """Adds the candidates that read only data variables, not all of which are tracked exactly."""
+        useful = (
+            each for each in candidates if reads_only_data(each) and not data_variables(each) <= self.values.keys()
+        )
         return replace(self, predicates=tuple(dict.fromkeys((*self.predicates, *useful))))
 
     def joined(self, other: "Precision") -> "Precision":
-        """All that two refinements of one precision have added. A variable that either gave up on is not exact."""
+        """Merges two refinements of one precision. A variable stays exact only if it is so in both."""
         values = {v: in_order({*mine, *other.values[v]}) for v, mine in self.values.items() if v in other.values}
         predicates = tuple(dict.fromkeys((*self.predicates, *other.predicates)))
         return replace(self, values=values, predicates=predicates, constants={**self.constants, **other.constants})
 
 
 def is_blank(value: Expr) -> bool:
+    """Tells whether a value is the placeholder that an uninitialised variable holds."""
     return isinstance(value, Const) and value.label == "blank"
 
 
@@ -69,14 +75,14 @@ def in_order(values: Iterable[Const]) -> tuple[Const, ...]:
 
 
 def initial_precision(network: Network) -> Precision:
-    """Exact values where there are few, and for the rest the comparisons that guards and properties make."""
-    values, growing = _closed_sets(network)
+    """Returns the first precision: exact values where there are few, else the atoms of guards and properties."""
+    values, growing = _value_sets(network)
     for cluster in _clusters(network, growing):
-        values |= _Walk(network, cluster, values).values(growing)
+        values |= _FlowSensitiveValues(network, cluster, values).values(growing)
     exact = {variable: in_order(values[variable]) for variable in network.variables if values.get(variable)}
     conditions = [*network.predicates, *(transition.guard for transition in network.transitions)]
     precision = Precision(exact, ()).with_predicates(atom for condition in conditions for atom in atoms(condition))
-    asked = (atom for condition in network.predicates for atom in atoms(condition) if only_cells(atom))
+    asked = (atom for condition in network.predicates for atom in atoms(condition) if reads_only_data(atom))
     return Precision(exact, tuple(dict.fromkeys((*asked, *precision.predicates))))
 
 
@@ -86,13 +92,15 @@ def _branches(value: Expr) -> list[Expr]:
 
 
 def reached_by_inputs(network: Network) -> set[Variable]:
-    """The data variables that an input or an unknown value can flow into."""
+    """Returns the data variables that an input or an unknown value can flow into."""
     writes = _writes(network)
-    return _reached_from((variable for variable, value in writes if cells(value) != leaves(value)), _readers(writes))
+    return _reached_from(
+        (variable for variable, value in writes if data_variables(value) != leaves(value)), _readers(writes)
+    )
 
 
 def copied_constants(network: Network) -> dict[Variable, tuple[Const, ...]]:
-    """The constants that plain copies can bring into each variable, where these are few."""
+    """Returns the constants that plain copies can bring into each variable, where these are few."""
     writes = _writes(network)
     copies = _readers([write for write in writes if isinstance(write[1], Variable)])
     found: dict[Variable, set[Const]] = defaultdict(set)
@@ -127,22 +135,25 @@ def _reached_from(start: Iterable[Variable], readers: dict[Leaf, list[_Write]]) 
     return found
 
 
-def _closed_sets(network: Network) -> tuple[dict[Variable, set[Const]], set[Variable]]:
-    """Without regard to order: the values of the variables that no input reaches, and those that get too many."""
-    writes, open_ = _writes(network), reached_by_inputs(network)
+def _value_sets(network: Network) -> tuple[dict[Variable, set[Const]], set[Variable]]:
+    """Computes the values of the variables that no input reaches, by a flow-insensitive analysis.
+
+    Returns the value sets that stay small, and the variables whose sets grow too large.
+    """
+    writes, from_inputs = _writes(network), reached_by_inputs(network)
     readers = _readers(writes)
-    values: dict[Variable, set[Const]] = {v: set() for v in network.variables if v.data and v not in open_}
+    values: dict[Variable, set[Const]] = {v: set() for v in network.variables if v.data and v not in from_inputs}
     growing: set[Variable] = set()
     pending = deque(write for write in writes if write[0] in values)
     while pending:
         variable, value = pending.popleft()
         if variable in values and variable not in growing:
-            read, before = list(cells(value)), len(values[variable])
+            read, before = list(data_variables(value)), len(values[variable])
             for row in product(*(list(values[each]) for each in read)):
                 if isinstance(result := substitution(dict(zip(read, row, strict=True)))(value), Const):
-                    values[variable] |= {result} if size_of(result.value) < _LARGEST else set()
+                    values[variable] |= {result} if size_of(result.value) < _MAX_VALUE_SIZE else set()
                 if len(values[variable]) > _FEW_VALUES:
-                    growing |= _reached_from([variable], readers) - open_
+                    growing |= _reached_from([variable], readers) - from_inputs
                     break
             if len(values[variable]) > before:
                 pending += readers[variable]
@@ -150,11 +161,11 @@ def _closed_sets(network: Network) -> tuple[dict[Variable, set[Const]], set[Vari
 
 
 def _clusters(network: Network, growing: set[Variable]) -> list[list[Variable]]:
-    """The growing variables, each with those that it is computed from or compared with."""
+    """Groups each `growing` variable with those that it is computed from or compared with."""
     related: dict[Variable, set[Variable]] = defaultdict(set)
     for transition in network.transitions if growing else ():
-        groups = [cells(value) | {variable} for variable, value in transition.updates.items() if variable.data]
-        for group in (*groups, *map(cells, atoms(transition.guard))):
+        groups = [data_variables(value) | {variable} for variable, value in transition.updates.items() if variable.data]
+        for group in (*groups, *map(data_variables, atoms(transition.guard))):
             for variable in group:
                 related[variable] |= group
     clusters, done = [], set[Variable]()
@@ -172,8 +183,8 @@ def _clusters(network: Network, growing: set[Variable]) -> list[list[Variable]]:
 _Row = tuple[Const | None, ...]
 
 
-class _Walk:
-    """Follows a few variables along each thread's own steps, which is enough to see where a counted loop stops."""
+class _FlowSensitiveValues:
+    """Tracks the values of a few variables along each thread, which is enough to see where a counted loop stops."""
 
     def __init__(self, network: Network, cluster: list[Variable], few: Mapping[Variable, set[Const]]) -> None:
         self._network, self._cluster, self._concurrency = network, cluster, Concurrency(network)
@@ -201,8 +212,11 @@ class _Walk:
         return {variable: found for variable, found in self._found.items() if variable in wanted}
 
     def _filled(self, transition: Transition, row: _Row) -> Iterable[_Row]:
-        """What another thread has written is unknown here. If it can only be one of a few values, each is tried."""
-        read = frozenset().union(*map(cells, transition.expressions))
+        """Yields the row with each possible value for the variables that are unknown in it but have few values.
+
+        A value that another thread has written is unknown in this thread's row.
+        """
+        read = frozenset().union(*map(data_variables, transition.expressions))
         if read.isdisjoint(self._cluster):
             return [row]
         choices = [
@@ -227,7 +241,7 @@ class _Walk:
                     isinstance(value, Const)
                     and not is_blank(transition.updates[variable])
                     and len(found) <= MOST_VALUES
-                    and size_of(value.value) < _LARGEST
+                    and size_of(value.value) < _MAX_VALUE_SIZE
                 ):
                     found.add(value)
                     after[index] = value

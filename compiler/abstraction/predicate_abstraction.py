@@ -1,10 +1,10 @@
-"""Replaces data by what is known of it: exact values, and predicates that are true, false or unknown.
+"""Predicate abstraction: replaces data by exact values, and by predicates that are true, false or unknown.
 
     x := input; guard x < 10     ->     (x < 10) := unknown; guard (x < 10) is not false: (x < 10) := true
 
 Each transition becomes one transition, enabled unless the facts refute its guard. So every run of the network is a run
-of its abstraction, and the pass preserves what holds on all runs. A predicate stays unknown until a guard asks about
-it, so that an input with many fields does not multiply the states.
+of its abstraction, and the pass preserves what holds on all runs. A predicate stays unknown until a guard tests it, so
+that an input with many fields does not multiply the states.
 """
 
 from collections.abc import Iterable
@@ -28,24 +28,27 @@ from bpelc.compiler.ir.expressions import (
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.records import replace
 
-from .atoms import atoms, cells, split_conjunction
+from .atoms import atoms, data_variables, split_conjunction
 from .facts import NO, TRUTH, UNKNOWN, Fact, Facts
 from .precision import Precision, is_blank, reached_by_inputs
 from .theory import Theory
 
-_MOST_SETTLED = 7
+_MOST_SPLIT_PREDICATES = 7
 
 
 @dataclass(frozen=True)
 class Abstraction:
-    """Each transition of the finite `network` has its `origin` in the one with data."""
+    """A finite `network` and its abstract variables. Each transition's `origin` is in the network with data."""
 
     network: Network
     facts: Facts
 
 
 def abstract(network: Network, precision: Precision, theory: Theory, forget: bool) -> Abstraction:
-    """With `forget`, a fact becomes unknown when a variable in it is dead."""
+    """Returns the abstraction of a network at a given precision.
+
+    `forget`: reset a fact to unknown when one of its variables is dead.
+    """
     facts = Facts(precision, theory)
     liveness = Liveness(network) if forget and facts.all else None
     transitions = (_abstracted(transition, facts, liveness) for transition in _split(network, precision, theory))
@@ -62,12 +65,17 @@ def abstract(network: Network, precision: Precision, theory: Theory, forget: boo
 
 
 def with_facts(network: Network, theory: Theory) -> Network:
-    """The network with its data, and beside that the predicates on the values that come from outside.
+    """Returns the network with its data, plus facts for the predicates on values that come from inputs.
 
-    Whoever runs it without knowing those values then sticks to each guess about them.
+    A simulation that leaves the inputs unknown then decides each test on them consistently.
     """
-    open_ = reached_by_inputs(network)
-    tests = (atom for transition in network.transitions for atom in atoms(transition.guard) if cells(atom) <= open_)
+    from_inputs = reached_by_inputs(network)
+    tests = (
+        atom
+        for transition in network.transitions
+        for atom in atoms(transition.guard)
+        if data_variables(atom) <= from_inputs
+    )
     precision = Precision({}, ()).with_predicates(tests)
     if not precision.predicates:
         return network
@@ -81,13 +89,19 @@ def with_facts(network: Network, theory: Theory) -> Network:
     return replace(network, variables=variables, transitions=transitions)
 
 
-def _settled(transition: Transition, predicates: Iterable[Expr], theory: Theory) -> list[Transition]:
-    """One transition for each way in which its inputs can make the predicates turn out."""
+def _split_on_inputs(transition: Transition, predicates: Iterable[Expr], theory: Theory) -> list[Transition]:
+    """Splits a transition into one for each combination of truth values that its inputs can give the predicates."""
     changed = (
-        substitution(transition.updates)(each) for each in predicates if not cells(each).isdisjoint(transition.updates)
+        substitution(transition.updates)(each)
+        for each in predicates
+        if not data_variables(each).isdisjoint(transition.updates)
     )
-    tests = [each for each in changed if has_data(each) and not cells(each)][:_MOST_SETTLED]
-    rows = theory.solver.combinations(TRUE, [(test, TRUTH) for test in tests], 2**_MOST_SETTLED) if tests else None
+    tests = [each for each in changed if has_data(each) and not data_variables(each)][:_MOST_SPLIT_PREDICATES]
+    rows = (
+        theory.solver.combinations(TRUE, [(test, TRUTH) for test in tests], 2**_MOST_SPLIT_PREDICATES)
+        if tests
+        else None
+    )
     cases = (
         and_(*(test if code == 1 else not_(test) for test, code in zip(tests, row, strict=True)))
         for row in sorted(rows or ())
@@ -98,19 +112,22 @@ def _settled(transition: Transition, predicates: Iterable[Expr], theory: Theory)
 def _split(network: Network, precision: Precision, theory: Theory) -> list[Transition]:
     transitions = list(network.transitions)
     if precision.eager:
-        transitions = [case for each in transitions for case in _settled(each, precision.predicates, theory)]
+        transitions = [case for each in transitions for case in _split_on_inputs(each, precision.predicates, theory)]
     for predicate in precision.splits:
         cases = {True: (predicate, not_(predicate)), False: (TRUE,)}
         transitions = [
             replace(each, guard=and_(each.guard, case))
             for each in transitions
-            for case in cases[any(cells(expr) & cells(predicate) for expr in each.expressions) and not each.is_observer]
+            for case in cases[
+                any(data_variables(expr) & data_variables(predicate) for expr in each.expressions)
+                and not each.is_observer
+            ]
         ]
     return transitions
 
 
 def _independent(conditions: list[Expr]) -> list[Expr]:
-    """Groups the conditions that share data, and gives the conjunction of each group."""
+    """Groups the conditions that share data, and returns the conjunction of each group."""
     groups: list[tuple[set[Leaf], list[Expr]]] = []
     for condition in conditions:
         read = set(filter(is_data, leaves(condition)))
@@ -133,10 +150,10 @@ def _abstracted(transition: Transition, facts: Facts, liveness: Liveness | None)
     updates = {variable: value for variable, value in transition.updates.items() if not variable.data}
     if guard != FALSE and not transition.is_observer:
         changed = facts.about(variable for variable in transition.updates if variable.data)
-        learnt = [fact for test in tests for fact in _taught_by(test, facts)]
+        learnt = [fact for test in tests for fact in _updated_by(test, facts)]
         dying = facts.about(liveness.dying(transition)) if liveness else []
         for fact in dict.fromkeys((*changed, *learnt, *dying)):
-            if liveness and not liveness.survive(transition, cells(fact.subject)):
+            if liveness and not liveness.survive(transition, data_variables(fact.subject)):
                 if fact in dying or fact in changed:
                     updates[fact.variable] = UNKNOWN
             elif (code := _after(fact, transition, tests, facts)) is not fact.variable:
@@ -144,20 +161,28 @@ def _abstracted(transition: Transition, facts: Facts, liveness: Liveness | None)
     return replace(transition, guard=guard, updates=updates, origin=transition)
 
 
-def _taught_by(test: Expr, facts: Facts) -> list[Fact]:
-    """Where the test is itself a predicate, it need not be spelt out in others on the same variables: they follow."""
-    related = [fact for fact in facts.related(cells(test)) if facts.is_open(fact)]
+def _updated_by(test: Expr, facts: Facts) -> list[Fact]:
+    """Returns the predicates to update when a test has passed.
+
+    If the test is itself a predicate, the others on the same variables are left out, since they follow from it.
+    """
+    related = [fact for fact in facts.related(data_variables(test)) if facts.is_open(fact)]
     own = set(atoms(test))
     if len(own) == 1 and any(fact.subject in own for fact in related):
-        return [fact for fact in related if fact.subject in own or cells(fact.subject) != cells(test)]
+        return [fact for fact in related if fact.subject in own or data_variables(fact.subject) != data_variables(test)]
     return related
 
 
 def _after(fact: Fact, transition: Transition, tests: list[Expr], facts: Facts) -> Expr:
-    changed: dict[Variable, Expr] = {cell: transition.updates.get(cell, cell) for cell in cells(fact.subject)}
+    """Returns the code of a fact after a transition whose `tests` have passed."""
+    changed: dict[Variable, Expr] = {
+        variable: transition.updates.get(variable, variable) for variable in data_variables(fact.subject)
+    }
     if any(map(is_blank, changed.values())):
         return UNKNOWN
     term = substitution(changed)(fact.subject)
-    near = set(filter(is_data, leaves(term))).union(*(cells(each.subject) for each in facts.related(cells(term))))
+    near = set(filter(is_data, leaves(term))).union(
+        *(data_variables(each.subject) for each in facts.related(data_variables(term)))
+    )
     given = and_(*(test for test in tests if near & leaves(test))) if facts.is_open(fact) else TRUE
     return facts.code(term, fact.values, given)

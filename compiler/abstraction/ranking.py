@@ -1,4 +1,4 @@
-"""Whether a run that ends in a loop can go round it for ever."""
+"""Termination and non-termination of the loop of a lasso: ranking functions, and inputs that repeat it for ever."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from bpelc.compiler.ir.expressions import (
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.records import replace
 
-from .atoms import atoms, cells, only_cells
+from .atoms import atoms, data_variables, reads_only_data
 from .replay import FeasibleRun, Replay, check_feasibility
 from .theory import Theory
 
@@ -32,42 +32,49 @@ _LEAST_FALL = const(Fraction(1, 10**6))
 
 @dataclass(frozen=True)
 class Ranking:
-    """A quantity. No run lets it fall for ever, never rise, and yet be seen again and again not to be negative.
+    """A candidate ranking function, `quantity`, over the data.
 
-    A `premise` is what is known of the data before a step.
+    No run can decrease it infinitely often, never increase it, and yet find it non-negative infinitely often. In the
+    methods, `premise` is what is known of the data before the transition.
     """
 
     quantity: Expr
     theory: Theory
 
     def after(self, step: Transition) -> Expr:
+        """Returns the quantity after a transition, in terms of the values before it."""
         return substitution(step.updates)(self.quantity)
 
     def may_rise(self, step: Transition, premise: Expr = TRUE) -> bool:
+        """Tells whether the solver fails to prove that the transition never increases the quantity."""
         after = self.after(step)
         return after != self.quantity and not self.theory.solver.implies(
             and_(premise, step.guard), le(after, self.quantity)
         )
 
     def falls(self, step: Transition, premise: Expr = TRUE) -> bool:
+        """Tells whether the transition surely decreases the quantity by at least a fixed amount."""
         after = self.after(step)
         fall = le(apply("+", after, _LEAST_FALL), self.quantity)
         return after != self.quantity and self.theory.solver.implies(and_(premise, step.guard), fall)
 
     def is_bounded(self, step: Transition, premise: Expr = TRUE) -> bool:
-        touches = cells(step.guard) & cells(self.quantity) or self.after(step) != self.quantity
+        """Tells whether the transition tests or changes the quantity, and fires only where that is not negative."""
+        touches = data_variables(step.guard) & data_variables(self.quantity) or self.after(step) != self.quantity
         return bool(touches) and self.theory.solver.implies(and_(premise, step.guard), le(ZERO, self.quantity))
 
 
 def candidates(steps: Iterable[Transition], theory: Theory) -> Iterator[Ranking]:
-    """The differences between what the guards compare."""
+    """Yields candidate ranking functions: the differences between the numbers that the guards compare."""
     compared = (operands_of(atom, "<") or operands_of(atom, "==") for step in steps for atom in atoms(step.guard))
     for pair in dict.fromkeys(pair for pair in compared if pair and pair[0].sort == "number"):
-        yield from (Ranking(each, theory) for each in (apply("-", *pair), apply("-", *pair[::-1])) if only_cells(each))
+        yield from (
+            Ranking(each, theory) for each in (apply("-", *pair), apply("-", *pair[::-1])) if reads_only_data(each)
+        )
 
 
 def ranking_for(loop: Sequence[Transition], theory: Theory) -> Ranking | None:
-    """One that shows that the loop cannot go on for ever."""
+    """Returns a ranking function that proves that the loop terminates, or None if no candidate does."""
     return next(
         (
             each
@@ -81,42 +88,44 @@ def ranking_for(loop: Sequence[Transition], theory: Theory) -> Ranking | None:
 def endless_run(
     network: Network, stem: Sequence[Transition], loop: Sequence[Transition], theory: Theory
 ) -> FeasibleRun | None:
-    """Inputs for the stem and one round of a loop that can then go on for ever, if that can be shown.
+    """Returns inputs for the stem and one round of the loop, if the loop can then provably repeat for ever.
 
-    It can if a round leaves the data that it tests as it was, or if any round that can be made allows another.
+    It can if a round leaves the data that it tests unchanged, or if every feasible round allows another.
     """
     replay = Replay(network, stem)
     before = dict(replay.values)
     replay.extend(loop)
     condition, effect = _one_round(replay.steps[len(stem) :])
-    tested = set(cells(condition))
-    while more := {cell for each in tested for cell in cells(effect.get(each, each))} - tested:
+    tested = set(data_variables(condition))
+    while more := {variable for each in tested for variable in data_variables(effect.get(each, each))} - tested:
         tested |= more
     verdict = check_feasibility(
-        replay, theory, [eq(replay.values[cell], before[cell]) for cell in network.variables if cell in tested]
+        replay,
+        theory,
+        [eq(replay.values[variable], before[variable]) for variable in network.variables if variable in tested],
     )
     if isinstance(verdict, FeasibleRun):
         return verdict
     again = substitution(effect)(Rewriter(lambda expr: replace(expr) if isinstance(expr, Fresh) else None)(condition))
     first = check_feasibility(replay, theory)
     if isinstance(first, FeasibleRun) and not any(
-        isinstance(leaf, Fresh) for cell in tested for leaf in _read(effect, cell)
+        isinstance(leaf, Fresh) for variable in tested for leaf in _read(effect, variable)
     ):
         return first if theory.solver.always_possible(condition, again) else None
     return None
 
 
-def _read(effect: dict[Variable, Expr], cell: Variable) -> frozenset[Expr]:
-    return leaves(effect.get(cell, cell))
+def _read(effect: dict[Variable, Expr], variable: Variable) -> frozenset[Expr]:
+    return leaves(effect.get(variable, variable))
 
 
 def _one_round(steps: Sequence[Transition]) -> tuple[Expr, dict[Variable, Expr]]:
-    """What a round asks of the data before it and of its inputs, and what it leaves behind."""
+    """Returns a round's precondition on the data and the inputs, and the values that it assigns."""
     condition: Expr = TRUE
     effect: dict[Variable, Expr] = {}
     for step in steps:
         own = step.rewritten(Rewriter(lambda expr: replace(expr) if isinstance(expr, Fresh) else None))
         current = substitution(dict(effect))
         condition = and_(condition, current(own.guard))
-        effect |= {cell: current(value) for cell, value in own.updates.items() if cell.data}
+        effect |= {variable: current(value) for variable, value in own.updates.items() if variable.data}
     return condition, effect

@@ -1,4 +1,4 @@
-"""From a spurious trace to an abstraction that no longer has it."""
+"""Abstraction refinement: finds the values and predicates that rule out a spurious counterexample."""
 
 from collections.abc import Iterator
 
@@ -18,38 +18,46 @@ from bpelc.compiler.ir.expressions import (
 from bpelc.compiler.ir.network import Network
 from bpelc.compiler.records import replace
 
-from .atoms import atoms, cells, normalised, only_cells, split_conjunction
+from .atoms import atoms, data_variables, normalised, reads_only_data, split_conjunction
 from .precision import MOST_VALUES, Precision, copied_constants, in_order, is_blank
 from .replay import Replay, SpuriousRun
 
 _MOST_NEW = 24
-_LARGEST = 40
+_MOST_LEAVES = 40
 
 
 def refine(precision: Precision, replay: Replay, spurious: SpuriousRun) -> Precision:
-    """Tries the cheapest remedy first. Returns the same precision if none adds anything."""
+    """Returns a precision that tracks more of what makes the run spurious, or the same if nothing is found.
+
+    The cheapest kind of refinement is tried first.
+    """
     needs = list(_preconditions(replay, spurious))
-    relevant = {cell for conditions in needs for condition in conditions for cell in cells(condition)}
+    relevant = {variable for conditions in needs for condition in conditions for variable in data_variables(condition)}
     refined = _with_values(precision, replay, relevant)
     computed = any(
-        operands_of(step.updates.get(cell, cell), sign) for step in replay.steps for cell in relevant for sign in "+-"
+        operands_of(step.updates.get(variable, variable), sign)
+        for step in replay.steps
+        for variable in relevant
+        for sign in "+-"
     )
     if refined == precision and FALSE in replay.conditions and not computed:  # Constants alone rule the trace out.
         known = copied_constants(replay.network).items()
-        more = {cell: values for cell, values in known if cell in relevant and cell not in precision.values}
+        more = {
+            variable: values for variable, values in known if variable in relevant and variable not in precision.values
+        }
         refined = replace(precision, constants={**precision.constants, **more})
     if refined != precision:
         return refined
     # A variable with too many values for a table is better off with predicates.
-    exact = {cell: values for cell, values in precision.values.items() if cell not in relevant}
+    exact = {variable: values for variable, values in precision.values.items() if variable not in relevant}
     found = [atom for conditions in needs for condition in conditions for atom in atoms(condition)]
-    remedies = (
+    candidate_sets = (
         [each for atom in found for each in (atom, *(_orderings(atom) if computed else ()))],
         list(_equations(replay, relevant)),
-        [and_(*filter(only_cells, conditions)) for conditions in needs],
+        [and_(*filter(reads_only_data, conditions)) for conditions in needs],
     )
     for base in (precision, replace(precision, values=exact)):
-        for candidates in remedies:
+        for candidates in candidate_sets:
             refined = base.with_predicates(candidates)
             if refined.predicates != precision.predicates:
                 return replace(refined, predicates=refined.predicates[: len(precision.predicates) + _MOST_NEW])
@@ -57,12 +65,12 @@ def refine(precision: Precision, replay: Replay, spurious: SpuriousRun) -> Preci
 
 
 def preimages(network: Network, precision: Precision) -> list[Expr]:
-    """What each predicate comes to before each step that changes it."""
+    """Returns the atoms of each predicate's weakest precondition under each transition that changes it."""
     earlier = (
         substitution(step.updates)(each)
         for step in network.transitions
         for each in precision.predicates
-        if not cells(each).isdisjoint(step.updates)
+        if not data_variables(each).isdisjoint(step.updates)
     )
     return list(dict.fromkeys(atom for each in earlier for atom in atoms(each)))[
         : len(precision.predicates) + _MOST_NEW
@@ -70,40 +78,43 @@ def preimages(network: Network, precision: Precision) -> list[Expr]:
 
 
 def _preconditions(replay: Replay, spurious: SpuriousRun) -> Iterator[list[Expr]]:
-    """Backwards along the trace: what must hold before each step for the clashing guards after it to pass."""
+    """Yields, backwards along the trace, what must hold before each step for the conflicting guards to pass."""
     conditions: list[Expr] = []
     for index in range(min(max(spurious.steps), len(replay.steps) - 1), -1, -1):
         step = replay.steps[index]
-        before = substitution({cell: value for cell, value in step.updates.items() if cell.data})
+        before = substitution({variable: value for variable, value in step.updates.items() if variable.data})
         earlier = [*(split_conjunction(step.guard) if index in spurious.steps else []), *map(before, conditions)]
-        earlier = [normalised(each) for each in earlier if cells(each) and len(leaves(each)) <= _LARGEST]
+        earlier = [normalised(each) for each in earlier if data_variables(each) and len(leaves(each)) <= _MOST_LEAVES]
         if earlier != conditions:
             conditions = list(dict.fromkeys(earlier))
             yield conditions
 
 
 def _with_values(precision: Precision, replay: Replay, relevant: set[Variable]) -> Precision:
-    values = {cell: set(listed) for cell, listed in precision.values.items()}
+    """Adds to the exactly tracked variables the values that the trace writes to them."""
+    values = {variable: set(listed) for variable, listed in precision.values.items()}
     for written in replay.written:
-        for cell, value in written.items():
-            if cell in values and cell in relevant and isinstance(value, Const) and not is_blank(value):
-                values[cell] |= {value} if len(values[cell]) < MOST_VALUES else set()
-    return replace(precision, values={cell: in_order(listed) for cell, listed in values.items()})
+        for variable, value in written.items():
+            if variable in values and variable in relevant and isinstance(value, Const) and not is_blank(value):
+                values[variable] |= {value} if len(values[variable]) < MOST_VALUES else set()
+    return replace(precision, values={variable: in_order(listed) for variable, listed in values.items()})
 
 
 def _orderings(atom: Expr) -> Iterator[Expr]:
-    """With `i == n` come `i < n` and `n < i`: one of them is often what a loop keeps true."""
+    """Yields `i < n` and `n < i` for an atom `i == n`. One of them is often a loop invariant."""
     sides = operands_of(atom, "==")
     if sides and sides[0].sort == "number" and not any(operands_of(side, "mod") for side in sides):
         yield from (*atoms(lt(*sides)), *atoms(lt(*sides[::-1])))
 
 
 def _equations(replay: Replay, relevant: set[Variable]) -> Iterator[Expr]:
-    """What the assignments on the trace establish, also between variables that are computed from one input."""
+    """Yields the equations that the trace's assignments establish, also between variables made from one input."""
     for step in replay.steps:
-        written = {cell: value for cell, value in step.updates.items() if cell in relevant and not is_blank(value)}
-        holders: dict[Expr, Expr] = {value: cell for cell, value in written.items() if isinstance(value, Fresh)}
-        for cell, value in written.items():
-            if not cells(value) & step.updates.keys():
-                equation = eq(cell, substitution(holders)(value))
+        written = {
+            variable: value for variable, value in step.updates.items() if variable in relevant and not is_blank(value)
+        }
+        holders: dict[Expr, Expr] = {value: variable for variable, value in written.items() if isinstance(value, Fresh)}
+        for variable, value in written.items():
+            if not data_variables(value) & step.updates.keys():
+                equation = eq(variable, substitution(holders)(value))
                 yield from [] if isinstance(equation, Const) else [normalised(equation)]

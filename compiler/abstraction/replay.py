@@ -1,4 +1,4 @@
-"""Replays a trace of the abstraction on the network with data, and asks whether any inputs drive it."""
+"""Checks whether an abstract counterexample is feasible, by symbolic execution on the network with data."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -27,10 +27,14 @@ from .theory import Theory
 
 
 class Replay:
-    """A run, executed with symbols for its inputs. Its control is concrete throughout.
+    """A trace executed with symbols for its inputs. Locations and finite variables stay concrete throughout.
 
-    `steps` are its transitions with all control resolved, `conditions` what each one's guard asks of the inputs, and
-    `written` what each one stores. It stops at a step that cannot be taken whatever the inputs are.
+    Execution stops at a step that no inputs allow. These lists have an entry for each step:
+
+    `steps`: the transition, with locations and finite variables replaced by their values.
+    `conditions`: its guard as a condition on the inputs. Together these are the path condition.
+    `written`: the values that it assigns.
+    `chosen`: the new symbol for each input that it reads.
     """
 
     def __init__(self, network: Network, trace: Sequence[Transition] = ()) -> None:
@@ -49,7 +53,7 @@ class Replay:
                 self._fire(transition)
 
     def holds(self, condition: Expr) -> bool:
-        """For a condition on control alone."""
+        """Evaluates a condition on locations and finite variables in the current state."""
         return Rewriter(self._control)(condition) == TRUE
 
     def _control(self, expr: Expr) -> Expr | None:
@@ -77,7 +81,13 @@ class Replay:
 
 @dataclass(frozen=True)
 class FeasibleRun:
-    """The inputs that each step needs, by name, and the unknown values that the run depends on."""
+    """The concrete values under which a trace can be executed.
+
+    `inputs`: for each step, the inputs that it needs, by name.
+    `unknowns`: the names of the values that the run depends on but the model cannot compute.
+    `written`: for each step, the symbolic values that it assigns.
+    `answer`: the solution of the path condition.
+    """
 
     inputs: list[dict[str, Value]]
     unknowns: list[str]
@@ -89,7 +99,7 @@ class FeasibleRun:
 
     @cached_property
     def stored(self) -> list[dict[str, Value]]:
-        """By name, the data that each step stores, as far as those inputs settle it."""
+        """For each step, the data values that it assigns, by name, as far as the inputs determine them."""
         settled = substitution(self.answer)
         steps = (
             ((v, settled(value)) for v, value in each.items() if v.data and not is_blank(value))
@@ -100,19 +110,22 @@ class FeasibleRun:
 
 @dataclass(frozen=True)
 class SpuriousRun:
-    """The guards of these steps cannot all hold."""
+    """A trace that no inputs allow. `steps` are the indices of steps whose guards cannot all hold."""
 
     steps: list[int]
 
 
 def check_feasibility(replay: Replay, theory: Theory, also: Sequence[Expr] = ()) -> FeasibleRun | SpuriousRun:
-    """`also` are further conditions on the inputs. Raises `UndecidedError` where the solver cannot tell."""
+    """Solves a replay's path condition, together with the further conditions in `also`.
+
+    Raises `UndecidedError` if the solver cannot tell.
+    """
     conditions = [*replay.conditions, *also]
     if FALSE in conditions:
         return SpuriousRun([conditions.index(FALSE)])
     asked = [index for index, condition in enumerate(conditions) if condition != TRUE]
-    open_ = [conditions[index] for index in asked]
-    answer = theory.solver.solve(open_) if (sampled := sampled_solution(open_)) is None else sampled
+    nontrivial = [conditions[index] for index in asked]
+    answer = theory.solver.solve(nontrivial) if (sampled := sampled_solution(nontrivial)) is None else sampled
     if isinstance(answer, list):
         return SpuriousRun([asked[index] for index in answer])
     inputs = [

@@ -1,4 +1,7 @@
-"""Decides conditions on values that are only compared with constants, by trying a sample from each range."""
+"""Decides simple conditions without the solver, by trying one value from each interval between their constants.
+
+This works for conditions in which variables and inputs are only compared with constants.
+"""
 
 import math
 from collections import defaultdict
@@ -29,33 +32,36 @@ _MOST_SAMPLES = 200
 
 
 def samples(
-    conditions: Sequence[Expr], whole: frozenset[Variable], numbers: Sequence[int] = ()
+    conditions: Sequence[Expr], integers: frozenset[Variable], numbers: Sequence[int] = ()
 ) -> list[dict[Leaf, Const]] | None:
-    """Enough values to make the conditions come out in every possible way; None if that takes a solver.
+    """Returns valuations that give the conditions every possible combination of truth values.
 
-    The `numbers` are among them.
+    The result is None if the conditions need the solver.
+
+    `integers`: the variables that hold only integers.
+    `numbers`: further numbers to include among the samples.
     """
-    marks: dict[Leaf, set[Value]] = {}
+    constants: dict[Leaf, set[Value]] = {}
     for each in subexpressions(conditions):
         if isinstance(each, Leaf):
-            marks[each] = set(numbers if each.sort == "number" else ())
+            constants[each] = set(numbers if each.sort == "number" else ())
         elif isinstance(each, Op) and each.operator not in ("not", "and", "or"):
             match each.operator, each.operands:
-                case "==" | "<", (Variable() | Fresh() as leaf, Const() as mark) | (
-                    Const() as mark,
+                case "==" | "<", (Variable() | Fresh() as leaf, Const() as constant) | (
+                    Const() as constant,
                     Variable() | Fresh() as leaf,
                 ):
-                    marks[leaf].add(mark.value)
+                    constants[leaf].add(constant.value)
                 case _:
                     return None
-    choices = [_samples_of(leaf, found, leaf in whole) for leaf, found in marks.items()]
+    choices = [_samples_of(leaf, found, leaf in integers) for leaf, found in constants.items()]
     if math.prod(map(len, choices)) > _MOST_SAMPLES:
         return None
-    return [dict(zip(marks, row, strict=True)) for row in product(*choices)]
+    return [dict(zip(constants, row, strict=True)) for row in product(*choices)]
 
 
 def sampled_solution(conditions: Sequence[Expr]) -> dict[Leaf, Const] | None:
-    """Plain values for the inputs that make all the conditions true. None if there are none, or that takes a solver."""
+    """Returns simple input values that satisfy all conditions, or None if there are none or it takes a solver."""
     about: dict[Leaf, list[Expr]] = defaultdict(list)
     for condition in (part for each in conditions for part in split_conjunction(each)):
         if len(leaves(condition)) != 1:
@@ -63,7 +69,7 @@ def sampled_solution(conditions: Sequence[Expr]) -> dict[Leaf, Const] | None:
         about[next(iter(leaves(condition)))].append(condition)
     found: dict[Leaf, Const] = {}
     for leaf, own in about.items():
-        tried = sorted(samples(own, frozenset(), [0]) or (), key=lambda each: _strangeness(each[leaf].value))
+        tried = sorted(samples(own, frozenset(), [0]) or (), key=lambda each: _simplest_first(each[leaf].value))
         fitting = next((each for each in tried if substitution(each)(and_(*own)) == TRUE), None)
         if fitting is None:
             return None
@@ -71,26 +77,27 @@ def sampled_solution(conditions: Sequence[Expr]) -> dict[Leaf, Const] | None:
     return found
 
 
-def _strangeness(value: Value) -> tuple[bool, Fraction, bool]:
+def _simplest_first(value: Value) -> tuple[bool, Fraction, bool]:
+    """Returns a sort key that prefers integers, then small numbers, then positive ones."""
     number = Fraction(0 if isinstance(value, str) else value)
     return number.denominator != 1, abs(number), number < 0
 
 
-def _samples_of(leaf: Leaf, marks: set[Value], whole: bool) -> list[Const]:
+def _samples_of(leaf: Leaf, constants: set[Value], is_integer: bool) -> list[Const]:
     domain = leaf.domain if isinstance(leaf, Fresh) else None
     listed = (domain.values or (("true", "false") if domain.kind == "boolean" else ())) if domain else ()
     found: list[Value]
     if leaf.sort == "bool":
         found = [True, False]
     elif leaf.sort == "text":
-        texts = sorted(map(str, marks))
+        texts = sorted(map(str, constants))
         found = [*listed] or [*texts, "other" if "other" not in texts else "".join(texts) + "?"]
     elif listed:
         found = [*map(parse_number, listed)]
     else:
         ends = (end for end in (domain.low, domain.high) if end is not None) if domain else ()
-        points = sorted({*(Fraction(mark) for mark in marks), *ends} or {Fraction(0)})
-        if whole or (domain and domain.kind == "integer"):
+        points = sorted({*(Fraction(constant) for constant in constants), *ends} or {Fraction(0)})
+        if is_integer or (domain and domain.kind == "integer"):
             found = [*sorted({math.floor(point) + step for point in points for step in (-1, 0, 1)})]
         else:
             found = [points[0] - 1, *points, *((low + high) / 2 for low, high in pairwise(points)), points[-1] + 1]

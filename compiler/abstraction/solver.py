@@ -1,7 +1,7 @@
-"""The only module that talks to Z3. It is imported when a run first needs it.
+"""The interface to the SMT solver Z3. No other module uses Z3, and this one is imported only when a run needs it.
 
-Operators that Z3 lacks or is slow at are uninterpreted. That lets it find more solutions than there are, never fewer,
-so "unsatisfiable" can be trusted, and a solution is checked by evaluating it.
+Operators that Z3 lacks or is slow at are uninterpreted functions. That lets it find more solutions than there are,
+never fewer, so "unsatisfiable" can be trusted, and a solution is checked by evaluating it.
 """
 
 import re
@@ -40,7 +40,7 @@ from .errors import UndecidedError
 # Z3's own measure of work, which unlike time gives the same answers on every machine. The time limit is a backstop.
 _EFFORT = 2_000_000
 _MILLISECONDS = 5000
-_REPAIRS = 8
+_MOST_LEMMA_ROUNDS = 8
 _ESCAPE = re.compile(r"\\u\{([0-9a-fA-F]+)\}")
 _INTERPRETED: dict[str, Any] = {
     "not": z3.Not, "and": z3.And, "or": z3.Or, "ite": z3.If,
@@ -65,7 +65,7 @@ def _quotient(left: Any, right: Any) -> Any:
 
 
 def _remainder(left: Any, right: Any) -> Any:
-    """XPath's, which has the sign of the dividend."""
+    """Returns XPath's `mod`, whose result has the sign of the dividend."""
     if z3.is_int(left) and z3.is_int(right):
         return z3.If(right == 0, left, z3.If(left >= 0, left % right, -((-left) % right)))
     quotient = _quotient(left, right)
@@ -73,7 +73,7 @@ def _remainder(left: Any, right: Any) -> Any:
 
 
 def _text(value: Any) -> str:
-    """A string of a model, which Z3 may give in pieces."""
+    """Converts a string value of a Z3 model, which may come in pieces, to a Python string."""
     if z3.is_string_value(value):
         return _ESCAPE.sub(lambda match: chr(int(match.group(1), 16)), value.as_string())
     if value.decl().name() == "str.++":
@@ -84,7 +84,7 @@ def _text(value: Any) -> str:
 
 
 def _first_true(model: Any, tests: list[Any]) -> int:
-    """Counting from 1; 0 if none is."""
+    """Returns the position, counted from 1, of the first test that is true in the model, or 0 if none is."""
     for number, test in enumerate(tests, 1):
         truth = z3.Z3_get_bool_value(test.ctx_ref(), (value := model.eval(test, True)).as_ast())
         if truth == z3.Z3_L_UNDEF:
@@ -99,15 +99,15 @@ def _any_of(tests: list[Any]) -> Any:
     return z3.BoolRef(z3.Z3_mk_or(tests[0].ctx_ref(), len(tests), array), tests[0].ctx)
 
 
-def _looks_into_text(expressions: list[Expr]) -> bool:
+def _has_string_operations(expressions: list[Expr]) -> bool:
     operations = (
         each for each in subexpressions(expressions) if isinstance(each, Op) and each.operator not in ("==", "ite")
     )
     return any(part.sort == "text" for each in operations for part in (each, *each.operands))
 
 
-def _plainer(values: dict[Leaf, Const], goal: Expr) -> dict[Leaf, Const]:
-    """Z3's strings are arbitrary; one that occurs in the process tells a reader more."""
+def _with_readable_strings(values: dict[Leaf, Const], goal: Expr) -> dict[Leaf, Const]:
+    """Replaces Z3's arbitrary strings by constants from the goal where that stays true, which tells a reader more."""
     texts = [each for each in subexpressions([goal]) if isinstance(each, Const) and each.sort == "text"]
     for leaf in (leaf for leaf in values if leaf.sort == "text"):
         trials = (values | {leaf: text} for text in dict.fromkeys((*texts[:30], const("other"))))
@@ -119,19 +119,20 @@ _INTERPRETED |= {"floor": _floor, "/": _quotient, "mod": _remainder}
 
 
 class Solver:
-    """`whole` are the variables that only ever hold integers.
+    """Answers satisfiability questions about the IR's expressions.
 
-    With `texts_are_tokens`, texts can only be compared, which Z3 does far faster than working with strings.
+    `integers`: the variables that hold only integers.
+    `texts_are_tokens`: encode strings as integers. They can then only be compared, which Z3 does far faster.
     """
 
-    def __init__(self, whole: frozenset[Variable], texts_are_tokens: bool = False) -> None:
-        self._whole = whole
+    def __init__(self, integers: frozenset[Variable], texts_are_tokens: bool = False) -> None:
+        self._integers = integers
         self._tokens: dict[str, int] | None = {} if texts_are_tokens else None
         self._terms: dict[Expr, Any] = {}
 
     @cached_property
     def _of_tokens(self) -> "Solver":
-        return Solver(self._whole, texts_are_tokens=True)
+        return Solver(self._integers, texts_are_tokens=True)
 
     def _term(self, expr: Expr) -> Any:
         if expr not in self._terms:
@@ -149,8 +150,8 @@ class Solver:
             case Const(value=number):
                 return z3.IntVal(number) if isinstance(number, int) else z3.RealVal(str(number))
             case Variable() | Location() | Fresh():
-                whole = isinstance(expr, Fresh) and expr.domain is not None and expr.domain.kind == "integer"
-                return z3.Const(f"x{len(self._terms)}", self._sort(expr, whole or expr in self._whole))
+                is_integer = isinstance(expr, Fresh) and expr.domain is not None and expr.domain.kind == "integer"
+                return z3.Const(f"x{len(self._terms)}", self._sort(expr, is_integer or expr in self._integers))
             case Named():
                 return self._term(expr.body)
             case Op():
@@ -163,15 +164,15 @@ class Solver:
                 )
         raise AssertionError(expr)
 
-    def _sort(self, expr: Expr, whole: bool) -> Any:
+    def _sort(self, expr: Expr, is_integer: bool) -> Any:
         if expr.sort == "number":
-            return z3.IntSort() if whole else z3.RealSort()
+            return z3.IntSort() if is_integer else z3.RealSort()
         if expr.sort == "bool":
             return z3.BoolSort()
         return z3.StringSort() if self._tokens is None else z3.IntSort()
 
     def _background(self, formulas: Sequence[Expr]) -> list[Any]:
-        """What is known of the inputs and of the conversions between numbers and text."""
+        """Returns axioms for the types of the inputs, and for the conversions between numbers and text."""
         inside = list(subexpressions(formulas))
         facts = [fits(each, each.domain) for each in inside if isinstance(each, Fresh) and each.domain]
         axioms = [self._term(fact) for fact in facts]
@@ -209,14 +210,14 @@ class Solver:
         raise UndecidedError
 
     def implies(self, premise: Expr, conclusion: Expr) -> bool:
-        """False also where Z3 cannot tell."""
+        """Tells whether Z3 can prove that the premise implies the conclusion."""
         try:
             return not self._check(self._session([premise, apply("not", conclusion)]))
         except UndecidedError:
             return False
 
     def always_possible(self, premise: Expr, goal: Expr) -> bool:
-        """Whether, in every state that meets the premise, some choice of the fresh values meets the goal."""
+        """Tells whether Z3 can prove that in every state that meets the premise, some inputs meet the goal."""
         chosen = [leaf for leaf in leaves(goal) if isinstance(leaf, Fresh)]
         allowed = and_(goal, *(fits(each, each.domain) for each in chosen if each.domain))
         failed = z3.Not(self._term(allowed))
@@ -228,18 +229,18 @@ class Solver:
     def combinations(
         self, given: Expr, subjects: Sequence[tuple[Expr, Sequence[Const]]], limit: int
     ) -> list[tuple[int, ...]] | None:
-        """Every way in which the subjects can take their listed values together: 1 for the first, 0 for none of them.
+        """Enumerates the combinations of listed values that the subjects can have while `given` holds.
 
-        None if there are more than `limit`, or if Z3 cannot tell.
+        In a combination, 1 stands for a subject's first value and 0 for none of them. The result is None if there are
+        more than `limit` combinations, or if Z3 cannot tell.
         """
-        if self._tokens is None and not _looks_into_text([given, *(subject for subject, _ in subjects)]):
+        if self._tokens is None and not _has_string_operations([given, *(subject for subject, _ in subjects)]):
             return self._of_tokens.combinations(given, subjects, limit)
         solver = self._session([given], [eq(subject, value) for subject, values in subjects for value in values])
         # Each subject has a test per value, and for none. Z3's Python layer is slow, so they are made only once.
         tests = [[self._term(eq(subject, value)) for value in values] for subject, values in subjects]
-        solver.set(
-            rlimit=_EFFORT // 20, timeout=_MILLISECONDS // 10
-        )  # There are many such questions, and none is vital.
+        # The limits are lower here: there are many such questions, and none is vital.
+        solver.set(rlimit=_EFFORT // 20, timeout=_MILLISECONDS // 10)
         differs = [[z3.Or(each), *map(z3.Not, each)] for each in tests]
         found: list[tuple[int, ...]] = []
         try:
@@ -254,11 +255,14 @@ class Solver:
         return found
 
     def solve(self, conditions: Sequence[Expr]) -> dict[Leaf, Const] | list[int]:
-        """Values that meet all the conditions, or else the indices of a few that cannot hold together."""
+        """Returns values that satisfy all conditions, or else the indices of an unsatisfiable core.
+
+        Raises `UndecidedError` if it finds neither.
+        """
         solver = self._session([], conditions)
         marks = [z3.Bool(f"condition{index}") for index in range(len(conditions))]
         solver.add(*(z3.Implies(mark, self._term(each)) for mark, each in zip(marks, conditions, strict=True)))
-        for _ in range(_REPAIRS):
+        for _ in range(_MOST_LEMMA_ROUNDS):
             if not self._check(solver, *marks):
                 return self._core(solver, marks)
             model = solver.model()
@@ -267,7 +271,7 @@ class Solver:
             for attempt in (values, values | self._numerals(model, inside)):
                 domains = (fits(each, each.domain) for each in attempt if isinstance(each, Fresh) and each.domain)
                 if substitution(attempt)(goal := and_(*conditions, *domains)) == TRUE:
-                    return _plainer(attempt, goal)
+                    return _with_readable_strings(attempt, goal)
             for each in inside:  # Teach Z3 what the uninterpreted operators really give for these operands.
                 if isinstance(each, Op) and each.operator not in _INTERPRETED:
                     operands = tuple(self._value(model, operand) for operand in each.operands)
@@ -275,7 +279,10 @@ class Solver:
         raise UndecidedError
 
     def _numerals(self, model: Any, inside: list[Expr]) -> dict[Leaf, Const]:
-        """Spells out the numbers that Z3 wants some texts to be."""
+        """Returns real numerals for the text inputs that the model's uninterpreted `parse` treats as numbers.
+
+        An input that the model treats as no number, but whose text is one, gets another text.
+        """
         spelt: dict[Leaf, Const] = {}
         for each in inside:
             if (

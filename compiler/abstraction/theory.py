@@ -1,4 +1,4 @@
-"""What is known of a network's data, and the way to the solver."""
+"""The solver context of a network: which variables are integers, a lazily loaded solver, and a cache of its answers."""
 
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 class Theory:
-    """For a sliced network. `answers` lets the rounds of a refinement share what the solver has said."""
+    """The solver context of a sliced network. `answers` is a cache that the rounds of refinement share."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -21,27 +21,29 @@ class Theory:
     def solver(self) -> "Solver":
         from .solver import Solver  # Loading Z3 takes longer than verifying a small process.
 
-        return Solver(self.whole)
+        return Solver(self.integers)
 
     @cached_property
-    def whole(self) -> frozenset[Variable]:
+    def integers(self) -> frozenset[Variable]:
         """The variables that only ever hold integers."""
-        whole = {variable for variable in self.network.variables if variable.sort == "number"}
+        integers = {variable for variable in self.network.variables if variable.sort == "number"}
         writes = [(v, value) for each in self.network.transitions for v, value in each.updates.items() if v.data]
-        while broken := {variable for variable, value in writes if variable in whole and not _is_whole(value, whole)}:
-            whole -= broken
-        return frozenset(whole)
+        while broken := {
+            variable for variable, value in writes if variable in integers and not _is_integer(value, integers)
+        }:
+            integers -= broken
+        return frozenset(integers)
 
 
-def _is_whole(expr: Expr, whole: set[Variable]) -> bool:
+def _is_integer(expr: Expr, integers: set[Variable]) -> bool:
     match expr:
         case Const():
             return isinstance(expr.value, int)
         case Fresh():
             return expr.domain is not None and expr.domain.kind == "integer"
         case Op(operator="+" | "-" | "*" | "mod" | "ite"):
-            return all(_is_whole(operand, whole) for operand in expr.operands if operand.sort == "number")
+            return all(_is_integer(operand, integers) for operand in expr.operands if operand.sort == "number")
         case Op():
             return expr.operator in ("floor", "string-length")
         case _:
-            return expr in whole
+            return expr in integers

@@ -1,9 +1,9 @@
-"""Keeps the truth of each condition on data in a flag, so that a property can see it in every abstract state.
+"""Mirrors each `{ condition }` on data in a Boolean flag, so that a property can read it in every abstract state.
 
     x := input     ->     when input < 10: x := input, flag := true
                           when input >= 10: x := input, flag := false
 
-When a scope ends and its variables are cleared, the flag keeps its value: a condition can be asked about at the end.
+When a scope ends and its variables are cleared, the flag keeps its value, so a property can still read it at the end.
 """
 
 from collections.abc import Iterable
@@ -15,7 +15,10 @@ from bpelc.compiler.records import replace
 
 
 def track_conditions(network: Network, names: Iterable[str]) -> Network:
-    """For a sliced network. Each condition stays watched under another name, which makes it a predicate."""
+    """Replaces the named propositions of a sliced network by flags.
+
+    Each condition remains a proposition under another name, so that the abstraction takes it as a predicate.
+    """
     for name in names:
         condition = network.propositions[name]
         initial = substitution({variable: variable.initial for variable in network.variables})(condition)

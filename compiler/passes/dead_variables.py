@@ -1,4 +1,4 @@
-"""Resets a finite variable where its value stops mattering, so that states that differ only in it become one.
+"""Dead variable reduction: resets a finite variable after its last use, so that states that differ only in it merge.
 
     at A, link == true     ->     at A, link == true: link := unset
 
@@ -16,7 +16,10 @@ _MOST_RESETS = 24
 
 
 def reset_dead_variables(network: Network, data: bool = False) -> Network:
-    """Data is reset only on request: the abstraction forgets dead data in its own way."""
+    """Resets each variable in the transitions after which it is dead.
+
+    `data`: reset data variables too. Normally the abstraction forgets dead data itself.
+    """
     liveness = Liveness(network)
 
     def with_resets(transition: Transition) -> Transition:

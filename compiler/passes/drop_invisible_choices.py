@@ -1,9 +1,9 @@
-"""The reduction of the source, after Yang, Liu, Wang, Chen and Li: what no message and no property can see is dropped.
+"""Removes choices that no message or property observes: the source reduction of Yang, Liu, Wang, Chen and Li.
 
     if x > 0 then empty else assign     ->     (nothing), and x is no longer kept
 
-It works on the lowered source, from the inside out, so links and handlers keep their meaning. It preserves what
-`fusion` does, but for `no-dead-activity`; a trace no longer shows the choices that it has dropped.
+It works on the lowered network, from the innermost choice out, so links and handlers keep their meaning. It preserves
+what `fusion` does, except `no-dead-activity`. A trace no longer shows the removed choices.
 """
 
 from collections import defaultdict
@@ -32,7 +32,7 @@ def drop_invisible_choices(network: Network) -> Network:
 
 
 def _merged(group: list[Transition]) -> list[Transition]:
-    """The two outcomes of one test become one step."""
+    """Merges two transitions with the same effect and complementary guards into one. Other groups stay as they are."""
     if len(group) != 2:
         return group
     one, other = group

@@ -1,4 +1,4 @@
-"""The reduction of the net, after Yang, Liu, Wang, Chen and Li: a silent step is fused with the steps before it.
+"""Fuses each silent transition with the transitions before it: the net reduction of Yang, Liu, Wang, Chen and Li.
 
     A --receive--> B --empty--> C     ->     A --receive, empty--> C
 
@@ -15,14 +15,14 @@ from bpelc.compiler.ir.expressions import Location, conjuncts, has_data, leaves,
 from bpelc.compiler.ir.network import Move, Network, Transition
 from bpelc.compiler.records import replace
 
-_LONGEST = 32  # Steps in one. Without a limit, each branch of a deep nest would repeat all that follows it.
+_MOST_FUSED = 32  # Steps per fusion. Without a limit, each branch of a deep nest would repeat all that follows it.
 
 
 def is_quiet(step: Transition, network: Network) -> bool:
-    """Whether nothing that it tells or needs is of interest to a check, a message trace or a cost."""
-    told = any(event.message or event.kind == "faulted" or event.delay is not None for event in step.events)
+    """Tells whether a transition is irrelevant to checks, message traces, costs and probabilities."""
+    observable = any(event.message or event.kind == "faulted" or event.delay is not None for event in step.events)
     paid = any(network.cost(name, step) for name in network.costs)
-    return not (told or paid or step.violations or step.bound or step.assumption or step.chance)
+    return not (observable or paid or step.violations or step.bound or step.assumption or step.chance)
 
 
 def fuse_silent_steps(network: Network) -> Network:
@@ -40,16 +40,16 @@ def fuse_silent_steps(network: Network) -> Network:
         and special.isdisjoint((step.sources[0], step.moves[0].target))
         and not (step.updates or has_data(step.guard))
         and is_quiet(step, network)
-        and _changes_nothing(step, leaving)
+        and _keeps_alternatives(step, leaving)
     }
-    propositions = frozenset().union(*map(leaves, network.propositions.values()))
+    visible = frozenset().union(*map(leaves, network.propositions.values()))
 
     def fused(step: Transition) -> Transition:
         places = (place for move in step.moves for place in (move.source, move.target))
-        if step.is_observer or step.violations or not propositions.isdisjoint((*step.updates, *places)):
+        if step.is_observer or step.violations or not visible.isdisjoint((*step.updates, *places)):
             return step  # A counterexample is to end with the step that is to blame.
         for index in range(len(step.moves)):
-            for _ in range(_LONGEST):
+            for _ in range(_MOST_FUSED):
                 following = silent.get(step.moves[index].target)
                 if following is None or not _can_follow(step, following):
                     break
@@ -72,8 +72,11 @@ def fuse_silent_steps(network: Network) -> Network:
     )
 
 
-def _changes_nothing(step: Transition, leaving: dict[Location, list[Transition]]) -> bool:
-    """Where it is not enabled, its thread is being stopped, and that has to go the same way before and after it."""
+def _keeps_alternatives(step: Transition, leaving: dict[Location, list[Transition]]) -> bool:
+    """Tells whether the step's thread has the same alternatives before and after it.
+
+    The step may be disabled only while its thread is being stopped, and stopping must go the same way from both ends.
+    """
     source, target, needs = step.sources[0], step.moves[0].target, set(conjuncts(step.guard))
 
     def stops(place: Location) -> set[object] | None:
@@ -94,7 +97,7 @@ def _changes_nothing(step: Transition, leaving: dict[Location, list[Transition]]
 
 def _can_follow(step: Transition, following: Transition) -> bool:
     enabled = set(conjuncts(following.guard)) <= set(conjuncts(step.guard))
-    return enabled and leaves(following.guard).isdisjoint(step.updates) and len(step.events) < _LONGEST
+    return enabled and leaves(following.guard).isdisjoint(step.updates) and len(step.events) < _MOST_FUSED
 
 
 def _joined(step: Transition, index: int, following: Transition) -> Transition:

@@ -1,10 +1,9 @@
-"""For a Petri net, where a transition can take a token but cannot ask whether there is one: says in variables where a
-thread is.
+"""Replaces the locations that guards read by mirror variables, since a Petri net cannot test a place for emptiness.
 
     when not at A     ->     when not `at A`, a flag that each move to or from A keeps up to date
 
-Where a guard only needs a thread to be somewhere, the transition takes that token and puts it back. The flags follow
-from the locations, so the number of states stays the same.
+Where a guard only needs a thread to be at a location, the transition takes that token and puts it back (a read arc).
+The mirror variables follow from the locations, so the number of states stays the same.
 """
 
 from collections.abc import Collection
@@ -37,7 +36,10 @@ def _with_read_arcs(step: Transition) -> Transition:
 
 
 def mirror_locations(network: Network, whole: Collection[Thread] = ()) -> tuple[Network, dict[Thread, Variable]]:
-    """Each of the `whole` threads gets one variable with the number of its location, and these are returned too."""
+    """Returns a network whose guards and updates read no location, and the variables of the `whole` threads.
+
+    `whole`: threads that get one variable with the number of their location, in place of a flag per location.
+    """
     network = replace(network, transitions=tuple(map(_with_read_arcs, network.transitions)))
     counters = {t: Variable(f"where {t.name}", t.component, ZERO, len(network.threads[t]) - 1) for t in whole}
     numbers = {place: const(n, place.name) for thread in whole for n, place in enumerate(network.threads[thread])}
@@ -52,14 +54,14 @@ def mirror_locations(network: Network, whole: Collection[Thread] = ()) -> tuple[
         if isinstance(each, Location) and each.thread not in counters
     }
 
-    def shadow(expr: Expr) -> Expr | None:
+    def mirror(expr: Expr) -> Expr | None:
         if not isinstance(expr, Location):
             return None
         return eq(counters[expr.thread], numbers[expr]) if expr.thread in counters else flags[expr]
 
-    rewrite = Rewriter(shadow)
+    rewrite = Rewriter(mirror)
 
-    def shadowed(step: Transition) -> Transition:
+    def mirrored(step: Transition) -> Transition:
         marks: dict[Variable, Expr] = {}
         for move in (each for each in step.moves if each.source is not each.target):
             thread = move.target.thread
@@ -70,4 +72,4 @@ def mirror_locations(network: Network, whole: Collection[Thread] = ()) -> tuple[
         return replace(step, updates={**step.updates, **marks})
 
     variables = (*network.variables, *flags.values(), *counters.values())
-    return replace(network, variables=variables, transitions=tuple(map(shadowed, network.transitions))), counters
+    return replace(network, variables=variables, transitions=tuple(map(mirrored, network.transitions))), counters

@@ -1,10 +1,11 @@
-"""Static partial order reduction: a thread whose next step concerns no other goes first.
+"""Static partial order reduction: a thread whose next step is independent of all other threads goes first.
 
     A --x--> B  ||  C --y--> D     ->     A --x--> B  ||  C --y, unless a thread is at A--> D
 
-A thread is urgent at a location if it can move, no other can change how before it does, and no property sees it.
-Other threads then wait. Of several urgent ones the first declared never waits, so it is enough that a thread gives way
-to a few others, and the guards stay small. Each cycle has a location that is not urgent, so none waits for ever.
+A thread is urgent at a location if it can move, no other thread can affect its steps from there before it does, and
+those steps are invisible to the properties. They are then an ample set, and other threads wait. Of several urgent
+threads the first declared never waits, so it is enough that a thread gives way to a few others, and the guards stay
+small. Each cycle has a location that is not urgent (the cycle proviso), so no thread waits for ever.
 
 Every run is thus kept in some order of its independent steps. That preserves the standard checks, the bounds that are
 met, and LTL without X as long as no fairness is asked for. It preserves neither CTL, PCTL nor knowledge.
@@ -35,8 +36,8 @@ from bpelc.compiler.records import replace
 
 _WIDEST_FORK = 16
 _MOST_CONDITIONS = 8  # In one thread.
-_LONGEST_LIST = 4  # Locations; a flag stands for more.
-_MOST_HEEDED = 12  # With more threads side by side, each gives way to its neighbours alone.
+_LONGEST_LIST = 4  # Locations listed in a guard. A flag stands for a longer list.
+_MOST_WAITED_FOR = 12  # With more concurrent threads than this, each gives way to its neighbours alone.
 _NEIGHBOURS = 1
 _FARTHEST = 48
 
@@ -44,7 +45,7 @@ Urgency = dict[Transition, Expr]  # The steps of a location that go first, each 
 
 
 def order_independent_steps(network: Network) -> Network:
-    if not (threads := _in_company(network)):
+    if not (threads := _concurrent_threads(network)):
         return network
     dependence = Dependence(network)
     places = (place for thread in threads for place in network.threads[thread])
@@ -56,8 +57,8 @@ def order_independent_steps(network: Network) -> Network:
     return _Order(network, dependence, urgent, conditions).applied()
 
 
-def _in_company(network: Network) -> list[Thread]:
-    """The threads that others run beside. To order the rest would only lengthen the guards."""
+def _concurrent_threads(network: Network) -> list[Thread]:
+    """Returns the threads that run concurrently with others. Ordering the rest would only lengthen the guards."""
     siblings = Counter(each.parent for each in network.threads if not each.takes_turns)
     found: dict[Thread, None] = {}
     for each in network.threads:
@@ -67,36 +68,42 @@ def _in_company(network: Network) -> list[Thread]:
 
 
 def _urgency(place: Location, dependence: Dependence) -> Urgency:
+    """Returns the urgent steps of a location, each with the condition under which it is urgent."""
     steps = dependence.leaving[place]
     if not steps or dependence.concurrency.is_idle(place):
         return {}
     stop = dependence.stop_at(place)
     others = [each for each in steps if each is not stop]
-    plain = all(_is_plain(each, place, dependence) for each in others)
+    plain = all(_is_local_and_invisible(each, place, dependence) for each in others)
     if stop is None:
-        return _undisturbed(others, (), place, dependence) if plain else {}
+        return _urgent_if_independent(others, (), place, dependence) if plain else {}
     own_rivals = chain(dependence.rivals_by_moves(stop), dependence.rivals_by_data((), stop.updates))
     if dependence.is_visible(stop) or not dependence.none_interferes(own_rivals, place):
         return {}
-    going = conjuncts(not_(stop.guard))
+    not_stopped = conjuncts(not_(stop.guard))
     stoppers = dependence.rivals_by_data([stop.guard], {})
     goes = plain and (all(map(dependence.leaves_no_mark, others)) or dependence.none_interferes(stoppers, place))
-    found = _undisturbed(others, going, place, dependence) if goes else {}
+    found = _urgent_if_independent(others, not_stopped, place, dependence) if goes else {}
     return found | {stop: stop.guard}
 
 
-def _is_plain(step: Transition, place: Location, dependence: Dependence) -> bool:
-    """It moves this thread, and at most starts a few below it."""
+def _is_local_and_invisible(step: Transition, place: Location, dependence: Dependence) -> bool:
+    """Tells whether a step is invisible, moves the thread at `place`, and at most starts a few child threads."""
     if step.moves[0].source is not place or step.bound or step.moves[_WIDEST_FORK:] or dependence.is_visible(step):
         return False
     return all(move.source and dependence.concurrency.is_idle(move.source) for move in step.moves[1:])
 
 
-def _undisturbed(steps: list[Transition], going: tuple[Expr, ...], place: Location, dependence: Dependence) -> Urgency:
-    """Data never blocks, so one of the steps is enabled as soon as the finite part of one's guard holds."""
-    ready = {each: and_(*each.sources[1:], *control_of(each, going)) for each in steps}
+def _urgent_if_independent(
+    steps: list[Transition], not_stopped: tuple[Expr, ...], place: Location, dependence: Dependence
+) -> Urgency:
+    """Returns the steps as urgent if no other thread interferes with any of them, and otherwise none.
+
+    Guards on data are exhaustive, so one of the steps is enabled as soon as the finite part of one's guard holds.
+    """
+    ready = {each: and_(*each.sources[1:], *control_of(each, not_stopped)) for each in steps}
     for step in steps:
-        read = (*(each for each in conjuncts(step.guard) if each not in going), *step.updates.values())
+        read = (*(each for each in conjuncts(step.guard) if each not in not_stopped), *step.updates.values())
         rivals = chain(dependence.rivals_by_moves(step), dependence.rivals_by_data(read, step.updates))
         if not dependence.none_interferes(rivals, place, list(ready.values())):
             return {}
@@ -107,7 +114,10 @@ def _undisturbed(steps: list[Transition], going: tuple[Expr, ...], place: Locati
 
 
 def _conditions(places: tuple[Location, ...], urgent: dict[Location, Urgency]) -> dict[Expr, list[Location]]:
-    """For each condition, the locations at which it makes the thread urgent. Those that get no room are not."""
+    """Maps each condition to the locations at which it makes the thread urgent.
+
+    A location that would need too many further conditions is removed from `urgent`.
+    """
     found: dict[Expr, list[Location]] = defaultdict(list)
     for place in filter(urgent.__contains__, places):
         own = dict.fromkeys(urgent[place].values())
@@ -120,6 +130,8 @@ def _conditions(places: tuple[Location, ...], urgent: dict[Location, Urgency]) -
 
 
 class _Order:
+    """Adds the guards by which threads wait for urgent ones."""
+
     def __init__(
         self,
         network: Network,
@@ -130,17 +142,17 @@ class _Order:
         self._network, self._dependence, self._urgent, self._conditions = network, dependence, urgent, conditions
         self._rank = {thread: number for number, thread in enumerate(network.threads)}
         self._threads = list(conditions)
-        self._calm: dict[Thread, Expr] = {}
+        self._not_urgent_cache: dict[Thread, Expr] = {}
         self._flags: dict[Thread, dict[Variable, set[Location]]] = defaultdict(dict)
         self._turns: dict[Thread, tuple[Expr, Expr]] = {}
 
-    def _is_calm(self, thread: Thread) -> Expr:
-        if thread not in self._calm:
-            cases = (and_(self._among(places), condition) for condition, places in self._conditions[thread].items())
-            self._calm[thread] = not_(named(f"urgent {thread.name}", or_(*cases)))
-        return self._calm[thread]
+    def _not_urgent(self, thread: Thread) -> Expr:
+        if thread not in self._not_urgent_cache:
+            cases = (and_(self._at_one_of(places), condition) for condition, places in self._conditions[thread].items())
+            self._not_urgent_cache[thread] = not_(named(f"urgent {thread.name}", or_(*cases)))
+        return self._not_urgent_cache[thread]
 
-    def _among(self, places: list[Location]) -> Expr:
+    def _at_one_of(self, places: list[Location]) -> Expr:
         if not places[_LONGEST_LIST:]:
             return or_(*places)
         thread = places[0].thread
@@ -151,18 +163,18 @@ class _Order:
         self._flags[thread][flag] = set(places)
         return flag
 
-    def _beside(self, thread: Thread, span: range) -> Iterator[Thread]:
+    def _concurrent_with(self, thread: Thread, span: range) -> Iterator[Thread]:
         return (self._threads[n] for n in span[:_FARTHEST] if self._dependence.run_together(thread, self._threads[n]))
 
     def _turn(self, thread: Thread) -> tuple[Expr, Expr]:
-        """When it may take an urgent step, and when another."""
+        """Returns the conditions under which a thread may take an urgent step, and any other step."""
         if thread not in self._turns:
             at = bisect_left(self._threads, self._rank[thread], key=self._rank.__getitem__)
             spans = (range(at - 1, -1, -1), range(at, len(self._threads)))
-            before, after = (list(islice(self._beside(thread, each), _MOST_HEEDED + 1)) for each in spans)
-            if len(before) + len(after) > _MOST_HEEDED:
+            before, after = (list(islice(self._concurrent_with(thread, each), _MOST_WAITED_FOR + 1)) for each in spans)
+            if len(before) + len(after) > _MOST_WAITED_FOR:
                 before, after = before[:_NEIGHBOURS], after[:_NEIGHBOURS]
-            first, any_ = (and_(*map(self._is_calm, each)) for each in (before[::-1], (*before[::-1], *after)))
+            first, any_ = (and_(*map(self._not_urgent, each)) for each in (before[::-1], (*before[::-1], *after)))
             self._turns[thread] = first, any_
         return self._turns[thread]
 

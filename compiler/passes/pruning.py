@@ -1,8 +1,9 @@
-"""Removes what can never happen and what nothing reads. It preserves every logic, so it always runs.
+"""Dead code elimination: removes unreachable transitions and unread variables. It preserves every logic.
 
     at A, fault == none, initialized x: x.copy := 1     ->     at A
 
 where no transition sets `fault`, every path to A sets `initialized x`, and nothing reads `x.copy`.
+This pass always runs.
 """
 
 from collections import defaultdict
@@ -21,6 +22,7 @@ def prune_once(network: Network) -> Network:
 
 
 def prune(network: Network) -> Network:
+    """Repeats `prune_once` until no more transitions go, for a few rounds at most."""
     for _ in range(_MOST_ROUNDS):
         size, network = len(network.transitions), prune_once(network)
         if len(network.transitions) == size:
@@ -29,6 +31,7 @@ def prune(network: Network) -> Network:
 
 
 def _drop_impossible(network: Network) -> Network:
+    """Removes unreachable locations and transitions, and folds the expressions that have only one value."""
     sets = ValueSets(network)
     threads = {t: tuple(each for each in places if each in sets.reached) for t, places in network.threads.items()}
     parents = {thread.parent for thread, places in threads.items() if places[1:]}
@@ -53,6 +56,7 @@ def _drop_impossible(network: Network) -> Network:
 
 
 def drop_unread(network: Network) -> Network:
+    """Removes the variables that no guard or proposition depends on, and the updates to them."""
     written: dict[Leaf, list[Expr]] = defaultdict(list)
     for transition in network.transitions:
         for variable, value in transition.updates.items():

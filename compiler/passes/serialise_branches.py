@@ -1,10 +1,10 @@
-"""Runs one after another those branches of a flow that matter to the rest only by raising a fault.
+"""Serialises the branches of a `flow` that affect the rest of the process only by raising a fault.
 
     flow(A, B, C), where each can fault     ->     A; B; C, and after a fault the flow ends them all in one step
 
-Since a fault stops the other branches, no two of their steps are independent, and `ordering` can do little. But if a
-branch can always go on without a fault, and leaves no mark once it is stopped, then a run in which C faults while A is
-under way ends just like one in which A is done first. It preserves what `ordering` does.
+Since a fault stops the other branches, no two of their steps are independent, and `partial_order` can do little. But if
+a branch can always go on without a fault, and has no lasting effect once it is stopped, then a run in which C faults
+while A is under way ends just like one in which A is done first. It preserves what `partial_order` does.
 """
 
 from collections import defaultdict
@@ -20,7 +20,12 @@ from bpelc.compiler.records import replace
 
 @dataclass(frozen=True)
 class _Branch:
-    """`stops` are its own ways out, which the `halt` of its flow takes over."""
+    """A branch of a flow that can be serialised.
+
+    `idle`, `entry`, `done`: its thread's locations before the fork, just after it, and before the join.
+    `stops`: the transitions that stop the branch after a fault.
+    `halt`: the transition by which the flow ends once all branches have stopped. It takes over the work of `stops`.
+    """
 
     idle: Location
     entry: Location
@@ -53,6 +58,7 @@ def serialise_branches(network: Network) -> Network:
 
 
 def _simple_branch(places: tuple[Location, ...], dependence: Dependence) -> _Branch | None:
+    """Returns the thread with these locations as a `_Branch`, or None if it cannot be serialised."""
     idle, thread = places[0], places[0].thread
     halt, forks = dependence.halt_of(thread), dependence.leaving[idle]
     if halt is None or len(forks) != 1 or forks[0].moves[0].source is idle or dependence.resetting[thread]:
@@ -71,7 +77,7 @@ def _simple_branch(places: tuple[Location, ...], dependence: Dependence) -> _Bra
     if len(ends) != 1:
         return None
     del own[ends[0]]
-    if not all(_goes_on(place, steps, stops[0], dependence) for place, steps in own.items()):
+    if not all(_can_proceed_without_fault(place, steps, stops[0], dependence) for place, steps in own.items()):
         return None
     if back_edges(own, [(place, step.moves[0].target) for place, steps in own.items() for step in steps]):
         return None
@@ -79,13 +85,15 @@ def _simple_branch(places: tuple[Location, ...], dependence: Dependence) -> _Bra
     return _Branch(idle, entry, ends[0], stops, halt)
 
 
-def _goes_on(place: Location, steps: list[Transition], stop: Transition, dependence: Dependence) -> bool:
-    """Whether, undisturbed by others, one of the steps that raise no fault is always enabled."""
-    going, conditions = conjuncts(not_(stop.guard)), []
+def _can_proceed_without_fault(
+    place: Location, steps: list[Transition], stop: Transition, dependence: Dependence
+) -> bool:
+    """Tells whether a step that raises no fault is always enabled at `place`, and no other thread interferes."""
+    not_stopped, conditions = conjuncts(not_(stop.guard)), []
     for step in steps:
         if step.moves[1:] or step.bound or step.chance:
             return False
-        asked = [each for each in conjuncts(step.guard) if each not in going]
+        asked = [each for each in conjuncts(step.guard) if each not in not_stopped]
         faults = step.moves[0].target is stop.moves[0].target
         if not faults and (dependence.is_visible(step) or not dependence.leaves_no_mark(step)):
             return False

@@ -1,7 +1,10 @@
-"""Replaces XML values by the few scalars that can reach a guard or a property. It preserves every logic.
+"""Slices XML data: replaces each tree by the few scalars that can reach a guard or a property.
 
-order := input; copy := order; guard number(copy/amount) < 10
-->   order.amount := input amount; copy.amount := order.amount; guard copy.amount < 10
+    order := input; copy := order; guard number(copy/amount) < 10
+    ->   order.amount := input amount; copy.amount := order.amount; guard copy.amount < 10
+
+Each new scalar variable (a "cell") holds one aspect, such as the text or the number, of the node at one path of a tree
+variable. The pass preserves every logic.
 """
 
 from collections import defaultdict
@@ -100,7 +103,10 @@ class _Slicer:
         )
 
     def _all_cells(self, trees: Mapping[str, Expr], propositions: dict[str, Expr]) -> Iterator[_Cell]:
-        """The list grows as each cell asks for those that it comes from. The `trees` come last."""
+        """Yields each cell that is needed, including those that the caller adds while it computes their updates.
+
+        The cells of the `trees`, which are propositions with a tree as their value, come last.
+        """
         yield from self._cells
         known = len(self._cells)
         contents = paths_in_use(self._network, self._fresh) if trees else {}
@@ -118,6 +124,7 @@ class _Slicer:
         return None
 
     def _view(self, tree: Expr, path: TreePath, aspect: Aspect) -> Expr:
+        """Returns a scalar expression for one aspect of the node at `path` in a tree expression."""
         key = (tree, path, aspect)
         if key not in self._seen:
             self._seen[key] = self._compute(tree, path, aspect)
@@ -163,6 +170,7 @@ class _Slicer:
                 return _MISSING[aspect]
 
     def _stored(self, base: Expr, where: TreePath, value: Expr, path: TreePath, aspect: Aspect) -> Expr:
+        """Returns `_view` of the tree `base` after `value` has been stored at `where`."""
         if aspect == "count" and path and len(path) <= len(where) and path[:-1] == where[: len(path) - 1]:
             name, index = split_index(where[len(path) - 1])
             if name == path[-1]:  # The node that is written exists afterwards.
@@ -233,7 +241,7 @@ class _Slicer:
 
 
 def _fold_unchanging(network: Network) -> Network:
-    """Most flags such as `nan(x)` are only ever given the value that they start with."""
+    """Replaces by `false` the Boolean cells that are never set to true, as most flags such as `nan(x)` are."""
     unchanging: dict[Variable, Expr] = {v: FALSE for v in network.variables if v.data and v.sort == "bool"}
     writes = [(v, value) for each in network.transitions for v, value in each.updates.items() if v in unchanging]
     readers: dict[Leaf, list[tuple[Variable, Expr]]] = defaultdict(list)

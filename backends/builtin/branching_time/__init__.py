@@ -1,1 +1,1 @@
-"""CTL and knowledge in the built-in engine."""
+"""Model checking of CTL and of knowledge (epistemic logic) in the built-in engine."""

@@ -1,4 +1,7 @@
-"""CTL and knowledge on binary decision diagrams (OxiDD), for a model with too many states to list."""
+"""Symbolic model checking of CTL and knowledge with binary decision diagrams (OxiDD).
+
+It is used for a model with too many states to enumerate.
+"""
 
 import operator
 import time
@@ -34,13 +37,14 @@ from bpelc.compiler.syntax.formulas import Formula
 from .knowledge import group_knows, views_of
 
 Set = BCDDFunction
-_Thing = Thread | Variable
+_StateVariable = Thread | Variable
 _NODE_SIZE, _MOST_NODES = 48, 1 << 26
 
 
 def check_symbolically(question: CtlQuestion, limits: Limits) -> CtlAnswer:
+    """Evaluates the formulas with BDDs. If time or memory runs out, the answer says so."""
     try:
-        return _Checker(question, limits).truths()
+        return _Checker(question, limits).answer()
     except DDMemoryError:
         return CtlAnswer(cut_short=OUT_OF_MEMORY)
     except FailedError as failure:
@@ -49,7 +53,12 @@ def check_symbolically(question: CtlQuestion, limits: Limits) -> CtlAnswer:
 
 @dataclass(frozen=True)
 class _Step:
-    """A relation between all bits, and the next values of just those that it writes."""
+    """A transition as BDDs.
+
+    `relation`: relates the current values of all bits to the next values of just the bits that the transition writes.
+    `written`, `written_next`: the cubes of those bits' current and next variables.
+    `to_next`, `to_now`: the substitutions between the two.
+    """
 
     transition: Transition
     enabled: Set
@@ -67,7 +76,7 @@ class _Checker:
         nodes = min(max(limits.memory // _NODE_SIZE, 1024), _MOST_NODES)
         self._manager = BCDDManager(nodes, max(nodes >> 4, 1024), 1)
         self._true, self._false = self._manager.true(), self._manager.false()
-        self._sizes: dict[_Thing, int] = {thread: len(places) for thread, places in network.threads.items()}
+        self._sizes: dict[_StateVariable, int] = {thread: len(places) for thread, places in network.threads.items()}
         self._sizes |= {each: high.get(each, 1) + 1 for each in network.variables}
         order = in_order_of_use(network)
         # Each bit is followed by its next value.
@@ -75,7 +84,7 @@ class _Checker:
         self._values = cache(self._evaluate)
         self.holds = cache(self._holds)
         self._steps = list(map(self._step, network.transitions))
-        self._still = ~self._any(each.enabled for each in self._steps)
+        self._deadlocked = ~self._any(each.enabled for each in self._steps)
         self._initial = self._all(
             self._is(each, 0 if isinstance(each, Thread) else int(each.initial.value)) for each in order
         )
@@ -88,24 +97,25 @@ class _Checker:
     def _any(self, sets: Iterable[Set]) -> Set:
         return reduce(operator.or_, sets, self._false)
 
-    def _watch_clock(self) -> None:
+    def _check_deadline(self) -> None:
         if time.monotonic() > self._limits.deadline:
             raise FailedError(OUT_OF_TIME)
 
     # The model
 
-    def _is(self, thing: _Thing, value: int, shift: int = 0) -> Set:
+    def _is(self, thing: _StateVariable, value: int, shift: int = 0) -> Set:
+        """Returns the states in which a thread or variable has this value. A `shift` of 1 selects the next state."""
         bits = (self._manager.var(bit + shift) for bit in self._bits[thing])
         return self._all(bit if value >> n & 1 else ~bit for n, bit in enumerate(bits))
 
-    def _cube(self, things: Iterable[_Thing], shift: int = 0) -> Set:
+    def _cube(self, things: Iterable[_StateVariable], shift: int = 0) -> Set:
         return self._all(self._manager.var(bit + shift) for each in things for bit in self._bits[each])
 
     def _where(self, condition: Expr) -> Set:
         return self._values(condition).get(1, self._false)
 
     def _evaluate(self, expr: Expr) -> dict[int, Set]:
-        """Where it has each value. True is 1."""
+        """Maps each value of an expression to the states in which it has that value. True is 1."""
         if isinstance(expr, Const):
             return {int(expr.value): self._true}
         if isinstance(expr, Variable):
@@ -138,9 +148,9 @@ class _Checker:
         return dict(found)
 
     def _step(self, transition: Transition) -> _Step:
-        self._watch_clock()
+        self._check_deadline()
         threads = self._question.network.threads
-        writes: dict[_Thing, dict[int, Set]] = {
+        writes: dict[_StateVariable, dict[int, Set]] = {
             move.target.thread: {threads[move.target.thread].index(move.target): self._true}
             for move in transition.moves
         }
@@ -157,16 +167,20 @@ class _Checker:
         to_now = Set.make_substitution([(bit + 1, self._manager.var(bit)) for bit in bits])
         return _Step(transition, enabled, relation, self._cube(writes), self._cube(writes, 1), to_next, to_now)
 
-    def _before(self, step: _Step, states: Set) -> Set:
+    def _preimage(self, step: _Step, states: Set) -> Set:
         return states.substitute(step.to_next).apply_exists(BooleanOperator.AND, step.relation, step.written_next)
 
     def _explore(self) -> Set:
-        """Each step works on all that the steps before it have found, which takes far fewer rounds than a wave does."""
+        """Returns the reachable states.
+
+        Each transition is applied to all the states found so far (chaining), which takes far fewer rounds than
+        breadth-first search.
+        """
         reached, earlier = self._initial, self._false
         while reached != earlier:
             earlier = reached
             for step in self._steps:
-                self._watch_clock()
+                self._check_deadline()
                 after = reached.apply_exists(BooleanOperator.AND, step.relation, step.written).substitute(step.to_now)
                 if (more := reached | after) != reached:
                     self._history.append((step, reached))
@@ -176,29 +190,30 @@ class _Checker:
     # Formulas
 
     def _next(self, states: Set, steps: Sequence[_Step]) -> Set:
-        return self._any(self._before(each, states) for each in steps)
+        return self._any(self._preimage(each, states) for each in steps)
 
     def _until(self, hold: Set, goal: Set) -> Set:
         earlier = self._false
         while goal != earlier:
             earlier = goal
             for step in reversed(self._steps):
-                self._watch_clock()
-                goal |= hold & self._before(step, goal)
+                self._check_deadline()
+                goal |= hold & self._preimage(step, goal)
         return goal
 
-    def _for_ever(self, hold: Set) -> Set:
-        takers: dict[object, list[_Step]] = defaultdict(list)
-        for step, taker in zip(self._steps, fairness_classes(self._question.network), strict=True):
-            takers[taker].append(step)
+    def _exists_always(self, hold: Set) -> Set:
+        """Computes `EG hold`, over fair runs if the question asks for fairness."""
+        classes: dict[object, list[_Step]] = defaultdict(list)
+        for step, fairness_class in zip(self._steps, fairness_classes(self._question.network), strict=True):
+            classes[fairness_class].append(step)
         if not self._question.network.has_loops:
-            return self._until(hold, hold & self._still)
+            return self._until(hold, hold & self._deadlocked)
         earlier = self._false
         while hold != earlier:
-            self._watch_clock()
-            earlier, going_on = hold, hold & (self._still | self._next(hold, self._steps))
+            self._check_deadline()
+            earlier, going_on = hold, hold & (self._deadlocked | self._next(hold, self._steps))
             hold = going_on
-            for own in takers.values() if self._question.fair else ():
+            for own in classes.values() if self._question.fair else ():
                 served = self._next(hold, own) | ~self._any(each.enabled for each in own)
                 hold = self._until(hold, hold & served)
         return hold
@@ -210,7 +225,7 @@ class _Checker:
         everywhere = self._reached
         if goal.operator == "atom":
             return everywhere & (
-                self._still if goal == STILL else self._where(self._question.network.propositions[goal.text])
+                self._deadlocked if goal == STILL else self._where(self._question.network.propositions[goal.text])
             )
         if goal.operator not in ("A", "E"):
             parts = list(map(self.holds, goal.operands))
@@ -222,11 +237,11 @@ class _Checker:
         path, every = goal.operands[0], goal.operator == "A"
         parts = [everywhere & ~each if every else each for each in map(self.holds, path.operands)]
         if path.operator == "X":
-            found = self._next(parts[0], self._steps) | (self._still & parts[0])
+            found = self._next(parts[0], self._steps) | (self._deadlocked & parts[0])
         elif (path.operator == "U") != every:
             found = self._until(*parts)
         else:
-            found = self._until(parts[1], parts[0] & parts[1]) | self._for_ever(parts[1])
+            found = self._until(parts[1], parts[0] & parts[1]) | self._exists_always(parts[1])
         return everywhere & (~found if every else found)
 
     # Answers
@@ -238,17 +253,18 @@ class _Checker:
         return self._all(bit if value else ~bit for bit, value in bits)
 
     def _run_to(self, targets: Set) -> tuple[Set, Trace]:
-        """To one of those that were found first."""
+        """Returns one of the `targets` that the exploration found first, and a run to it."""
         found = next((each & targets for _, each in self._history if (each & targets).satisfiable()), targets)
         end = state = self._one_of(found)
         steps = []
         for step, earlier in reversed(self._history):
             if not (state & earlier).satisfiable():
-                state = self._one_of(self._before(step, state) & earlier)
+                state = self._one_of(self._preimage(step, state) & earlier)
                 steps.append(step.transition)
         return end, tuple(reversed(steps))
 
-    def truths(self) -> CtlAnswer:
+    def answer(self) -> CtlAnswer:
+        """Evaluates all formulas. If the first is a false `AG f`, the answer has a counterexample."""
         values = tuple((self._initial & self.holds(each)).satisfiable() for each in self._question.formulas)
         bits = sum(map(len, self._bits.values()))
         states, goal = self._reached.sat_count(2 * bits) >> bits, self._question.formulas[0]

@@ -1,4 +1,4 @@
-"""A run that shows why a formula in CTL is false, as far as one run can."""
+"""Counterexamples for CTL: a run that shows why a formula is false, as far as a single run can."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -11,11 +11,14 @@ from bpelc.compiler.syntax.formulas import Formula
 from .ctl import Ctl
 from .knowledge import Knowledge, views_of
 
-_MOST_LOOKALIKES = 20
+_MAX_RUNS_PER_AGENT = 20
 
 
 def refute(ctl: Ctl, graph: StateGraph, goal: Formula) -> tuple[Lasso, int, Formula | None]:
-    """For a formula in normal form. Also the state where the lead-in ends, and the knowledge that is lacking there."""
+    """Builds a counterexample to a false formula in negation normal form.
+
+    Returns the run, the state in which its stem ends, and a knowledge subformula that is false in that state, if any.
+    """
     stem: list[Edge] = []
     loop: list[Edge] | None = None
     everywhere = set(range(len(graph.states)))
@@ -47,7 +50,7 @@ def refute(ctl: Ctl, graph: StateGraph, goal: Formula) -> tuple[Lasso, int, Form
         elif (reached := go(failing(last), failing(last) & failing(first))) is None:
             cycles = {each: own for own in ctl.fair_parts(failing(last), surely=False) for each in own}
             if (reached := go(failing(last), set(cycles))) is not None:
-                loop = ctl.tour(cycles[reached], reached)
+                loop = ctl.fair_cycle(cycles[reached], reached)
         if reached is None:
             break
         state, part = reached, last
@@ -62,13 +65,18 @@ def refute(ctl: Ctl, graph: StateGraph, goal: Formula) -> tuple[Lasso, int, Form
 def indistinguishable_runs(
     ctl: Ctl, graph: StateGraph, knowledge: Knowledge, lacking: Formula, state: int
 ) -> Iterator[IndistinguishableRun]:
-    """Runs to states that look like this one, but differ in what was to be known. For each agent, the shortest few."""
+    """Yields runs to states that an agent cannot tell from `state`, but that differ in the fact to be known.
+
+    `lacking` is the knowledge formula that is false in `state`. Each agent gets the shortest few runs.
+    """
     fact, everywhere = lacking.operands[0], set(range(len(graph.states)))
     false_here = state not in ctl.states(fact, surely=False)
     groups = [ctl.states(fact, surely=True) if false_here else everywhere - ctl.states(fact, surely=False)]
-    if lacking.text == "common" and not false_here:  # Perhaps all know it, but one cannot know that.
+    if lacking.text == "common" and not false_here:  # Perhaps all agents know it, but one does not know that.
         groups.append(everywhere - ctl.states(lacking, surely=False))
     for others, view in product(groups, views_of(lacking, knowledge.views)):
         looks = knowledge.looks(view)
         alike = sorted(each for each in others if looks[each] == looks[state] and each != state)
-        yield from (IndistinguishableRun(view, graph.trace_to(each), false_here) for each in alike[:_MOST_LOOKALIKES])
+        yield from (
+            IndistinguishableRun(view, graph.trace_to(each), false_here) for each in alike[:_MAX_RUNS_PER_AGENT]
+        )

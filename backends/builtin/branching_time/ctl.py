@@ -1,15 +1,15 @@
-"""CTL on an abstract state graph, with three values: a formula surely holds, surely fails, or the graph cannot tell.
+"""Three-valued CTL model checking on an abstract state graph: a formula surely holds, surely fails, or is undecided.
 
-A step that data may or may not allow counts against whatever is to be shown. A choice that data makes can be relied on
-only if all of its outcomes will do.
+A transition that data may or may not allow (a may-transition) counts against whatever is to be shown. A branch on data
+can be relied on only if all of its outcomes will do.
 """
 
 from collections import defaultdict
 from functools import cache, cached_property, partial
 
-from bpelc.backends.builtin.fair_cycles import STAY, Fairness, cyclic_parts, path_to
+from bpelc.backends.builtin.fair_cycles import STAY, Fairness, cyclic_components, path_to
 from bpelc.backends.builtin.graph import Edge, StateGraph
-from bpelc.backends.builtin.must_transitions import choices
+from bpelc.backends.builtin.must_transitions import must_groups
 from bpelc.compiler.syntax.formulas import Formula
 
 from .knowledge import Knowledge
@@ -18,7 +18,10 @@ States = set[int]
 
 
 class Ctl:
-    """For a complete graph."""
+    """Evaluates CTL formulas on a completely explored graph.
+
+    `states(formula, surely)` returns the states in which a formula surely holds, or in which it may hold.
+    """
 
     def __init__(self, graph: StateGraph, fair: bool, knowledge: Knowledge) -> None:
         self._graph, self._fairness, self._knowledge = graph, Fairness(graph, fair), knowledge
@@ -27,12 +30,14 @@ class Ctl:
         self.edges = [self._fairness.edges(state) for state in self._all]
         steps = graph.program.network.transitions
         blocking = {number for number, step in enumerate(steps) if step.bound and step.bound.blocks}
-        self._held_up = {state for state in self._all if any(step in blocking for step, _ in graph.edges(state))}
+        self._blocked_by_bound = {
+            state for state in self._all if any(step in blocking for step, _ in graph.edges(state))
+        }
 
     @cached_property
-    def _options(self) -> list[list[list[tuple[int, int]]]]:
-        """For each state, its choices, each with the edges that it may take."""
-        choice = choices(self._graph.program.network)
+    def _must_transitions(self) -> list[list[list[tuple[int, int]]]]:
+        """Lists each state's must-transitions, each as the group of edges of which data picks one."""
+        choice = must_groups(self._graph.program.network)
         options = []
         for edges in self.edges:
             groups = defaultdict(list)
@@ -42,7 +47,7 @@ class Ctl:
         return options
 
     @cached_property
-    def _before(self) -> list[list[int]]:
+    def _predecessors(self) -> list[list[int]]:
         before: list[list[int]] = [[] for _ in self.edges]
         for state, edges in enumerate(self.edges):
             for _, to in edges:
@@ -51,41 +56,46 @@ class Ctl:
 
     def _can_step(self, state: int, goal: States, surely: bool) -> bool:
         if surely:
-            return any(all(to in goal for _, to in option) for option in self._options[state])
+            return any(all(to in goal for _, to in option) for option in self._must_transitions[state])
         return any(to in goal for _, to in self.edges[state])
 
     def _until(self, hold: States, goal: States, surely: bool) -> States:
         found, pending = set(goal), list(goal)
         while pending:
-            for state in self._before[pending.pop()]:
+            for state in self._predecessors[pending.pop()]:
                 if state in hold and state not in found and self._can_step(state, found, surely):
                     found.add(state)
                     pending.append(state)
         return found
 
     def fair_parts(self, hold: States, surely: bool) -> list[dict[int, list[Edge]]]:
+        """Returns the strongly connected components within `hold` that have a fair cycle."""
         edges = {
-            state: [option[0] for option in self._options[state] if len(option) == 1] if surely else self.edges[state]
+            state: [option[0] for option in self._must_transitions[state] if len(option) == 1]
+            if surely
+            else self.edges[state]
             for state in hold
         }
-        parts = cyclic_parts(edges)
+        parts = cyclic_components(edges)
         return [p for p in parts if self._fairness.is_fair(p, (step for each in p.values() for step, _ in each))]
 
-    def tour(self, part: dict[int, list[Edge]], start: int) -> list[Edge]:
-        """A cycle in a fair part on which each thread moves, or at some point cannot."""
+    def fair_cycle(self, part: dict[int, list[Edge]], start: int) -> list[Edge]:
+        """Returns a cycle from `start` in a fair component, on which each thread moves or is at some point disabled."""
         fairness, path = self._fairness, list[Edge]()
-        for taker in dict.fromkeys(filter(None, (fairness.taker(step) for step, _ in self.edges[start]))):
-            serves = partial(fairness.serves, taker)
+        for fairness_class in dict.fromkeys(
+            filter(None, (fairness.fairness_class(step) for step, _ in self.edges[start]))
+        ):
+            serves = partial(fairness.serves, fairness_class)
             path += [] if any(serves(*edge) for edge in path) else path_to(part, path[-1][1] if path else start, serves)
         if not path or path[-1][1] != start:
             path += path_to(part, path[-1][1] if path else start, lambda _, state: state == start)
         return path
 
-    def _for_ever(self, hold: States, surely: bool) -> States:
+    def _exists_always(self, hold: States, surely: bool) -> States:
         return self._until(hold, {state for part in self.fair_parts(hold, surely) for state in part}, surely)
 
     def _states(self, goal: Formula, surely: bool) -> States:
-        """Where a formula in normal form surely holds or, if not `surely`, where it may hold."""
+        """Returns the states where a formula in negation normal form holds `surely`, or else possibly."""
         if goal.operator == "atom":
             holds = self._graph.program.function(self._graph.program.network.propositions[goal.text])
             return {number for number, state in enumerate(self._graph.states) if holds(state)}
@@ -103,8 +113,8 @@ class Ctl:
 
     def _quantified(self, operator: str, parts: list[States], surely: bool) -> States:
         everywhere, first, last = self._all, parts[0], parts[-1]
-        if operator.endswith("U"):  # What a bound keeps from happening is not held against the process.
-            last = last | (self._held_up & first)
+        if operator.endswith("U"):  # A run that a bound blocks does not count as missing the goal.
+            last = last | (self._blocked_by_bound & first)
         match operator:
             case "EX":
                 return {state for state in everywhere if self._can_step(state, first, surely)}
@@ -114,11 +124,13 @@ class Ctl:
             case "EU":
                 return self._until(first, last, surely)
             case "ER":
-                return self._until(last, first & last, surely) | self._for_ever(last, surely)
+                return self._until(last, first & last, surely) | self._exists_always(last, surely)
             case "AU":
                 waiting = everywhere - last
                 return (
-                    everywhere - self._until(waiting, waiting - first, not surely) - self._for_ever(waiting, not surely)
+                    everywhere
+                    - self._until(waiting, waiting - first, not surely)
+                    - self._exists_always(waiting, not surely)
                 )
             case _:
                 return everywhere - self._until(everywhere - first, everywhere - last, not surely)

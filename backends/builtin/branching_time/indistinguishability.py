@@ -1,8 +1,8 @@
-"""Which states surely look alike to a process, and which surely not, by data that the abstraction has dropped.
+"""Decides by symbolic execution which abstract states a process surely can, or surely cannot, tell apart by their data.
 
-Each state is explored once for each way in which its data can have come about: as terms over the inputs, with the
-conditions that those have met. Two states look alike for all inputs if the process sees the same terms in both, and
-the second asks no more of the inputs in those terms than the first.
+The abstraction has dropped that data. So each state is explored once for each way in which its data can have come
+about: as terms over the inputs, with a path condition. Two states are indistinguishable for all inputs if the process
+sees the same terms in both, and the second puts no more conditions on the inputs in those terms than the first.
 """
 
 import time
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.program import State
 from bpelc.backends.engine import Limits
-from bpelc.compiler.abstraction.atoms import cells, split_conjunction
+from bpelc.compiler.abstraction.atoms import data_variables, split_conjunction
 from bpelc.compiler.abstraction.errors import UndecidedError
 from bpelc.compiler.abstraction.theory import Theory
 from bpelc.compiler.ir.expressions import (
@@ -33,24 +33,30 @@ from bpelc.compiler.ir.expressions import (
 from bpelc.compiler.ir.network import Transition
 
 _MOST_NODES = 150_000
-_DEEPEST = 10
+_MAX_TERM_DEPTH = 10
 Conditions = frozenset[Expr]
 
 
 class _Node(NamedTuple):
-    """A term is None where it is not known. A node is `real` if some inputs are known to lead to it."""
+    """An abstract state with symbolic data.
+
+    `terms`: the value of each data variable as a term over the inputs, or None where it is not known.
+    `conditions`: the path condition, as far as it concerns those terms.
+    `feasible`: some inputs are known to lead to this node.
+    """
 
     state: int
     terms: tuple[Expr | None, ...]
     conditions: Conditions
-    real: bool
+    feasible: bool
 
 
 def _inputs(terms: Iterable[Expr | None]) -> set[Leaf]:
     return {leaf for term in terms if term is not None for leaf in leaves(term)}
 
 
-def _bearing_on(inputs: set[Leaf], conditions: Conditions) -> Conditions:
+def _relevant_conditions(inputs: set[Leaf], conditions: Conditions) -> Conditions:
+    """Returns the conditions that mention these inputs, directly or through other conditions."""
     while True:
         found = frozenset(each for each in conditions if not inputs.isdisjoint(leaves(each)))
         if _inputs(found) <= inputs:
@@ -59,6 +65,8 @@ def _bearing_on(inputs: set[Leaf], conditions: Conditions) -> Conditions:
 
 
 class Indistinguishability:
+    """Executes a state graph symbolically. If that takes too many nodes or too long, it proves nothing."""
+
     def __init__(self, graph: StateGraph, theory: Theory, limits: Limits) -> None:
         self._graph, self._theory = graph, theory
         self._slot = {each: n for n, each in enumerate(v for v in theory.network.variables if v.data)}
@@ -86,9 +94,9 @@ class Indistinguishability:
         writes = {variable: value for variable, value in step.updates.items() if variable.data}
         if not writes and not has_data(step.guard):
             return node._replace(state=to)
-        # An input that comes again is another value, so what is left of the last one is no longer known.
+        # An input that is read again has a new value, so the terms and conditions on its old one are dropped.
         again: set[Leaf] = {each for each in _inputs(step.expressions) if isinstance(each, Fresh)}
-        stale = _bearing_on(again, node.conditions)
+        stale = _relevant_conditions(again, node.conditions)
         again |= _inputs(stale)
         terms = [None if each is None or leaves(each) & again else each for each in node.terms]
 
@@ -99,10 +107,10 @@ class Indistinguishability:
 
         evaluate = Rewriter(here)
         tests = split_conjunction(evaluate(step.guard))
-        new = frozenset(each for each in tests if not cells(each))
+        new = frozenset(each for each in tests if not data_variables(each))
         conditions = (node.conditions - stale) | new
         solvable = FALSE not in new and (
-            new <= node.conditions or self._solvable(_bearing_on(_inputs(new), conditions))
+            new <= node.conditions or self._solvable(_relevant_conditions(_inputs(new), conditions))
         )
         if solvable is False:
             return None
@@ -110,30 +118,41 @@ class Indistinguishability:
         for variable, value in writes.items():
             term = evaluate(value)
             after[self._slot[variable]] = (
-                None if cells(term) or (isinstance(term, Op) and term.depth > _DEEPEST) else term
+                None if data_variables(term) or (isinstance(term, Op) and term.depth > _MAX_TERM_DEPTH) else term
             )
-        real = node.real and solvable is True and len(new) == len(set(tests))
-        return _Node(to, tuple(after), _bearing_on(_inputs(after), conditions), real)
+        feasible = node.feasible and solvable is True and len(new) == len(set(tests))
+        return _Node(to, tuple(after), _relevant_conditions(_inputs(after), conditions), feasible)
 
-    def with_one_in(self, targets: set[int], look: Callable[[int], Hashable], data: Iterable[Variable]) -> set[int]:
-        """The states that, whatever their data, look like one of the targets. `look` is the finite part of a view."""
+    def indistinguishable_from(
+        self, targets: set[int], look: Callable[[int], Hashable], data: Iterable[Variable]
+    ) -> set[int]:
+        """Returns the states that, whatever their data, are indistinguishable from one of the `targets`.
+
+        `look`: gives the finite part of what the process observes in a state.
+        `data`: the data variables that it observes.
+        """
         slots = [self._slot[each] for each in data]
         views = []
         for node in self._nodes:
             terms = tuple(node.terms[each] for each in slots)
-            views.append(((look(node.state), terms), None not in terms, _bearing_on(_inputs(terms), node.conditions)))
+            views.append(
+                ((look(node.state), terms), None not in terms, _relevant_conditions(_inputs(terms), node.conditions))
+            )
         offered: dict[Hashable, set[Conditions]] = defaultdict(set)
         for node, (view, known, conditions) in zip(self._nodes, views, strict=True):
-            offered[view] |= {conditions} if node.real and known and node.state in targets else set()
-        lonely = {
+            offered[view] |= {conditions} if node.feasible and known and node.state in targets else set()
+        unmatched = {
             node.state
             for node, (view, _, conditions) in zip(self._nodes, views, strict=True)
             if not any(each <= conditions for each in offered[view])
         }
-        return targets | (set(range(len(self._graph.states))) - lonely if self._nodes else set())
+        return targets | (set(range(len(self._graph.states))) - unmatched if self._nodes else set())
 
     def constants(self, data: Iterable[Variable]) -> dict[int, tuple[Expr | None, ...]] | None:
-        """For each state that some input may lead to, the data that is the same constant on all ways there."""
+        """Maps each possibly reachable state to the values of `data` that are the same constant on all paths to it.
+
+        The other values are None. The whole result is None if the symbolic execution was given up.
+        """
         slots = [self._slot[each] for each in data]
         found: dict[int, tuple[Expr | None, ...]] = {}
         for node in self._nodes:

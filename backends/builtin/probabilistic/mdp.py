@@ -1,4 +1,4 @@
-"""A state graph as a Markov decision process, and what can be said of it without computing a probability."""
+"""A state graph as a Markov decision process (MDP), and the graph algorithms on it: reachability, end components."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -12,6 +12,8 @@ from bpelc.backends.builtin.graph import StateGraph, components
 
 
 class Outcome(NamedTuple):
+    """One branch of an MDP action: its probability, the transition's index, and the state that it leads to."""
+
     probability: Fraction | int
     step: int
     target: int
@@ -19,12 +21,12 @@ class Outcome(NamedTuple):
 
 Choice = tuple[Outcome, ...]
 Choices = Mapping[int, Sequence[Choice]]
-"""For each state, what a scheduler may do there. A state that is not listed is one where the run is over."""
+"""An MDP: for each state, the actions that a scheduler may pick. A run ends in a state that is not listed."""
 Run = tuple[Outcome, ...]
 
 
 def choices_of(graph: StateGraph) -> dict[int, list[Choice]]:
-    """For a complete graph. A state in which nothing can move has a step to itself."""
+    """Returns the MDP of a completely explored graph. A state with no enabled transition gets a self-loop."""
     chances = [each.chance for each in graph.program.network.transitions]
     choices: dict[int, list[Choice]] = {}
     for state in range(len(graph.states)):
@@ -41,12 +43,15 @@ def targets(choices: Iterable[Choice]) -> Iterator[int]:
 
 
 def within(choices: Choices, states: Collection[int]) -> dict[int, list[Choice]]:
-    """The choices of these states that are sure to stay among them."""
+    """Restricts an MDP to these states, and to the actions whose outcomes all stay among them."""
     return {s: [each for each in choices.get(s, ()) if all(o.target in states for o in each)] for s in states}
 
 
-def spread(start: Iterable[int], neighbours: Callable[[int], Iterable[int]]) -> dict[int, int]:
-    """All that can be reached, the nearest first, each with the state that it was reached from."""
+def breadth_first(start: Iterable[int], neighbours: Callable[[int], Iterable[int]]) -> dict[int, int]:
+    """Maps each state that is reachable from `start` to its predecessor, in breadth-first order.
+
+    A start state is its own predecessor.
+    """
     found = {state: state for state in start}
     pending = list(found)
     for state in pending:  # The list grows.
@@ -58,15 +63,16 @@ def spread(start: Iterable[int], neighbours: Callable[[int], Iterable[int]]) -> 
 
 
 def reaching(choices: Choices, goal: Iterable[int]) -> set[int]:
+    """Returns the states from which some path leads to the goal."""
     before: dict[int, list[int]] = defaultdict(list)
     for state, own in choices.items():
         for target in targets(own):
             before[target].append(state)
-    return set(spread(goal, before.__getitem__))
+    return set(breadth_first(goal, before.__getitem__))
 
 
 def surely_reaching(choices: Choices, goal: set[int]) -> set[int]:
-    """The states from which some scheduler reaches the goal with probability 1."""
+    """Returns the states from which some scheduler reaches the goal with probability 1."""
     states = set(choices) | goal
     while (fewer := reaching(within(choices, states), goal)) != states:
         states = fewer
@@ -74,7 +80,10 @@ def surely_reaching(choices: Choices, goal: set[int]) -> set[int]:
 
 
 def end_components(choices: Choices, states: Collection[int]) -> Iterator[dict[int, list[Choice]]]:
-    """The largest sets of these states in which a scheduler can keep a run for ever, with the choices that do so."""
+    """Yields the maximal end components among these states, each with the actions that stay inside it.
+
+    An end component is a set of states in which a scheduler can keep a run for ever.
+    """
     pending = [states]
     while pending:
         inside = within(choices, pending.pop())
@@ -88,7 +97,10 @@ def end_components(choices: Choices, states: Collection[int]) -> Iterator[dict[i
 
 
 def likeliest_runs(choices: Choices, ends: Collection[int], most: int = 1) -> Iterator[tuple[Fraction, Run]]:
-    """Runs from the first state to an end, the most probable first, and among equals the shortest."""
+    """Yields up to `most` runs from the initial state to one of the `ends`, each with its probability.
+
+    The most probable run comes first, and among equals the shortest.
+    """
     visits: Counter[int] = Counter()
     order = count()
     heap: list[tuple[Fraction, int, int, int, Run]] = [(Fraction(-1), 0, next(order), 0, ())]

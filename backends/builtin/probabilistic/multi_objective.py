@@ -1,7 +1,8 @@
-"""The most that one probability can be while another stays high enough: a multi-objective query, solved exactly.
+"""Multi-objective model checking of an MDP, in exact arithmetic: maximises one probability under a bound on another.
 
-For any weight w from 0 up, `bad <= max(bad + w * kept) - w * least` holds of every scheduler with `kept >= least`. The
-search for the best w walks the corners of the Pareto curve, so the bound is safe at every stage and tight at the end.
+Let `bad` be the probability to maximise, and `kept` the one that must be at least `least`. For any weight w >= 0, `bad
+<= max(bad + w * kept) - w * least` holds of every scheduler with `kept >= least`. The search for the best w walks the
+corners of the Pareto curve, so the bound is sound at every stage and tight at the end.
 """
 
 from collections.abc import Container
@@ -14,6 +15,8 @@ from .policy_iteration import Worth, best_policy
 
 @dataclass(frozen=True)
 class _Corner:
+    """A corner of the Pareto curve: its two probabilities, and the scheduler that attains them."""
+
     bad: Fraction
     kept: Fraction
     strategy: Choices
@@ -22,9 +25,10 @@ class _Corner:
 def trade_off(
     choices: Choices, bad: Container[int], broken: Container[int], least: Fraction
 ) -> tuple[Fraction, list[Choices]]:
-    """The highest chance of `bad` with `broken` avoided at `least` so often, and the schedulers that span it.
+    """Returns the maximum probability of reaching `bad` while `broken` is avoided with probability `least` or more.
 
-    A scheduler may stop at any time. No step leaves either set, and no draw leads into `broken`.
+    It also returns the schedulers whose mixtures attain that maximum. A scheduler may stop at any time. No transition
+    may leave either set, and no probabilistic choice may lead into `broken`.
     """
 
     def corner(allowed: Choices, weight: Worth) -> _Corner:
@@ -33,16 +37,20 @@ def trade_off(
         kept = best_policy(strategy, lambda state: None if state in strategy else int(state not in broken)).values[0]
         return _Corner(Fraction(policy.values[0] - weight * kept), Fraction(kept), strategy)
 
-    careful = {
+    never_broken = {
         s: [each for each in own if not any(to in broken for to in targets([each]))] for s, own in choices.items()
     }
-    first = keeping = corner(careful, 0)
-    daring = corner(choices, 0)
-    if daring.kept >= least or daring.bad == keeping.bad:
-        return daring.bad, [first.strategy, daring.strategy]
+    first = within_bound = corner(never_broken, 0)
+    beyond_bound = corner(choices, 0)
+    if beyond_bound.kept >= least or beyond_bound.bad == within_bound.bad:
+        return beyond_bound.bad, [first.strategy, beyond_bound.strategy]
     while True:
-        weight = (daring.bad - keeping.bad) / (keeping.kept - daring.kept)
+        weight = (beyond_bound.bad - within_bound.bad) / (within_bound.kept - beyond_bound.kept)
         best = corner(choices, weight)
-        if best.bad + weight * best.kept == daring.bad + weight * daring.kept:
-            return best.bad + weight * (best.kept - least), [first.strategy, keeping.strategy, daring.strategy]
-        keeping, daring = (best, daring) if best.kept >= least else (keeping, best)
+        if best.bad + weight * best.kept == beyond_bound.bad + weight * beyond_bound.kept:
+            return best.bad + weight * (best.kept - least), [
+                first.strategy,
+                within_bound.strategy,
+                beyond_bound.strategy,
+            ]
+        within_bound, beyond_bound = (best, beyond_bound) if best.kept >= least else (within_bound, best)

@@ -1,7 +1,7 @@
-"""The best that a scheduler can get, in exact arithmetic, by policy iteration on one connected part at a time.
+"""Policy iteration for MDPs, in exact arithmetic, on one strongly connected component at a time.
 
-A scheduler has to stop in the end. The iteration starts from a policy that does, and changes a choice only for a
-strictly better one. As no cycle gains anything, that never leads to a policy that goes on for ever.
+A policy (a scheduler) must eventually stop. The iteration starts from a policy that does, and changes an action only
+for a strictly better one. As no cycle has a positive reward, that never leads to a policy that goes on for ever.
 """
 
 from collections import defaultdict
@@ -11,7 +11,7 @@ from fractions import Fraction
 
 from bpelc.backends.builtin.graph import components
 
-from .mdp import Choice, Choices, spread, targets
+from .mdp import Choice, Choices, breadth_first, targets
 
 Worth = Fraction | int
 Stop = Callable[[int], Worth | None]
@@ -20,46 +20,52 @@ Gain = Callable[[Choice], Worth]
 
 @dataclass(frozen=True)
 class Policy:
-    """It stops in the states for which nothing is `chosen`."""
+    """A memoryless scheduler: each state's value, and the action `chosen` there. It stops where none is chosen."""
 
     values: dict[int, Worth] = field(default_factory=dict)
     chosen: dict[int, Choice] = field(default_factory=dict)
 
     @property
     def choices(self) -> dict[int, list[Choice]]:
-        """Those that a run from the first state can meet."""
-        met = spread([0], lambda state: targets([self.chosen.get(state, ())]))
+        """The chosen actions in the states that a run from the initial state can reach."""
+        met = breadth_first([0], lambda state: targets([self.chosen.get(state, ())]))
         return {state: [self.chosen[state]] for state in met if state in self.chosen}
 
 
 def best_policy(choices: Choices, stop: Stop, gain: Gain = lambda _: 0) -> Policy:
-    """Maximises the gains on the way plus what stopping is worth. Where that is None, a run cannot stop.
+    """Returns a policy that maximises the expected sum of the rewards on the way and the reward for stopping.
 
-    It covers the first state, the states that have choices, and all that those lead to.
+    The policy covers the initial state, the states that have actions, and all their successors.
+
+    `stop`: the reward for stopping in a state, or None if a run cannot stop there.
+    `gain`: the reward of an action.
     """
-    search = _Search(choices, stop, gain)
+    search = _PolicyIteration(choices, stop, gain)
     for part in components([0, *choices], lambda state: targets(choices.get(state, ()))):
         if part[1:] or part[0] in targets(choices.get(part[0], ())):
             search.iterate(part)
         else:
-            search.settle(part[0])
+            search.solve_acyclic(part[0])
     return search.policy
 
 
-class _Search:
+class _PolicyIteration:
     def __init__(self, choices: Choices, stop: Stop, gain: Gain) -> None:
         self._choices, self._stop, self._gain = choices, stop, gain
         self.policy = Policy()
         self._values, self._chosen = self.policy.values, self.policy.chosen
         self._length: dict[int, int] = defaultdict(int)
 
-    def _worth(self, choice: Choice) -> Worth:
+    def _expected_value(self, choice: Choice) -> Worth:
         return self._gain(choice) + sum(each.probability * self._values[each.target] for each in choice)
 
-    def settle(self, state: int) -> None:
-        """Of equally good ways it takes the shortest, so that the runs that are shown have no needless steps."""
+    def solve_acyclic(self, state: int) -> None:
+        """Solves a state that is on no cycle.
+
+        Of equally good actions it takes the one with the shortest runs, so that traces have no needless steps.
+        """
         options: list[tuple[Worth, int, Choice]] = [
-            (self._worth(each), -1 - max(self._length[outcome.target] for outcome in each), each)
+            (self._expected_value(each), -1 - max(self._length[outcome.target] for outcome in each), each)
             for each in self._choices.get(state, ())
         ]
         options += [] if (stopping := self._stop(state)) is None else [(stopping, 0, ())]
@@ -74,13 +80,14 @@ class _Search:
             self._chosen.pop(state, None)
 
     def iterate(self, part: list[int]) -> None:
-        self._head_out(part)
+        """Solves a strongly connected component by policy iteration."""
+        self._set_initial_policy(part)
         improved = True
         while improved:
             self._evaluate(part)
             improved = False
             for state in part:
-                options = [(self._worth(each), each) for each in self._choices[state]]
+                options = [(self._expected_value(each), each) for each in self._choices[state]]
                 options += [] if (stopping := self._stop(state)) is None else [(stopping, ())]
                 worth, choice = max(options, key=lambda option: option[0])
                 if worth > self._values[state]:
@@ -90,8 +97,8 @@ class _Search:
             if self._stop(state) == self._values[state]:
                 self._choose(state, ())
 
-    def _head_out(self, part: list[int]) -> None:
-        """The first policy: from everywhere, make for the most promising way out."""
+    def _set_initial_policy(self, part: list[int]) -> None:
+        """Sets the initial policy: from every state, head for the component's most promising exit."""
         inside = set(part)
         arriving: dict[int, dict[int, Choice]] = defaultdict(dict)
         exits: list[tuple[Worth, int, Choice]] = []
@@ -104,7 +111,7 @@ class _Search:
                     else:
                         exits.append((self._values[target], state, choice))
         _, first, choice = max(exits, key=lambda option: option[0])
-        for state, onward in spread([first], arriving.__getitem__).items():
+        for state, onward in breadth_first([first], arriving.__getitem__).items():
             self._choose(state, choice if state == first else arriving[onward][state])
 
     def _evaluate(self, part: list[int]) -> None:
@@ -116,7 +123,7 @@ class _Search:
                 self._values[members[0]] = self._stop(members[0]) or 0
 
     def _eliminate(self, members: list[int]) -> None:
-        """Gaussian elimination on `value = constant + row * values`, for states that can each reach the others."""
+        """Solves `value = constant + row * values` for a strongly connected set, by Gaussian elimination."""
         rows: dict[int, dict[int, Worth]] = {state: defaultdict(int) for state in members}
         constants = {state: self._gain(self._chosen[state]) for state in members}
         users: dict[int, set[int]] = defaultdict(set)
@@ -127,15 +134,15 @@ class _Search:
                     users[target].add(state)
                 else:
                     constants[state] += probability * self._values[target]
-        open_ = set(members)
+        remaining = set(members)
         for state in reversed(members):
             row = rows[state]
-            open_.remove(state)
+            remaining.remove(state)
             if again := row.pop(state, 0):
                 scale = 1 / Fraction(1 - again)
                 row = rows[state] = {other: weight * scale for other, weight in row.items()}
                 constants[state] *= scale
-            for user in users[state] & open_:
+            for user in users[state] & remaining:
                 share = rows[user].pop(state)
                 constants[user] += share * constants[state]
                 for other, weight in row.items():

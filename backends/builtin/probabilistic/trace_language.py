@@ -1,4 +1,4 @@
-"""The words that a state graph can spell, where only some of its steps have a letter."""
+"""The trace language of a state graph as a minimal DFA, by subset construction and minimisation."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -6,16 +6,20 @@ from typing import TypeVar
 
 from bpelc.backends.builtin.graph import StateGraph
 
-from .mdp import spread
+from .mdp import breadth_first
 
 T = TypeVar("T", bound=Hashable)
 
 
 def language(graph: StateGraph, letters: Sequence[T | None], most: int) -> list[dict[T, int]] | None:
-    """The least DFA of all its words, as the moves of each state. None if it takes more than `most` states to find."""
+    """Returns the minimal DFA of the graph's traces, as each state's map from letters to successors.
+
+    `letters`: each transition's letter, or None if it is silent.
+    `most`: the result is None if the subset construction needs more states than this.
+    """
 
     def closure(states: set[int]) -> frozenset[int]:
-        return frozenset(spread(states, lambda s: (to for step, to in graph.edges(s) if letters[step] is None)))
+        return frozenset(breadth_first(states, lambda s: (to for step, to in graph.edges(s) if letters[step] is None)))
 
     subsets, moves = [closure({0})], list[dict[T, int]]()
     numbers = {subsets[0]: 0}
@@ -34,7 +38,7 @@ def language(graph: StateGraph, letters: Sequence[T | None], most: int) -> list[
 
 
 def _minimal(moves: list[dict[T, int]]) -> list[dict[T, int]]:
-    """Moore's refinement: states stay together as long as each letter leads them to states that are."""
+    """Minimises a DFA by Moore's partition refinement."""
     blocks = [0] * len(moves)
     while True:
         kinds: dict[frozenset[tuple[T, int]], int] = {}

@@ -1,4 +1,7 @@
-"""An assumption about the letters that cross a cut, and the networks on which the rule's premises are checked."""
+"""Assume-guarantee reasoning: an assumption as a DFA, and the networks on which the proof rule's premises are checked.
+
+The DFA reads the letters (shared actions) of the two halves that `decomposition.py` makes.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,13 +18,16 @@ BROKEN = atom("assumption broken")
 
 @dataclass(frozen=True)
 class Assumption:
-    """A DFA that starts in state 0. A letter for which a state has no move breaks it, for good."""
+    """A DFA that starts in state 0. `moves` maps each state's letters to their successor states.
+
+    A letter for which the current state has no move violates the assumption for the rest of the run.
+    """
 
     moves: Sequence[Mapping[Letter, int]]
 
 
 def assuming(half: Half, assumption: Assumption, name: str = "assumption") -> Half:
-    """The half in step with the DFA. Nothing is blocked; `BROKEN` becomes true."""
+    """Composes a half with the DFA as a monitor, which blocks nothing and sets `BROKEN` on a violation."""
     broken = const(len(assumption.moves), "broken")
     state = Variable(name, name, ZERO, len(assumption.moves))
 
@@ -46,7 +52,7 @@ def assuming(half: Half, assumption: Assumption, name: str = "assumption") -> Ha
 
 
 def obeying(half: Half, order: Assumption) -> Half:
-    """For an assumption that is never broken: the letters that would break it are blocked."""
+    """Composes a half with a DFA that is known to hold, and blocks the letters that would violate it."""
     tracking = assuming(half, order, "order")
     state = tracking.network.variables[-1]
 
@@ -68,7 +74,7 @@ def _with_steps(half: Half, steps: Mapping[Transition, Transition], more: Iterab
 
 
 def until(half: Half, over: Expr) -> Half:
-    """Stops the half where nothing that follows can matter."""
+    """Disables all of a half's transitions in the states where `over` holds."""
     return _with_steps(
         half, {each: replace(each, guard=and_(each.guard, not_(over))) for each in half.network.transitions}
     )
@@ -79,7 +85,7 @@ def until_failure(half: Half) -> Half:
 
 
 def may_pause(half: Half) -> Half:
-    """The other half can hold this one up for ever, so a scheduler has to be able to stop at any time."""
+    """Adds a self-loop to every state, so that a scheduler can stop: the other half can block this one for ever."""
     steps = half.network.transitions
     pause = [Transition("waits for the other half", each.activity, each.position) for each in steps[:1]]
     return _with_steps(half, {each: each for each in steps}, pause)

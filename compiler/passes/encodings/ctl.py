@@ -1,4 +1,4 @@
-"""A question in CTL for a checker that knows only true and false, and when its answer counts for the real model."""
+"""Prepares CTL formulas for an ordinary two-valued checker, and tells when its answer holds for the model with data."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,13 @@ from .pctl import HELD_UP, watch_bounds
 
 @dataclass(frozen=True)
 class CtlQuestion:
-    """The formulas are in normal form. A state with no step has one to itself. With `fair`, no thread is starved."""
+    """The input of a CTL checker.
+
+    `network`: a finite network. A state with no enabled transition is taken to have a self-loop.
+    `formulas`: the formulas, in negation normal form.
+    `views`: what each agent observes, for the knowledge operators.
+    `fair`: only weakly fair runs count, on which no thread is starved.
+    """
 
     network: Network
     formulas: Sequence[Formula]
@@ -23,11 +29,12 @@ class CtlQuestion:
 
 
 def ctl_question(network: Network, goals: Sequence[Formula], views: Mapping[str, View], fair: bool) -> CtlQuestion:
+    """Builds a checker's input: turns bounds into propositions, and keeps fairness only if it can matter."""
     network = watch_bounds(network)
     blocks = network.propositions[HELD_UP.text] != FALSE
 
     def lenient(part: Formula) -> Formula:
-        """What a bound keeps from happening is not held against the process."""
+        """Weakens each `U`, so that a run that a bound blocks does not count as missing the goal."""
         operands = tuple(map(lenient, part.operands))
         if part.operator == "U" and blocks:
             operands = (operands[0], formula("or", operands[1], formula("and", HELD_UP, operands[0])))
@@ -38,13 +45,16 @@ def ctl_question(network: Network, goals: Sequence[Formula], views: Mapping[str,
 
 
 def needs_fairness(goal: Formula) -> bool:
-    """Each finite run is the start of a fair one, so only a claim about runs without end can tell the difference."""
+    """Tells whether fairness can change a formula's truth.
+
+    Each finite run is a prefix of a fair one, so only the operators about infinite runs, `AU` and `ER`, are affected.
+    """
     parts = normal_form(goal).walk()
     return any(part.operator + part.operands[0].operator in ("AU", "ER") for part in parts if part.operands)
 
 
 def in_order_of_use(network: Network) -> list[Thread | Variable]:
-    """For decision diagrams, which stay small where what one step touches lies close together."""
+    """Returns a variable order for BDDs, which stay small if what one transition writes lies close together."""
     order: dict[Thread | Variable, None] = {}
     for step in network.transitions:
         order.update((move.target.thread, None) for move in step.moves)
@@ -55,7 +65,10 @@ def in_order_of_use(network: Network) -> list[Thread | Variable]:
 
 
 def carries_over(true: Formula, symbolic: Network, views: Mapping[str, View]) -> bool:
-    """Whether a formula that is true of the abstraction is so of the model, which has fewer runs and finer views."""
+    """Tells whether a formula that is true of the abstraction is also true of the `symbolic` network with data.
+
+    That network has fewer runs, and its agents can tell more states apart.
+    """
     normal = normal_form(true)
     ignorance = any(part.operator == "not" and part.operands[0].operator == "K" for part in normal.walk())
     if ignorance and any(views[agent].data for part in normal.walk() for agent in part.agents):

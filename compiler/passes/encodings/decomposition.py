@@ -1,9 +1,10 @@
-"""Cuts a finite network in two halves that read nothing of each other, and whose composition is the network again.
+"""Decomposes a finite network into two components ("halves") for assume-guarantee reasoning.
 
     at A, length < 2: length := length + 1, slot := x     ->     at A, x == 1     and     length < 2: ..., slot := 1
 
-A transition that touches both halves becomes one letter for each value of what it carries across. It has a part in
-each half, and the two fire together. The queues between the halves, and the monitors, are in the second.
+Neither half reads the other's state, and their parallel composition is the network again. A transition that touches
+both becomes one shared action (a "letter") for each value that it carries across. It has a part in each half, and the
+two parts fire together. The queues between the halves, and the monitors, are in the second.
 """
 
 from collections import Counter
@@ -47,12 +48,15 @@ Part = Thread | Variable
 
 
 class TooWideError(Exception):
-    """So much crosses the cut that no assumption could be learnt over it."""
+    """The halves share so many actions that no assumption could be learnt over them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Letter:
-    """One that `takes` a message follows from what the other half did, rather than from a choice of its own."""
+    """An action that both halves share, and so a letter of the assumption's alphabet.
+
+    `takes`: the action receives a message, so it follows from what the other half did rather than from a choice.
+    """
 
     name: str
     takes: bool
@@ -60,13 +64,18 @@ class Letter:
 
 @dataclass(frozen=True)
 class Half:
-    """`letters` are those of its shared transitions, and `whole` gives the transition that each is a part of."""
+    """One of the two components of a network.
+
+    `letters`: the letter of each shared transition.
+    `whole`: for each transition, the transition of the whole network that it is a part of.
+    """
 
     network: Network
     letters: Mapping[Transition, Letter]
     whole: Mapping[Transition, Transition]
 
     def only(self, letters: Collection[Letter]) -> "Half":
+        """Returns the half without the shared transitions whose letter is not among these."""
         kept = (each for each in self.network.transitions if each not in self.letters or self.letters[each] in letters)
         return replace(self, network=replace(self.network, transitions=tuple(kept)))
 
@@ -89,9 +98,9 @@ def _given(occupied: Iterable[Location], values: Mapping[Variable, Expr], networ
 
 
 def watch_failure(network: Network, objective: Objective) -> Network:
-    """Adds the automaton of the bad prefixes: `FAILED` is true for good once `hold U goal` has come true.
+    """Adds a monitor for bad prefixes: `FAILED` becomes true, and stays so, once `hold U goal` is satisfied.
 
-    Bounds go, as they only mark something. A draw changes nothing that an atom can see.
+    Transitions that only mark a bound are removed. A probabilistic choice is not monitored, since it changes no atom.
     """
     settled = ite(_condition(objective.goal, network), _FAILED, ite(_condition(objective.hold, network), _OPEN, _SAFE))
 
@@ -123,12 +132,13 @@ def _part(leaf: Leaf) -> Part:
 
 
 def touched(step: Transition) -> set[Part]:
+    """Returns the threads and variables that a transition reads or writes."""
     read = (_part(leaf) for expr in step.expressions for leaf in leaves(expr))
     return {*read, *step.updates, *(move.target.thread for move in step.moves)}
 
 
 def cut(network: Network, assumed: Collection[str]) -> tuple[Half, Half]:
-    """For a network from `watch_failure`. The first half has the `assumed` processes."""
+    """Splits a network from `watch_failure` into two halves. The first has the `assumed` processes."""
     return _Cutter(network, assumed).halves()
 
 
@@ -156,7 +166,7 @@ class _Cutter:
         return {_part(leaf) in self._first for leaf in leaves(expr)}
 
     def _foreign(self, expr: Expr, first: bool) -> Expr | None:
-        """The first of the largest parts that an expression in that half cannot read."""
+        """Returns the first maximal subexpression that reads only the half opposite to `first`, or None."""
         if self._sides(expr) == {not first}:
             return expr
         inner = expr.operands if isinstance(expr, Op) else (expr.body,) if isinstance(expr, Named) else ()
@@ -165,7 +175,7 @@ class _Cutter:
         )
 
     def _cases(self, step: Transition, tests: tuple[Expr, ...]) -> Iterator[tuple[Transition, tuple[Expr, ...]]]:
-        """Splits it until each conjunct of its guard, and each update, lies in one half."""
+        """Splits a transition on the values that cross, until each conjunct and each update lies in one half."""
         guards = (self._foreign(each, False) for each in conjuncts(step.guard) if len(self._sides(each)) > 1)
         updates = (self._foreign(value, variable in self._first) for variable, value in step.updates.items())
         crossing = next(filter(None, (*guards, *updates)), None)

@@ -1,6 +1,8 @@
-"""Turns breaches into flags, so that each check is about states, which every checker can handle.
+"""Adds monitor flags for violations, so that each safety check becomes a state invariant, which every checker handles.
 
-at A, breaches requests-answered     ->     at A: violates requests-answered := true
+    at A, with a violation of requests-answered     ->     at A: violates requests-answered := true
+
+It also reduces the search for a given kind of run to the search for a deadlock.
 """
 
 from collections.abc import Collection
@@ -23,21 +25,25 @@ SAFETY_CHECKS = (
 
 @dataclass(frozen=True)
 class SearchGoal:
-    """A run that is looked for: one that gets to `reach` a watched predicate, or to `stop_in` one."""
+    """The kind of run to search for, given by names of propositions.
+
+    `reach`: the run gets to a state in which this proposition holds.
+    `stop_in`: the run ends in such a state.
+    """
 
     reach: str | None = None
     stop_in: str | None = None
 
 
 def as_deadlock(network: Network, aim: SearchGoal) -> Network:
-    """The runs that are looked for become the deadlocks, and there are no others."""
+    """Returns a network whose deadlocks are exactly the ends of the runs that `aim` describes."""
     reached, owed = (network.propositions[name] if name else FALSE for name in (aim.reach, aim.stop_in))
     transitions = tuple(replace(each, guard=and_(each.guard, not_(reached))) for each in network.transitions)
     return replace(network, transitions=transitions, finished=and_(not_(reached), not_(owed)))
 
 
 def add_monitors(network: Network, checks: Collection[Check]) -> Network:
-    """`propositions[check]` is then true once that check has been violated."""
+    """Adds a flag per safety check, so that `propositions[check]` is true once that check has been violated."""
     possible = {violation.check for transition in network.transitions for violation in transition.violations}
     wanted = [check for check in SAFETY_CHECKS if check in checks]
     flags = {check: Variable(f"violates {check}", "monitor", FALSE) for check in wanted if check in possible}

@@ -1,8 +1,8 @@
-"""Prepares a finite network for PCTL, where every question becomes one about an unbounded `hold U goal`.
+"""Prepares a finite network for PCTL model checking: every query is reduced to an unbounded `hold U goal`.
 
     G f  ->  1 - (true U !f)          f U<=3 g  ->  (f & steps < 3) U g, with a counter of steps
 
-A step that only marks a bound would let a scheduler stand still for ever, so it becomes a watched predicate.
+A transition that only marks a bound would let a scheduler stand still for ever, so it becomes a proposition.
 """
 
 from collections import defaultdict
@@ -14,18 +14,22 @@ from bpelc.compiler.records import replace
 from bpelc.compiler.syntax.formulas import Direction, Formula, Query, asking, atom, formula
 
 STILL = atom("deadlock")
-"""True where no step is enabled. It is not watched: a checker knows it by itself."""
+"""True where no step is enabled. It is not among a network's propositions: checkers have it built in."""
 FINISHED = atom("finished")
 AT_BOUND = atom("at a bound")
 HELD_UP = atom("held up")
-"""At a bound that blocks."""
+"""True where a bound that blocks is reached."""
 STOPPED = formula("and", STILL, HELD_UP)
 _IN_TIME = atom("steps left")
 
 
 @dataclass(frozen=True)
 class Objective:
-    """The probability of `hold U goal` or, if it is a `complement`, of the opposite; or the `cost` until the goal."""
+    """A PCTL query reduced to the probability of `hold U goal`, or to an expected cost.
+
+    `cost`: the name of the cost to sum until the goal is reached, or None for a probability.
+    `complement`: the query's value is 1 minus the probability.
+    """
 
     hold: Formula
     goal: Formula
@@ -33,21 +37,22 @@ class Objective:
     complement: bool = False
 
     def question(self, direction: Direction) -> Formula:
-        """About `hold U goal` itself."""
+        """Returns the query for the minimum or maximum of `hold U goal` itself, ignoring `complement`."""
         path = formula("F", self.goal) if self.hold.operator == "true" else formula("U", self.hold, self.goal)
         return asking(Query(direction, cost=self.cost), path)
 
     def facing(self, direction: Direction) -> Direction:
-        """The optimum of `hold U goal` that gives this optimum of the objective."""
+        """Returns the direction in which to optimise `hold U goal` to get this optimum of the objective."""
         return direction if not self.complement else "min" if direction == "max" else "max"
 
 
 def max_probability(goal: Formula) -> Formula:
+    """Returns the query `Pmax=? [ F goal ]`."""
     return Objective(formula("true"), goal).question("max")
 
 
 def objective_of(asked: Formula, network: Network) -> Objective:
-    """For a `P` or a `cost`. A limit on steps needs a network that has been through `count_steps`."""
+    """Returns the objective of a `P` or `cost` query. A step-bounded one needs a network from `count_steps`."""
     assert asked.query
     path, cost = asked.operands[0], asked.query.cost
     hold, goal = path.operands[0] if path.operator == "U" else formula("true"), path.operands[-1]
@@ -61,10 +66,12 @@ def objective_of(asked: Formula, network: Network) -> Objective:
 
 
 def step_limit(path: Formula) -> int | None:
+    """Returns the step bound of a path formula, which is 1 for `X`, or None if it has none."""
     return 1 if path.operator == "X" else int(path.text) if path.operator in ("F", "G", "U") and path.text else None
 
 
 def count_steps(network: Network, limit: int | None) -> Network:
+    """Adds a counter of steps up to `limit`, and the proposition that the limit is not yet reached."""
     if limit is None:
         return network
     steps = Variable("steps taken", "monitor", ZERO, max(limit, 1))
@@ -79,6 +86,7 @@ def count_steps(network: Network, limit: int | None) -> Network:
 
 
 def meeting(bound: Bound) -> Formula:
+    """Returns the atom that is true where this bound is reached, in a network from `watch_bounds`."""
     return atom(f"meets {bound.name} {bound.limit}")
 
 
@@ -87,7 +95,7 @@ def bounds_in(network: Network) -> list[Bound]:
 
 
 def watch_bounds(network: Network) -> Network:
-    """The states stay the same."""
+    """Replaces the transitions that mark bounds by propositions, and adds `FINISHED`. The states stay the same."""
     met: dict[str, list[Expr]] = defaultdict(list, {AT_BOUND.text: [], HELD_UP.text: []})
     for step in network.transitions:
         if bound := step.bound:
