@@ -22,10 +22,8 @@ _SEARCH = "search.pml"
 _FIRST_DEPTH = 100_000
 _MOST_TRIES = 7
 _FIRST_MEMORY = 32 << 20  # Some 200,000 states.
-_OPTIMISATIONS = (
-    (400, "-O2"),
-    (1500, "-O1"),
-)  # Up to so many transitions. Beyond, optimising costs more than it saves.
+# The compiler's flag for a model of up to so many transitions. With more, optimising costs more than it saves.
+_OPTIMISATIONS = ((400, "-O2"), (1500, "-O1"))
 REASONS = {
     "memory": f"{OUT_OF_MEMORY}, or look for violations with --bitstate",
     "depth": "SPIN's search went deeper than it has room for",
