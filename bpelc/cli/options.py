@@ -1,140 +1,230 @@
-"""The options that several commands share, and what their texts stand for."""
+"""The arguments and options that several commands share, and their translation into arguments of the Python API."""
 
-import json
-import os
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import fields
-from fractions import Fraction
-from functools import reduce
-from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Annotated, Any, Literal
 
-import click
+from typer import Argument, BadParameter, Option
 
-from bpelc.api import TIMEOUT
-from bpelc.compiler.options import Bounds, Messaging, PartnerFaults, Reduce
-from bpelc.compiler.syntax.scenarios import DIAGRAMS
+import bpelc
+from bpelc.api import MEMORY
+from bpelc.compiler import options as model_options
 from bpelc.verification.job import CHECK_NAMES
 
-F = TypeVar("F", bound=Callable[..., Any])
 FormatName = Literal["text", "json", "sarif", "junit"]
-OUTPUT = click.Path(path_type=Path)
-_INPUT = click.Path()  # For the shell to complete. Whoever reads it says if it is missing, with the other errors.
-_BOUNDS = [each.name for each in fields(Bounds)]
-_SCENARIOS = {
-    "forbidden": "The sequence diagram D1 never occurs.",
-    "forward": "Whenever D1 occurs, D2 comes next.",
-    "backward": "Whenever D1 occurs, D2 came just before.",
-    "between": "Between D1 and a later D2 there is a D3.",
-}
+
+# Headings in the help.
+INPUT = "Input"
+PROPERTIES = "Properties (repeatable; by default, the standard checks and the project file's properties)"
+MODEL = "Model"
+LIMITS = "Limits"
+OUTPUT = "Output"
+
+_DEFAULT_BOUNDS = asdict(bpelc.Bounds())
+_SCENARIO_KINDS = ("forbidden", "forward", "backward", "between")
 
 
-def _together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
-    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
+def _parse_bound(setting: str) -> tuple[str, int]:
+    name, _, number = setting.partition("=")
+    if name not in _DEFAULT_BOUNDS or not number.isdecimal() or int(number) < 1:
+        names = ", ".join(_DEFAULT_BOUNDS)
+        raise BadParameter(f"'{setting}' is not NAME=N, with N from 1 up and NAME one of {names}")
+    return name, int(number)
 
 
-def choice(flag: str, kind: object, default: str | None, told: str, name: str | None = None) -> Callable[[F], F]:
-    names = (flag, name) if name else (flag,)
-    return click.option(*names, type=click.Choice(get_args(kind)), default=default, show_default=True, help=told)
-
-
-def many(flag: str, name: str, metavar: str, told: str, **more: Any) -> Callable[[F], F]:
-    return click.option(flag, name, metavar=metavar, multiple=True, help=f"{told} Repeatable.", **more)
-
-
-def _bounds(_context: object, _option: object, settings: Sequence[str]) -> dict[str, int]:
-    values = {}
-    for setting in settings:
-        name, _, number = setting.partition("=")
-        if name not in _BOUNDS or not number.isdecimal() or int(number) < 1:
-            raise click.BadParameter(
-                f"'{setting}' is not NAME=N, with N from 1 up and NAME one of {', '.join(_BOUNDS)}"
-            )
-        values[name] = int(number)
-    return values
-
-
-def _bytes(_context: object, _option: object, size: str) -> int:
-    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([KMGT]?)(?:I?B)?", size.strip().upper())
+def _parse_size(size: str | int) -> int:
+    """The number of bytes in a size such as `500M` or `1.5GiB`."""
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([KMGT]?)(?:I?B)?", str(size).strip().upper())
     if match is None:
-        raise click.BadParameter(f"'{size}' is not a size such as 500M or 4G")
+        raise BadParameter(f"'{size}' is not a size such as 500M or 4G")
     return int(float(match[1]) * 1024 ** " KMGT".index(match[2] or " "))
 
 
-inputs = _together(
-    click.argument("files", nargs=-1, required=True, type=_INPUT, metavar="FILE..."),
-    many("--import-path", "import_path", "DIR", "Where to look for imports, such as those at oramds:.", type=_INPUT),
-)
-partners = choice(
-    "--partner-faults",
-    PartnerFaults,
-    None,
-    "What unwired partners raise.  [default: what they declare, and what a handler would catch]",
-)
-limits = _together(
-    click.option(
-        "--timeout", type=click.FloatRange(0), default=TIMEOUT, metavar="SECONDS", show_default=True, help="Per job."
+def option(group: str, flag: str, metavar: str | None, text: str, **settings: Any) -> Any:
+    """A Typer option that the help lists under the heading `group`."""
+    return Option(*flag.split(), metavar=metavar, help=text, rich_help_panel=group, **settings)
+
+
+# Input paths stay strings: messages and JSON repeat them as typed, and the reader reports one that is missing.
+Files = Annotated[
+    list[str],
+    Argument(
+        metavar="FILE",
+        help="A BPEL process, a Petri net in PNML, a project file (.toml) or a deployment descriptor. "
+        "Several files are composed into one system.",
     ),
-    click.option("--memory", default="2G", metavar="SIZE", callback=_bytes, show_default=True, help="Per search."),
-)
-output_format = choice("--format", FormatName, "text", "JSON is one object per job and line.", "output_format")
-goals = _together(
-    many("--check", "checks", "NAME", f"One of {', '.join(CHECK_NAMES)}, or a property of the project file."),
-    many("--ltl", "ltl", "FORMULA", "Such as 'G (receives(buy) -> F replies(buy))'."),
-    many("--ctl", "ctl", "FORMULA", "Such as 'AG EF done'."),
-    many("--pctl", "pctl", "FORMULA", "Such as 'Pmin=? [ G !faulted(full) ]'."),
-    many("--pattern", "patterns", "PATTERN", "stuck(A), invocation-error(A, B), race(A, B) or loop(A, B)."),
-    *(
-        many(f"--{kind}", kind, " ".join(("D1", "D2", "D3")[:count]), _SCENARIOS[kind], nargs=count, type=_INPUT)
-        for kind, count in DIAGRAMS.items()
+]
+ImportPath = Annotated[
+    list[str] | None,
+    option(
+        INPUT,
+        "--import-path",
+        "DIR",
+        "Also search this folder for imported WSDL and XSD files, such as those at oramds: addresses. Repeatable.",
     ),
-    click.option("--fairness/--no-fairness", default=True, help="Whether a thread that can always move does move."),
-    many("--predicate", "predicates", "XPATH", "A condition for the abstraction to keep track of."),
-    choice("--reduce", Reduce, "all", "Whether to shrink the model before a checker gets it."),
-    choice("--messaging", Messaging, None, "Wired processes talk through queues, or by rendezvous.  [default: async]"),
-    partners,
-    many("--bound", "bounds", "NAME=N", f"For {', '.join(_BOUNDS)}.", callback=_bounds),
-    click.option("--stats", is_flag=True, help="Show the model's size before and after each reduction."),
-)
+]
+
+Checks = Annotated[
+    list[str] | None,
+    option(
+        PROPERTIES,
+        "--check",
+        "NAME",
+        f"A property that the project file names, or a built-in check: {', '.join(CHECK_NAMES)}.",
+    ),
+]
+Ltl = Annotated[
+    list[str] | None,
+    option(PROPERTIES, "--ltl", "FORMULA", "An LTL formula, such as 'G (receives(buy) -> F replies(buy))'."),
+]
+Ctl = Annotated[list[str] | None, option(PROPERTIES, "--ctl", "FORMULA", "A CTL formula, such as 'AG EF done'.")]
+Pctl = Annotated[
+    list[str] | None,
+    option(PROPERTIES, "--pctl", "FORMULA", "A PCTL formula or query, such as 'Pmin=? [ G !faulted(full) ]'."),
+]
+Patterns = Annotated[
+    list[str] | None,
+    option(
+        PROPERTIES,
+        "--pattern",
+        "PATTERN",
+        "A feature interaction that must not happen: stuck(A), invocation-error(A, B), race(A, B) or loop(A, B), "
+        "where A and B are activities, operations or formulas.",
+    ),
+]
+Forbidden = Annotated[
+    list[str] | None,
+    option(
+        PROPERTIES,
+        "--forbidden",
+        "D1",
+        "The scenario D1 never occurs. A scenario is a sequence diagram in a PlantUML or Mermaid file.",
+    ),
+]
+# In the next three, each item is a tuple of paths; see `Command`.
+Forward = Annotated[
+    list[Any] | None, option(PROPERTIES, "--forward", "D1 D2", "Whenever the scenario D1 occurs, D2 comes next.")
+]
+Backward = Annotated[
+    list[Any] | None,
+    option(PROPERTIES, "--backward", "D1 D2", "Whenever the scenario D1 occurs, D2 came just before it."),
+]
+Between = Annotated[
+    list[Any] | None,
+    option(PROPERTIES, "--between", "D1 D2 D3", "The scenario D3 occurs between each D1 and a later D2."),
+]
+
+Fairness = Annotated[
+    bool,
+    option(
+        MODEL,
+        "--fairness/--no-fairness",
+        None,
+        "Assume weak fairness: a thread that stays enabled eventually moves. Without it, a run may starve a thread.",
+    ),
+]
+Predicates = Annotated[
+    list[str] | None,
+    option(
+        MODEL,
+        "--predicate",
+        "XPATH",
+        "Add an XPath condition to the predicate abstraction of the data, such as a loop invariant that refinement "
+        "does not find. Repeatable.",
+    ),
+]
+Reduce = Annotated[
+    model_options.Reduce,
+    option(
+        MODEL,
+        "--reduce",
+        None,
+        "Turn the state space reductions, such as partial order reduction, on or off. They preserve the verdicts.",
+    ),
+]
+Messaging = Annotated[
+    model_options.Messaging | None,
+    option(
+        MODEL,
+        "--messaging",
+        None,
+        "How composed processes exchange messages: through bounded queues (async) or by rendezvous (sync).  "
+        "[default: async, unless the project file sets it]",
+    ),
+]
+PartnerFaults = Annotated[
+    model_options.PartnerFaults | None,
+    option(
+        MODEL,
+        "--partner-faults",
+        None,
+        "The faults that an invoke can get from a partner that is not among the files. By default, these are the "
+        "faults that its WSDL declares and those that an enclosing handler catches. 'declared' allows only the "
+        "first kind, and 'all' adds a fault of unknown name.",
+    ),
+]
+Bounds = Annotated[
+    list[Any] | None,
+    option(
+        MODEL,
+        "--bound",
+        "NAME=N",
+        "Change a bound that keeps the model finite, such as the capacity of a message queue. Repeatable.  "
+        f"[defaults: {', '.join(f'{name}={value}' for name, value in _DEFAULT_BOUNDS.items())}]",
+        parser=_parse_bound,
+    ),
+]
+
+Timeout = Annotated[
+    float,
+    option(
+        LIMITS,
+        "--timeout",
+        "SECONDS",
+        "Stop a job after this time, and report what is still undecided as unknown.",
+        min=0,
+    ),
+]
+Memory = Annotated[
+    int,
+    option(
+        LIMITS,
+        "--memory",
+        "SIZE",
+        f"The memory that one state space search may use, such as 500M or 4G.  [default: {MEMORY / 2**30:g}G]",
+        parser=_parse_size,
+        show_default=False,
+    ),
+]
+
+Format = Annotated[
+    FormatName,
+    option(
+        OUTPUT,
+        "--format",
+        None,
+        "The format of the results. JSON is one line per job; SARIF and JUnit XML are one document for all jobs.",
+    ),
+]
+Stats = Annotated[
+    bool,
+    option(OUTPUT, "--stats", None, "Print the model's size before and after each reduction, on standard error."),
+]
 
 
-def parted(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Of the options with `goals` among them: the arguments of `Model.options_with`, and all others."""
-    rest = dict(given)
-    overrides = {name: rest.pop(name) for name in ("bounds", "partner_faults", "messaging", "reduce")}
-    scenarios = [(kind, *([each] if isinstance(each, str) else each)) for kind in DIAGRAMS for each in rest.pop(kind)]
-    return overrides, rest | {"scenarios": scenarios}
+def property_arguments(parsed: Mapping[str, Any]) -> dict[str, Any]:
+    """Picks from a command's parsed options the arguments that both `bpelc.emit` and `bpelc.verify` take."""
+    lists = {name: tuple(parsed[name] or ()) for name in ("checks", "ltl", "ctl", "pctl", "patterns", "predicates")}
+    scenarios = [
+        (kind, diagrams) if isinstance(diagrams, str) else (kind, *diagrams)
+        for kind in _SCENARIO_KINDS
+        for diagrams in parsed[kind] or ()
+    ]
+    return {**lists, "scenarios": scenarios, "fairness": parsed["fairness"]}
 
 
-def check_output(output: Path | None, files: Sequence[str], option: str) -> None:
-    """What is wrong with it is said now, and not after the search."""
-    if output is None:
-        return
-    for wrong, why in (
-        (
-            output.exists() and any(os.path.exists(each) and output.samefile(each) for each in files),
-            "one of the input files",
-        ),
-        (output.is_dir(), "a folder"),
-        (not output.parent.is_dir(), "not in a folder that exists"),
-    ):
-        if wrong:
-            raise click.BadParameter(f"{output} is {why}", param_hint=option)
-
-
-def notation_of(diagram: Path) -> Literal["plantuml", "mermaid"]:
-    if diagram.suffix.lower() not in (".puml", ".plantuml", ".mmd", ".mermaid"):
-        raise click.BadParameter("its name must end in .puml for PlantUML, or .mmd for Mermaid", param_hint="--diagram")
-    return "plantuml" if diagram.suffix.lower().startswith(".p") else "mermaid"
-
-
-def request_of(send: str) -> tuple[str, Any]:
-    operation, _, text = send.partition("=")
-    try:
-        value = json.loads(text or "{}", parse_constant=str, parse_float=Fraction)
-    except ValueError as error:
-        if text.lstrip()[:1] in '{["':
-            raise click.BadParameter(f"the value of {operation} is not JSON: {error}", param_hint="--send") from None
-        value = text  # A bare word is a string.
-    return operation, value
+def model_overrides(parsed: Mapping[str, Any]) -> dict[str, Any]:
+    """Picks from a command's parsed options the arguments of `Model.options_with`."""
+    choices = {name: parsed[name] for name in ("partner_faults", "messaging", "reduce")}
+    return {**choices, "bounds": dict(parsed["bounds"] or ())}

@@ -1,11 +1,14 @@
-"""Printing. Colour and progress are for a terminal alone, and `NO_COLOR` turns all styles off."""
+"""Prints results, errors and progress.
+
+Only a terminal gets colour and a progress display, so Rich is imported only for one. `NO_COLOR` turns the colour off.
+"""
 
 import json
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 from bpelc.reports.text import Line, diagnostic_lines, size_lines
 from bpelc.results import Job
@@ -24,6 +27,7 @@ def _console(stderr: bool) -> "Console":
 
 
 def show(lines: Iterable[Line], stderr: bool = False) -> None:
+    """Prints the lines, with their styles if the stream is a terminal or `FORCE_COLOR` is set."""
     stream = sys.stderr if stderr else sys.stdout
     if not (lines := list(lines)):
         return
@@ -35,8 +39,14 @@ def show(lines: Iterable[Line], stderr: bool = False) -> None:
         print("\n".join(map(str, lines)), file=stream, flush=True)
 
 
+def exit_with_error(message: str, status: int) -> NoReturn:
+    show([Line(f"bpelc: {message}")], stderr=True)
+    sys.exit(status)
+
+
 @contextmanager
-def progress_of(subject: str) -> Iterator[Callable[[str], None]]:
+def progress_spinner(subject: str) -> Iterator[Callable[[str], None]]:
+    """Shows a spinner and the elapsed time on standard error. Yields a function that sets the name of the stage."""
     if not sys.stderr.isatty():
         yield lambda _: None
         return
@@ -50,23 +60,29 @@ def progress_of(subject: str) -> Iterator[Callable[[str], None]]:
         yield lambda stage: display.update(task, description=f"{subject}: {stage}")
 
 
-class Output:
-    """Text and JSON are printed job by job. SARIF and JUnit are one document, which `close` prints."""
+class JobPrinter:
+    """Prints finished jobs in the chosen format, and computes the exit status from them.
 
-    def __init__(self, output_format: FormatName, keeps_jobs: bool = False) -> None:
-        self._format, self._keeps_jobs = output_format, keeps_jobs or output_format in ("sarif", "junit")
+    Text and JSON are printed as each job is added. SARIF and JUnit are one document, which `finish` prints. With
+    `keep_jobs`, the jobs stay in `jobs` for the HTML report.
+    """
+
+    def __init__(self, output_format: FormatName, keep_jobs: bool = False) -> None:
+        self._format, self._keep_jobs = output_format, keep_jobs or output_format in ("sarif", "junit")
         self._statuses = {0}
         self.jobs: list[Job] = []
 
     def add(self, job: Job, lines: Iterable[Line] = ()) -> None:
+        """`lines` is the job's result as text. The other formats ignore it."""
         self._statuses.add(job.exit_status)
-        self.jobs += [job] if self._keeps_jobs else []
+        self.jobs += [job] if self._keep_jobs else []
         try:
             self._print(job, lines)
         except BrokenPipeError:
-            if not self._keeps_jobs:
+            if not self._keep_jobs:
                 raise
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # The report is still wanted.
+            # The reader has closed the pipe, as `head` does. Discard further output, and go on to write the report.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
     def _print(self, job: Job, lines: Iterable[Line]) -> None:
         if self._format == "json":
@@ -76,8 +92,8 @@ class Output:
             show(size_lines(job.sizes), stderr=True)
             show(lines)
 
-    def close(self) -> int:
-        """Returns the exit status."""
+    def finish(self) -> int:
+        """Returns the exit status. Bad input (2) outranks a violation (1), which outranks an unknown result (3)."""
         if self._format in ("sarif", "junit"):
             from bpelc.reports.junit import junit
             from bpelc.reports.sarif import sarif

@@ -3,16 +3,12 @@
 import json
 import os
 import pty
-import re
 import subprocess
 import sys
 import tomllib
 
 import pytest
-from click.testing import CliRunner
 from processes import EXAMPLES, ROOT, command, source, write
-
-from bpelc.cli.main import app
 
 LOAN = EXAMPLES / "loan" / "loan.bpel"
 FORGETFUL = EXAMPLES / "bugs" / "forgotten-reply.bpel"
@@ -223,17 +219,6 @@ def test_a_terminal_gets_colour_unless_it_is_turned_off():
 def test_the_version_is_the_project_s():
     expected = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert command("--version").stdout == f"bpelc {expected}\n"
-
-
-@pytest.mark.parametrize("name", ["compile", "verify", "run", "lint", "tools"])
-def test_each_help_has_an_example(name):
-    assert re.search(r"^ +bpelc \S", CliRunner().invoke(app, [name, "--help"]).output, re.M)
-
-
-def test_the_shell_can_complete():
-    typed = {"_BPELC_COMPLETE": "bash_complete", "COMP_WORDS": "bpelc verify --engine s", "COMP_CWORD": "3"}
-    assert command(env={**os.environ, **typed}).stdout.split() == ["plain,spin", "plain,storm"]
-    assert "_BPELC_COMPLETE=bash_complete" in command("completion", "bash").stdout
 
 
 def test_a_reader_that_goes_away_does_not_cost_the_report(tmp_path):

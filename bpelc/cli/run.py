@@ -1,0 +1,70 @@
+"""`bpelc run`: sends concrete requests to the model of a process, and lists the possible answers."""
+
+import json
+import sys
+from fractions import Fraction
+from typing import Annotated, Any, Literal
+
+from typer import BadParameter
+
+import bpelc
+from bpelc.api import MEMORY, TIMEOUT
+from bpelc.reports.text import outcome_lines
+
+from . import options
+from .loading import with_model
+from .options import INPUT, OUTPUT, option
+from .terminal import JobPrinter, progress_spinner
+
+_Send = Annotated[
+    list[str],
+    option(
+        INPUT,
+        "--send",
+        "OP=VALUE",
+        "Send a request to the operation OP, with the message VALUE in JSON. Repeat it to send several in order.",
+    ),
+]
+_Format = Annotated[Literal["text", "json"], option(OUTPUT, "--format", None, "The format of the list of outcomes.")]
+
+
+def run_command(
+    files: options.Files,
+    send: _Send,
+    import_path: options.ImportPath = None,
+    partner_faults: options.PartnerFaults = None,
+    timeout: options.Timeout = TIMEOUT,
+    memory: options.Memory = MEMORY,
+    output_format: _Format = "text",
+) -> None:
+    """Simulate requests to a process, and list every possible outcome.
+
+    All interleavings and all behaviours of the partners are explored, so a request can have several outcomes, such as
+    a reply or a fault. No real service is called.
+
+    \b
+      bpelc run loan.bpel --send 'request={"applicant": "A", "amount": 500}'
+    """
+    requests = [_parse_request(each) for each in send]
+
+    def simulate(model: bpelc.Model) -> bpelc.Job:
+        model_options = model.options_with(partner_faults=partner_faults)
+        return bpelc.run(model, requests, options=model_options, timeout=timeout, memory=memory)
+
+    with progress_spinner(" ".join(files)):
+        job = with_model(files, import_path, simulate)
+    printer = JobPrinter(output_format)
+    printer.add(job, outcome_lines(job, send))
+    sys.exit(printer.finish())
+
+
+def _parse_request(request: str) -> tuple[str, Any]:
+    """Splits `OP=VALUE` into the operation and the decoded message."""
+    operation, _, text = request.partition("=")
+    try:
+        value = json.loads(text or "{}", parse_constant=str, parse_float=Fraction)
+    except ValueError as error:
+        if text.lstrip()[:1] in '{["':
+            raise BadParameter(f"the value of {operation} is not JSON: {error}", param_hint="--send") from None
+        value = text  # A bare word is a string, so that it needs no second pair of quotes in the shell.
+    return operation, value
