@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 from bpelc.compiler.diagnostics import CompileError, Diagnostic
 from bpelc.compiler.options import Bounds, Options
 
-from .api import Model, compile, emit, lint, load, run, verify
+from .api import compile, emit, lint, load, run, verify, verify_each
+from .model import Model
 from .results import Answer, Job, Message, Place, Proof, Result, Size, Step, Sweep
 
-# Most runs need none of these, and every run would wait for them.
-_HOMES = {
-    "verify_each": ".batch.job_runner",
+# These are imported on first use, since most runs need none of them.
+_LAZY = {
     "diagram": ".reports.diagrams",
     "html": ".reports.page",
     "junit": ".reports.junit",
@@ -19,7 +19,6 @@ _HOMES = {
     "plot": ".reports.sweep_plot",
 }
 if TYPE_CHECKING:
-    from .batch.job_runner import verify_each
     from .reports.diagrams import diagram
     from .reports.junit import junit
     from .reports.page import html
@@ -28,9 +27,9 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name not in _LAZY:
             raise AttributeError(f"module 'bpelc' has no attribute '{name}'")
-        return getattr(import_module(_HOMES[name], __name__), name)
+        return getattr(import_module(_LAZY[name], __name__), name)
 
 
 __all__ = [

@@ -1,4 +1,4 @@
-"""Exact numbers in results, and for a reader."""
+"""Probabilities and costs as text: exact fractions for results, and decimals for people."""
 
 import math
 from dataclasses import replace
@@ -22,7 +22,7 @@ def from_exact(text: str) -> Number:
 
 
 def readable(value: Number) -> str:
-    """A decimal, with as many digits as it takes not to look like 1. One that is rounded says so."""
+    """A decimal with enough digits to tell it from 1. If it had to be rounded, it says "about"."""
     if value == math.inf:
         return INFINITY
     nines = max(0, -math.floor(math.log10(float(1 - value) or 1e-9)) - 1) if 0 < value < 1 else 0

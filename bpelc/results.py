@@ -24,7 +24,7 @@ class Place:
 
 @dataclass(frozen=True)
 class Message:
-    """As the process that sends or takes it sees it. Without `peers`, which are processes, the partner is unwired."""
+    """A message, seen from the process that sends or receives it. `peers` are the processes at the other end."""
 
     link: str
     operation: str
@@ -83,12 +83,16 @@ class Proof:
 
 @dataclass(frozen=True)
 class Result:
-    """`reason` is the cause of a violation, or why the verdict is unknown. `states` is what the engine stored.
+    """The verdict on one check or property.
 
-    If the trace ends in a loop, `loop` is the index of the step at which that starts.
-    A probability or a cost is `exact` as a fraction or "infinity", and if it is finite also a `value`. Where there is
-    no single number, `range` has the two ends. A scenario has a `conforming` run, if there is one.
-    Where knowledge fails, `lookalike` is a run that the process cannot tell from the trace.
+    `reason`: the cause of a violation, or why the verdict is unknown.
+    `states`: how many states the engine stored.
+    `bounds` and `assumes`: the bounds that the search met, and the assumptions that the verdict rests on.
+    `trace`: the counterexample. If it ends in a loop, `loop` is the index of the step at which that starts.
+    `exact`: a probability or cost as a fraction, or "infinity". `value` is the same as a float, if it is finite.
+    `range`: the lower and upper bound, where there is no single number.
+    `conforming`: for a scenario, a run that satisfies it, if there is one.
+    `lookalike`: where knowledge fails, a run that the process cannot distinguish from the trace.
     """
 
     name: str
@@ -115,7 +119,7 @@ class Result:
 
 @dataclass(frozen=True)
 class Size:
-    """Of the model after a stage of the compiler."""
+    """The size of the model after a stage of the compiler."""
 
     stage: str
     places: int
@@ -134,7 +138,7 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Answer:
-    """What a request gets. A reply's `value` or a fault's `name` is None where the model does not know it."""
+    """The answer to a request of `run`. A reply's `value` or a fault's `name` is None if it is not known."""
 
     kind: Literal["reply", "fault", "accepted", "none"]
     value: Any = None
@@ -147,10 +151,11 @@ class Answer:
 
 @dataclass(frozen=True)
 class Job:
-    """A job that could not be compiled has an error among its diagnostics, and no results.
+    """All that one call of `verify`, `run` or `lint` has found.
 
-    A job of `run` has `outcomes` instead of results: each has one answer per request.
-    One of `lint` has just diagnostics.
+    A job that could not be compiled has an error among its `diagnostics`, and no `results`.
+    A job of `run` has `outcomes` instead of results, each with one answer per request.
+    A job of `lint` has only diagnostics.
     """
 
     files: tuple[str, ...]

@@ -28,7 +28,7 @@ _LONGEST_VALUE = 10_000
 
 @dataclass(frozen=True)
 class Outcomes:
-    """`cut_short` says why the list may be incomplete."""
+    """The outcomes, the `bounds` that were met, and in `cut_short` why the list may be incomplete."""
 
     outcomes: list[tuple[Answer, ...]]
     bounds: tuple[str, ...]
@@ -36,7 +36,7 @@ class Outcomes:
 
 
 def explore(sources: Sources, requests: Sequence[Request], options: Options, limits: Limits) -> Outcomes:
-    """Bounds that are met are raised, up to a size that a run with these requests can sensibly need."""
+    """Lists the outcomes. A bound that is met is raised, up to what these requests can sensibly need."""
     most = {
         "queue": 32,
         "instances": max(len(requests), 2),
@@ -63,7 +63,7 @@ def explore(sources: Sources, requests: Sequence[Request], options: Options, lim
 
 
 class _Run(Program):
-    """Stops where every request has its answer, and forgets the values of a variable that has had too many."""
+    """A program that stops once every request is answered. A variable with too many values becomes unknown."""
 
     def __init__(self, network: Network, requests: Sequence[Request]) -> None:
         super().__init__(network)
@@ -91,7 +91,7 @@ class _Run(Program):
         return after
 
     def outcomes(self, graph: StateGraph) -> list[tuple[Answer, ...]]:
-        """The answers in each state that a run can end in, or stay near for ever."""
+        """The answers in each bottom strongly connected component, which is where runs end or stay for ever."""
 
         def targets(state: int) -> list[int]:
             return list(graph.targets(state)) if state < graph.expanded else []

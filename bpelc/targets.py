@@ -8,6 +8,9 @@ from typing import Literal
 from bpelc.backends.engine import Limits
 from bpelc.compiler.diagnostics import Position, fatal
 from bpelc.compiler.ir.network import Check, Network
+from bpelc.compiler.passes.drop_invisible_choices import drop_invisible_choices
+from bpelc.compiler.passes.fusion import fuse_silent_steps
+from bpelc.compiler.passes.preservation import Preserved
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import Property, atom
 from bpelc.compiler.syntax.quantities import Quantities
@@ -15,12 +18,12 @@ from bpelc.compiler.syntax.quantities import Quantities
 from .results import Size
 
 Target = Literal["promela", "prism", "cpn", "mctk", "smv", "tuples", "pnml", "dot", "states", "ir"]
-_ROOM_FOR_STATES = 64 << 20  # Some 100,000, which is far beyond what Graphviz can draw.
+_ROOM_FOR_STATES = 64 << 20  # Bytes, for some 100,000 states, far more than Graphviz can draw.
 
 
 @dataclass(frozen=True)
 class Emitted:
-    """A model, the files that go beside it, by suffix, and its size after each stage."""
+    """A model as `text`, the files that go `beside` it (by suffix), and its `sizes` after each stage."""
 
     text: str
     beside: Mapping[str, str] = field(default_factory=dict)
@@ -34,14 +37,16 @@ def _size(stage: str, network: Network) -> Size:
 def sizes_of(compilation: Compilation) -> tuple[Size, ...]:
     stages = {"lowered": compilation.lowered, "pruned and sliced": compilation.sliced}
     if compilation.options.reduce == "all":
-        stages |= {"source reduced": compilation.seen, "net reduced": compilation.fused}
+        stages["source reduced"] = compilation.reduced.get(drop_invisible_choices, compilation.sliced)
+        stages["net reduced"] = compilation.reduced.get(fuse_silent_steps, stages["source reduced"])
     return tuple(_size(*each) for each in stages.items())
 
 
 def for_reading(compilation: Compilation, checks: tuple[Check, ...]) -> Network:
+    """The finite network for a Petri net that people read: with every interleaving, and no dead transition."""
     from bpelc.backends.builtin.trimming import trimmed
 
-    network = replace(compilation, every_order=True).finite(checks).network
+    network = compilation.also_preserving(Preserved.BRANCHING).finite(checks).network
     return trimmed(network) if compilation.options.reduce == "all" else network
 
 
@@ -64,9 +69,9 @@ def print_target(
         from bpelc.backends.tuples import print_tuples
 
         return Emitted(print_tuples(compilation.lowered, compilation.sliced), sizes=sizes_of(compilation))
-    compilation = replace(compilation, every_agent=True) if target == "mctk" else compilation
-    if target == "prism" and (compilation.sources.project.quantities != Quantities()):  # For queries of the user's own.
-        compilation = replace(compilation, every_order=True)
+    compilation = compilation.also_preserving(Preserved.KNOWLEDGE) if target == "mctk" else compilation
+    if target == "prism" and (compilation.sources.project.quantities != Quantities()):  # The user may ask PCTL.
+        compilation = compilation.also_preserving(Preserved.BRANCHING)
     network = for_reading(compilation, checks) if target == "cpn" else compilation.finite(checks).network
     sizes = (*sizes_of(compilation), _size("emitted", network))
     match target:
@@ -96,12 +101,13 @@ def print_target(
 
 
 def _place_transition_net(target: Target, compilation: Compilation, at: Position) -> Emitted:
-    """It shows the messages and the end, whatever the checks and properties are."""
+    """The net shows the messages and the end of each process, whatever the checks and properties are."""
     from bpelc.backends.nets.printing import print_dot, print_pnml
     from bpelc.backends.nets.reduction import reduced
     from bpelc.backends.nets.unfolding import unfold
 
-    compilation = replace(compilation, properties=(Property("done", "ltl", atom("done"), at),), every_activity=False)
+    done = Property("done", "ltl", atom("done"), at)
+    compilation = replace(compilation, properties=(done,), preserve=compilation.preserve & ~Preserved.ACTIVITIES)
     reducing = compilation.options.reduce == "all"
     nets = {"unfolded": unfold(for_reading(compilation, ()), explore=reducing)}
     net = nets["emitted"] = reduced(nets["unfolded"]) if reducing else nets["unfolded"]

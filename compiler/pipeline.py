@@ -1,4 +1,4 @@
-"""The whole compilation after reading: lower, prune, slice, reduce, abstract."""
+"""The whole compilation after reading, a stage per property: lower, prune and slice, reduce, abstract."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -17,15 +17,11 @@ from .lowering.properties.atoms import with_atoms
 from .lowering.quantities import check_costs
 from .options import Options
 from .passes.condition_flags import track_conditions
-from .passes.dead_variables import reset_dead_variables
-from .passes.drop_invisible_choices import drop_invisible_choices
 from .passes.encodings.monitors import SearchGoal, add_monitors, as_deadlock
-from .passes.encodings.pctl import step_limit
-from .passes.fusion import fuse_silent_steps
 from .passes.observations import View, components_seen, keep_observed, with_views
-from .passes.partial_order import order_independent_steps
+from .passes.preservation import Preserved, needed_by
 from .passes.pruning import prune, prune_once
-from .passes.serialise_branches import serialise_branches
+from .passes.reductions import Pass, reductions_preserving
 from .passes.slicing import slice_data
 from .records import cached_property, replace
 from .syntax.formulas import Property
@@ -39,12 +35,15 @@ _LARGE = 1000  # Transitions.
 
 @dataclass(frozen=True)
 class Compilation:
-    """The network watches the atoms of the `properties`, and no others.
+    """One model of the sources, made for some questions. Each stage is computed when it is first asked for.
 
-    With `requests`, a client that sends just those takes the place of the environment.
-    Unless it is to know of `every_activity` whether that can run, it may drop those that make no difference.
-    It keeps what the agents of its properties observe, or `every_agent`. `races` is needed for `no-data-race`.
-    Unless it is to show `every_order` of independent steps, it may keep to one.
+    `requests`: if given, a client that sends just these takes the place of the environment.
+    `predicates`: XPath conditions that the abstraction tracks from the start.
+    `properties`: the formulas whose atoms the network has as propositions.
+    `swept`: a probability that overrules the project file's.
+    `preserve`: what the reductions must preserve, beyond what the properties need. Here `KNOWLEDGE` means that of
+    every process, whereas a property needs only that of the processes that it names.
+    `goal`: if given, the runs that reach it are the only deadlocks of the finite network.
     """
 
     sources: Sources
@@ -53,28 +52,28 @@ class Compilation:
     predicates: tuple[str, ...] = ()
     properties: tuple[Property, ...] = ()
     swept: Setting | None = None
-    every_activity: bool = True
-    every_agent: bool = False
-    every_order: bool = False
-    races: bool = False
-    aim: SearchGoal | None = None
+    preserve: Preserved = Preserved.ACTIVITIES
+    goal: SearchGoal | None = None
+
+    def also_preserving(self, more: Preserved) -> "Compilation":
+        return replace(self, preserve=self.preserve | more)
 
     @cached_property
     def lowered(self) -> Network:
+        """The network straight from the source, with a proposition for each atom of the properties."""
         sources, options = self.sources, self.options
         quantities = replace(sources.project.quantities, swept=self.swept)
         composition: NetComposition | Composition
         if sources.nets:
             composition = NetComposition(sources.nets, options.bounds.tokens, quantities)
-        elif self.requests:  # Given requests have given values, so their conditions count.
+        elif self.requests:  # Concrete requests decide the conditions, so probabilities do not apply.
             from .lowering.client import with_client
 
             scripted = Composition(sources.processes, sources.wiring, options, sources.log, Quantities(), scripted=True)
             return with_client(scripted, self.requests)
         else:
-            composition = Composition(
-                sources.processes, sources.wiring, options, sources.log, quantities, races=self.races
-            )
+            races = Preserved.DATA_RACES in self.preserve
+            composition = Composition(sources.processes, sources.wiring, options, sources.log, quantities, races=races)
         network, vocabulary = composition.network(), composition.vocabulary()
         asked = {
             f"predicate {text}": vocabulary.condition(text, Position("--predicate"))[0] for text in self.predicates
@@ -91,66 +90,57 @@ class Compilation:
         return network
 
     @cached_property
-    def _seen_by(self) -> dict[str, set[str]]:
-        """The components that each process observes whose knowledge matters."""
+    def _observed_components(self) -> dict[str, set[str]]:
+        """For each process whose knowledge matters, the components that it observes."""
+        everyone = Preserved.KNOWLEDGE in self.preserve
         named = {
             name: each.position for each in self.properties for part in each.formula.walk() for name in part.agents
         }
-        seen = components_seen(self.lowered) if named or self.every_agent else {}
+        seen = components_seen(self.lowered) if named or everyone else {}
         for name, position in named.items():
             find_one("process", {each: [each] for each in seen}, name, position)
-        return {name: each for name, each in seen.items() if name in named or self.every_agent}
+        return {name: each for name, each in seen.items() if name in named or everyone}
 
     @cached_property
-    def _observed(self) -> tuple[Network, dict[str, View]]:
-        whole = prune_once(keep_observed(self.lowered, set().union(*self._seen_by.values())))
+    def _sliced_with_views(self) -> tuple[Network, dict[str, View]]:
+        observed = self._observed_components
+        whole = prune_once(keep_observed(self.lowered, set().union(*observed.values())))
         network = slice_data(whole)
         if len(network.transitions) < max(len(whole.transitions), _LARGE):  # Another round seldom repays its time.
             network = prune(network)
         network = track_conditions(network, [name for name in network.propositions if name.startswith("{")])
-        return with_views(network, self._seen_by) if self._seen_by else (network, {})
+        return with_views(network, observed) if observed else (network, {})
 
     @property
     def sliced(self) -> Network:
-        return self._observed[0]
+        """The network without what cannot happen or is never read, and with scalars in place of XML values."""
+        return self._sliced_with_views[0]
 
     @property
     def views(self) -> Mapping[str, View]:
-        return self._observed[1]
-
-    @property
-    def _may_forget(self) -> bool:
-        """Every reduction takes away something that a process might have observed."""
-        return self.options.reduce == "all" and not self._seen_by
-
-    @property
-    def _may_skip_steps(self) -> bool:
-        counts = (step_limit(part) is not None for each in self.properties for part in each.formula.walk())
-        return self._may_forget and not any(counts)
+        """What each process observes of the sliced network, for the processes whose knowledge matters."""
+        return self._sliced_with_views[1]
 
     @cached_property
-    def seen(self) -> Network:
-        return drop_invisible_choices(self.sliced) if self._may_skip_steps and not self.every_activity else self.sliced
-
-    @property
-    def _may_order(self) -> bool:
-        """A thread that waits for its turn would not count as starved, so liveness in a loop needs every order."""
-
-        def is_blind(goal: Property) -> bool:
-            return goal.logic == "ltl" and (goal.formula.is_safety or not self.lowered.has_loops)
-
-        return self._may_skip_steps and not (self.every_order or self.requests) and all(map(is_blind, self.properties))
+    def reductions(self) -> list[Pass]:
+        """The passes that preserve all that the questions need."""
+        needed = self.preserve | (Preserved.BRANCHING if self.requests else Preserved.NOTHING_MORE)
+        for each in self.properties:
+            needed |= needed_by(each, self.lowered.has_loops)
+        return reductions_preserving(needed) if self.options.reduce == "all" else []
 
     @cached_property
-    def fused(self) -> Network:
-        return fuse_silent_steps(self.seen) if self._may_skip_steps and self.every_activity else self.seen
+    def reduced(self) -> dict[Pass, Network]:
+        """The network after each of the reductions."""
+        network, after = self.sliced, {}
+        for reduction in self.reductions:
+            network = after[reduction] = reduction(network)
+        return after
 
     @cached_property
     def symbolic(self) -> Network:
-        """The network with data, as traces are replayed on it."""
-        network = serialise_branches(self.fused) if self._may_order else self.fused
-        network = reset_dead_variables(network) if self._may_forget else network
-        return order_independent_steps(network) if self._may_order else network
+        """The reduced network. It still has data, and counterexamples are replayed on it."""
+        return next(reversed(self.reduced.values()), self.sliced)
 
     @cached_property
     def theory(self) -> Theory:
@@ -158,11 +148,12 @@ class Compilation:
 
     @cached_property
     def precision(self) -> Precision:
+        """What the first abstraction keeps of the data."""
         return initial_precision(self.symbolic)
 
     def finite(self, checks: Collection[Check], precision: Precision | None = None) -> Abstraction:
-        """What a checker gets."""
-        assert self.races or Check.NO_DATA_RACE not in checks
+        """The finite network that a checker gets: the abstraction, with a monitor for each of the checks."""
+        assert Preserved.DATA_RACES in self.preserve or Check.NO_DATA_RACE not in checks
         abstraction = abstract(self.symbolic, precision or self.precision, self.theory, self.options.reduce == "all")
         network = add_monitors(abstraction.network, checks)
-        return replace(abstraction, network=as_deadlock(network, self.aim) if self.aim else network)
+        return replace(abstraction, network=as_deadlock(network, self.goal) if self.goal else network)

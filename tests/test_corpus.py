@@ -19,7 +19,9 @@ from bpelc.compiler.ir.network import STANDARD_CHECKS, Check, Transition, Violat
 from bpelc.compiler.lowering.client import request
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax import bpel
-from bpelc.verification.strategies.checks import Verification
+from bpelc.verification.loop import decide_one
+from bpelc.verification.settings import Settings, Task
+from bpelc.verification.strategies.checks import ChecksStrategy
 
 STANDARD = "wild/bpellint/Testcases/bpel2owfn/testfiles"
 FROM_THE_STANDARD = [
@@ -98,8 +100,8 @@ def spin_reaches(model, steps, values):
     )
     steps = [each for each in network.transitions if each.moves or each.updates]
     vars(compilation)["symbolic"] = replace(network, transitions=(*steps, goal), propositions={})
-    verification = Verification(compilation, Limits(time.monotonic() + 120, 1 << 30), 20, print)
-    (result,) = verification.decide(Spin(LocalRunner()), [Check.PROPER_COMPLETION])
+    task = Task(compilation, Spin(LocalRunner()), Limits(time.monotonic() + 120, 1 << 30), Settings())
+    result = decide_one(ChecksStrategy(task, [Check.PROPER_COMPLETION]))
     return {"violated": True, "holds": False}[result.verdict]
 
 

@@ -1,54 +1,36 @@
-"""Many jobs: side by side on this machine, or on a Dask cluster. One that goes wrong never stops the others."""
+"""Runs many jobs, in child processes or on a Dask cluster. A job that goes wrong never stops the others."""
 
-import os
-from collections.abc import Generator, Iterable, Mapping, Sequence
-from dataclasses import replace
-from inspect import signature
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator, Sequence
+from importlib import import_module
 
-from bpelc.api import File, paths_of, verify
+from bpelc.backends.rendering import load_template
+from bpelc.compiler.diagnostics import Diagnostic, Position
+from bpelc.compiler.reading.grammars.xpath_parser import parse_xpath
 from bpelc.results import Job
-from bpelc.verification.engines import check_names
 
-from .job_spec import Order, lost_job, warm_up
+from .job_spec import JobSpec
 from .processes import Failure, run_in_processes
 
 
-def verify_each(
-    files: Iterable[File | Sequence[File]],
-    *,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    import_path: Iterable[File] = (),
-    overrides: Mapping[str, Any] | None = None,
-    keep: File | None = None,
-    **details: Any,
-) -> Generator[Job, None, None]:
-    """A job for each file, or each list of files, in their order. One that cannot be compiled has only diagnostics.
-
-    Up to `jobs` run at a time, unless they go to the `scheduler` of a Dask cluster; `ConnectionError` says that it
-    does not answer. `overrides` are the arguments of `Model.options_with`, and `details` those of `verify`.
-    """
-    if jobs < 1:
-        raise ValueError("jobs must be 1 or more")
-    if scheduler and keep:
-        raise ValueError("a cluster's files cannot be kept")
-    signature(verify).bind(None, **details)
-    check_names(details.get("engine", "auto"), details.get("runner", "auto"))
-    groups = ([each] if isinstance(each, str | os.PathLike) else each for each in files)
-    folders = paths_of(import_path)
-    orders = [Order(paths_of(group), folders, overrides or {}, details) for group in groups]
-    if keep:
-        kept = (Path(keep, f"{number}-{Path(each.files[0]).stem}") for number, each in enumerate(orders, 1))
-        orders = [replace(each, details={**details, "keep": at}) for each, at in zip(orders, kept, strict=True)]
+def run_jobs(specs: Sequence[JobSpec], at_a_time: int, scheduler: str | None) -> Iterator[Job]:
+    """Yields the jobs in the order of the specs. One whose process failed has an error and no results."""
     if scheduler:
-        from .cluster import on_cluster
+        from .cluster import run_on_cluster
 
-        answers = on_cluster(orders, scheduler)
+        outcomes = run_on_cluster(specs, scheduler)
     else:
-        if orders[jobs:]:
-            warm_up()
-        answers = run_in_processes((each.guarded for each in orders), jobs)
-    for answer, order in zip(answers, orders, strict=True):
-        yield lost_job(order, answer) if isinstance(answer, Failure) else answer
+        if specs[at_a_time:]:
+            _warm_up()
+        outcomes = run_in_processes((each.run for each in specs), at_a_time)
+    for outcome, spec in zip(outcomes, specs, strict=True):
+        if isinstance(outcome, Failure):
+            outcome = Job(spec.files, (Diagnostic("job-failed", "error", outcome.reason, Position(spec.files[0])),))
+        yield outcome
+
+
+def _warm_up() -> None:
+    """Loads what most jobs need before forking, so that each child need not."""
+    import_module("bpelc.compiler.abstraction.solver")
+    parse_xpath("1")
+    for name in ("model", "search"):
+        load_template(f"promela/{name}.jinja")

@@ -1,4 +1,4 @@
-"""Runs pieces of work side by side, each in a process of its own that gives its memory back and can die alone."""
+"""Runs functions in parallel, each in a forked process, which frees its memory and can crash without harm."""
 
 import os
 import signal
@@ -20,7 +20,7 @@ _MOST_AHEAD = 500  # Results that wait for a slow one before them.
 
 @dataclass(frozen=True)
 class Failure:
-    """What became of work that gave no result."""
+    """Stands for the result of work that gave none, such as a process that was killed."""
 
     reason: str
 
@@ -39,7 +39,7 @@ def parallel_capacity(memory: int) -> int:
 
 
 def stop_once(_signal: int, _frame: object) -> None:
-    """A second signal is not to cut short the removal of folders and containers."""
+    """Handles SIGTERM like Ctrl-C, and ignores further ones, which would interrupt the cleaning up."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     raise KeyboardInterrupt
 
@@ -67,7 +67,7 @@ def _outcome(pipe: "Connection", process: "BaseProcess") -> Any:
 
 
 def run_in_processes(works: Iterable[Callable[[], T]], width: int) -> Iterator[T | Failure]:
-    """The results, in order. An error about the input or the machine is raised here, in its turn."""
+    """Yields the results in order, running `width` at a time. A child's input or system error is raised here."""
     if not CAN_FORK:
         yield from (work() for work in works)
         return

@@ -1,4 +1,4 @@
-"""A last resort for `--timeout`: engines watch the clock themselves, but the compiler's passes do not."""
+"""Enforces `--timeout` with an alarm signal. Engines watch the clock themselves, but the compiler's passes do not."""
 
 import signal
 import sys
@@ -14,7 +14,7 @@ _GRACE = 2.0
 
 
 class OutOfTimeError(BaseException):
-    """It can surface anywhere, so like KeyboardInterrupt it is no `Exception` that a library might swallow."""
+    """Raised anywhere when the time is up. Like KeyboardInterrupt it is no `Exception`, so no library swallows it."""
 
 
 def _expire(_signal: int, _frame: object) -> None:
@@ -28,7 +28,10 @@ def unwrapped(error: ArgumentError) -> BaseException:
 
 @contextmanager
 def time_limit(limits: Limits) -> Iterator[None]:
-    """Does nothing where the alarm signal is not ours to use: off the main thread, or if the program has set one."""
+    """Raises `OutOfTimeError` in the block shortly after the deadline.
+
+    It does nothing where the alarm signal is not ours to use: off the main thread, or if it has a handler.
+    """
     usable = hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
     if not usable or signal.getsignal(signal.SIGALRM) != signal.SIG_DFL:
         yield

@@ -1,4 +1,4 @@
-"""`--sweep`: the values of one probability, and the plot of what depends on it."""
+"""Plots the results of `--sweep` against the probability that was varied."""
 
 import math
 from collections.abc import Sequence
@@ -6,29 +6,11 @@ from fractions import Fraction
 from html import escape
 
 from bpelc.backends.rendering import one_line, render
-from bpelc.compiler.diagnostics import Position, fatal
-from bpelc.compiler.syntax.quantities import Setting, fraction
 from bpelc.numbers import from_exact
 from bpelc.results import Result, Sweep
 
-_MOST_POINTS = 1001
 _LEFT, _TOP, _WIDTH, _HEIGHT, _PANEL = 70, 36, 540, 200, 290
 _TICKS = 5
-
-
-def settings_of(sweep: str) -> list[Setting]:
-    """For `NAME=FROM:TO:STEP`."""
-    name, _, span = sweep.rpartition("=")
-    numbers, at = [fraction(each) for each in span.split(":")], Position("--sweep")
-    if not name or len(numbers) != 3 or None in numbers:
-        raise fatal("bad-sweep", f"'{sweep}' is not NAME=FROM:TO:STEP, such as Agency.IsValid=0:1:0.1", at)
-    first, last, step = (each or Fraction(0) for each in numbers)
-    if not 0 <= first <= last <= 1 or step <= 0:
-        raise fatal("bad-sweep", f"in '{sweep}', FROM and TO must rise within 0 and 1, and STEP be above 0", at)
-    count = (last - first) // step + 1
-    if count > _MOST_POINTS:
-        raise fatal("bad-sweep", f"'{sweep}' has {count} points; take a STEP that gives at most {_MOST_POINTS}", at)
-    return [Setting(name.strip(), first + number * step, at) for number in range(count)]
 
 
 def _ticks(low: float, high: float) -> list[float]:
@@ -55,7 +37,7 @@ def _curves(xs: Sequence[float], results: Sequence[Result]) -> list[list[tuple[f
 
 
 def plot(sweep: Sweep) -> str:
-    """As SVG, with a panel for each property."""
+    """Returns the plot as SVG, with a panel for each property."""
     xs = [float(Fraction(each)) for each in sweep.probabilities]
     across, panels = _ticks(xs[0], xs[-1]), []
     for name, results in sweep.results.items():

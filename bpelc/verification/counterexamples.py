@@ -1,4 +1,4 @@
-"""Tells a run of the model in the words of the BPEL source."""
+"""Turns a trace of the model into a counterexample in the terms of the BPEL source."""
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -27,7 +27,7 @@ def _message(event: Event) -> Message | None:
 
 
 def _variables(event: Event, stored: Mapping[str, Value]) -> dict[str, JsonValue | None]:
-    """A value may be kept both as a number and as `string(...)`, and is no number where `nan(...)` is true."""
+    """The values that an event writes. The slices `string(x)`, `nan(x)` and `absent(x)` all describe x."""
     found: dict[str, JsonValue | None] = dict.fromkeys(event.writes)
     for name, value in sorted(stored.items(), key=lambda each: not each[0].startswith("string(")):
         path = name[len("string(") : -1] if name.startswith("string(") else name
@@ -38,7 +38,7 @@ def _variables(event: Event, stored: Mapping[str, Value]) -> dict[str, JsonValue
 
 
 def steps_of(trace: Sequence[Transition], real: FeasibleRun) -> tuple[Step, ...]:
-    """Internal steps have no event, and are left out."""
+    """A step for each event of the trace. Internal transitions have no event, and are left out."""
     return tuple(
         Step(
             process=event.activity.process,
@@ -57,7 +57,7 @@ def steps_of(trace: Sequence[Transition], real: FeasibleRun) -> tuple[Step, ...]
 
 
 def cause_of(check: Check, trace: Sequence[Transition], network: Network) -> tuple[str, tuple[Place, ...]]:
-    """A sentence, and the places that it is about."""
+    """Says in a sentence how the trace violates the check, and gives the places in the source to blame."""
     if check in (Check.DEADLOCK_FREE, Check.CAN_FINISH):
         return _standstill(check, Replay(network, trace), network)
     violation = next(violation for violation in trace[-1].violations if violation.check == check)
@@ -81,7 +81,7 @@ def cause_of(check: Check, trace: Sequence[Transition], network: Network) -> tup
 def lasso_of(
     stem: Sequence[Transition], loop: Sequence[Transition] | None, real: FeasibleRun, network: Network
 ) -> tuple[str, tuple[Place, ...], tuple[Step, ...], int | None]:
-    """For a run that violates a property: a sentence, its places, the steps, and which of them starts the loop."""
+    """Describes a run that violates a property: the cause, its places, the steps, and the loop's first step."""
     steps = steps_of([*stem, *(loop or ())], real)
     start = sum(len(transition.events) for transition in stem)
     if loop:
@@ -141,7 +141,7 @@ def _standstill(check: Check, replay: Replay, network: Network) -> tuple[str, tu
 
 
 def _marking(start: str, replay: Replay, network: Network) -> tuple[str, tuple[Place, ...]]:
-    """Of a net: where the tokens are, and the transitions that have some of what they need."""
+    """Describes a net's dead marking: where the tokens are, and the transitions that are partly enabled."""
     marked = [each for each in network.variables if each.about and replay.values[each] != ZERO]
     near = dict.fromkeys(
         step.activity

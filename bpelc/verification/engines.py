@@ -1,4 +1,4 @@
-"""The engines, and where each one's checker runs."""
+"""The table of engines, and the search for their checkers on this machine and in Docker."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
@@ -15,7 +15,7 @@ RunnerName = Literal["auto", "local", "docker"]
 
 
 def _loaded(path: str) -> Any:
-    """A run waits only for the backends that it uses."""
+    """Imports a class from a backend on first use, so that a run loads only the backends that it needs."""
     module, _, name = path.rpartition(".")
     return getattr(import_module(f"bpelc.backends.{module}"), name)
 
@@ -39,7 +39,7 @@ def check_names(engine: str, runner: str) -> None:
 
 
 class Engines:
-    """Those of one job. Each is looked for when it is first needed; leaving the `with` removes their containers."""
+    """The engines of one job, each looked for on first use. Leaving the `with` removes their containers."""
 
     def __init__(self, runner: RunnerName = "local") -> None:
         self._runner, self._open = runner, ExitStack()
@@ -53,7 +53,7 @@ class Engines:
         self._open.close()
 
     def __getitem__(self, name: str) -> Engine:
-        """It may be missing."""
+        """The engine with this name, even if its checker is missing."""
         if name not in self._found:
             self._found[name] = self._look_for(name)
         return self._found[name]
@@ -68,9 +68,10 @@ class Engines:
         return local if self._runner == "auto" and contained.missing() else contained
 
     def candidates(self, choice: str, can: Callable[[Engine], bool] = lambda _: True) -> Iterator[Engine]:
-        """An engine that the user has named comes alone, whether or not it is at hand and `can` do the work.
+        """Yields the engines to try, best first. For `auto`, these are installed and `can` do the work.
 
-        With the runner `docker`, so does the first that can, if no image at all is at hand: the user has to hear why.
+        An engine that the user has named is the only candidate, even if it is missing. With the runner `docker` and
+        no image at all, missing engines are yielded too, so that the user hears why nothing ran in a container.
         """
         if choice != "auto":
             yield self[choice]

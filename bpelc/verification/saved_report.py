@@ -4,20 +4,19 @@ A report has no runs. Where a verdict needs one (a violation, a live activity wi
 end), the built-in engine has to find it, and the result names both.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.cpn.model import AT_REST, print_cpn
 from bpelc.backends.cpn.report import Report, read_report
-from bpelc.backends.engine import Limits
 from bpelc.compiler.diagnostics import Position, fatal
 from bpelc.compiler.ir.network import Check, Network, Transition
-from bpelc.compiler.pipeline import Compilation
 from bpelc.results import Result
 
-from .refiner import bounds_met
-from .strategies.checks import Verification
+from .conclusion import bounds_met
+from .loop import decide
+from .settings import Task
+from .strategies.checks import ChecksStrategy
 
 _PARTIAL = "the report is partial, which proves nothing; let CPN Tools calculate the full state space"
 _NO_PROPERTY = "a state space report says nothing of a property; use --engine cpn"
@@ -25,7 +24,7 @@ _NOT_REAL = "the report shows a violation, but the net is an abstraction and no 
 
 
 class SavedReport:
-    """`networks` are those that the user may have compiled, each with the checks that it was compiled for."""
+    """`networks` are the models that the report may be about, each with the checks that it was compiled for."""
 
     def __init__(self, file: str, networks: Iterable[tuple[Network, Sequence[Check]]]) -> None:
         self._report: Report = read_report(file)
@@ -53,15 +52,9 @@ class SavedReport:
             return {activity for step in self._fired for activity in step.starts}.issuperset(network.activities)
         return not any(violation.check == check for step in self._fired for violation in step.violations)
 
-    def decide(
-        self,
-        compilation: Compilation,
-        checks: Sequence[Check],
-        limits: Limits,
-        rounds: int,
-        progress: Callable[[str], None],
-    ) -> Iterator[Result]:
-        network, doubted = compilation.symbolic, []
+    def decide(self, task: Task, checks: Sequence[Check]) -> Iterator[Result]:
+        """The task's engine finds the runs that the report lacks."""
+        network, doubted = task.compilation.symbolic, []
         for check in checks:
             some_run = check == Check.NO_DEAD_ACTIVITY or (check == Check.CAN_FINISH and network.has_loops)
             if not self._report.full or check not in self._checks:
@@ -73,7 +66,7 @@ class SavedReport:
                 yield replace(self.unknown(check), verdict="holds", reason=None, **found)  # type: ignore[arg-type]
             else:
                 doubted.append(check)
-        for result in Verification(compilation, limits, rounds, progress).decide(Builtin(), doubted):
+        for result in decide(ChecksStrategy(task, doubted)):
             if result.verdict == "holds" and not self._is_clear(Check(result.name), network):
                 yield self.unknown(result.name, _NOT_REAL)
             else:

@@ -36,6 +36,7 @@ from bpelc.compiler.ir.wellformed import defects
 from bpelc.compiler.passes.dead_variables import reset_dead_variables
 from bpelc.compiler.passes.encodings.ltl import make_claim
 from bpelc.compiler.passes.encodings.monitors import add_monitors
+from bpelc.compiler.passes.preservation import Preserved
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.reading.grammars.formula_parser import parse_property
 
@@ -112,7 +113,7 @@ def test_pruning_keeps_the_runs(texts, data):
     unpruned = reference_of(compilation)
     assume(StateGraph(Program(unpruned), limits()).cut_short is None)
     assert words_of(concrete(reset_dead_variables(compilation.symbolic)), 6) == words_of(unpruned, 6)
-    compilation = replace(compilation, options=bpelc.Options(), every_activity=False)
+    compilation = replace(compilation, options=bpelc.Options(), preserve=Preserved.NOTHING_MORE)
     assert (
         defects(compilation.lowered)
         + defects(compilation.symbolic)

@@ -21,6 +21,7 @@ from bpelc.compiler.passes.condition_flags import track_conditions
 from bpelc.compiler.passes.encodings.ctl import ctl_question
 from bpelc.compiler.passes.encodings.monitors import add_monitors
 from bpelc.compiler.passes.observations import components_seen, keep_observed
+from bpelc.compiler.passes.preservation import Preserved
 from bpelc.compiler.passes.slicing import slice_data
 from bpelc.compiler.reading.grammars.formula_parser import parse_property
 from bpelc.compiler.syntax.formulas import normal_form
@@ -47,7 +48,7 @@ PLAIN_CASES = st.one_of(
 def asking(texts, text, options):
     model, compilation = composed(texts, options)
     goal = parse_property(text, "ctl", text, Position("test"))
-    return model, replace(compilation, properties=(goal,), every_activity=False), goal.formula
+    return model, replace(compilation, properties=(goal,), preserve=Preserved.NOTHING_MORE), goal.formula
 
 
 def by_definition(graph, looks):

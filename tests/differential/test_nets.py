@@ -13,6 +13,7 @@ from reference import ANY_OPTIONS, PLAIN, composed, concrete, limits, reference_
 import bpelc
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.program import Program
+from bpelc.compiler.passes.preservation import Preserved
 
 CASES = st.one_of(
     st.tuples(processes(7).map(lambda text: [text]), st.just(PLAIN)), st.tuples(compositions(4), ANY_OPTIONS)
@@ -95,7 +96,7 @@ def assert_same_traces(one, other):
 @given(CASES)
 def test_the_reductions_keep_the_message_traces(case):
     _, plain = composed(*case)
-    reduced = replace(plain, options=replace(plain.options, reduce="all"), every_activity=False)
+    reduced = replace(plain, options=replace(plain.options, reduce="all"), preserve=Preserved.NOTHING_MORE)
     assert_same_traces(steps_of_network(reference_of(plain)), steps_of_network(concrete(reduced.symbolic)))
 
 
@@ -109,5 +110,5 @@ def test_the_place_transition_net_has_the_message_traces_of_the_model(case, mode
         patch("bpelc.backends.nets.reduction._MOST_TESTS", room // 8),
     ):
         text = bpelc.compile(model, "pnml", options=options)
-    network = replace(compilation, options=options, every_activity=False).finite(()).network
+    network = replace(compilation, options=options, preserve=Preserved.NOTHING_MORE).finite(()).network
     assert_same_traces(steps_of_network(network), steps_of_pnml(text))

@@ -8,7 +8,7 @@
 Once A is broken it says nothing, and a second half that can be started again and again would then fail for sure. So
 a second assumption, which is never broken, gives the order in which the first half can use its letters at all.
 
-This is the teacher of L*: it says which words the second half can bear, and what is wrong with a conjecture.
+This is the teacher of L*: it answers membership queries, and finds counterexamples to a conjecture.
 """
 
 from collections import defaultdict
@@ -48,11 +48,13 @@ _TOLERANCE = Fraction(1, 200)  # Of a checker's multi-objective answer, which is
 
 @dataclass(frozen=True)
 class Premises:
-    """With this `assumption`, the first half keeps it with at least `kept`, and the two fail with at most `risk`.
+    """The two premises of the rule, evaluated for one `assumption`.
 
-    The `networks` are for the `order` and the two premises, and `states` are those of the latter.
-    `failing` are likely words that keep it and lead to a failure all the same,
-    and `breaking` likely words by which the first half breaks it.
+    `kept`: the least probability with which the first half keeps the assumption.
+    `risk`: the highest probability with which the composition then fails.
+    `networks`: the models for the `order` and for the two premises. `states` are the sizes of the last two.
+    `failing`: likely words that keep the assumption and lead to a failure all the same.
+    `breaking`: likely words by which the first half breaks the assumption.
     """
 
     alphabet: list[Letter]
@@ -67,7 +69,7 @@ class Premises:
 
 
 class Teacher:
-    """Raises `FailedError` at a limit. `largest` is the most states of any model that it has built."""
+    """Answers the queries of L*, and raises `FailedError` at a limit. `largest` is its largest model's size."""
 
     def __init__(self, network: Network, first: Half, second: Half, limits: Limits) -> None:
         self._network, self._limits = network, limits
@@ -173,7 +175,7 @@ def _words(half: Half, strategy: Choices, ends: set[int]) -> Iterator[Word]:
 
 
 def check_premises(premises: Premises, engine: Engine, limits: Limits) -> None:
-    """Has the engine decide both. The exact numbers stand, so no rounding of its can make a proof."""
+    """Has the engine confirm both premises. The exact numbers are reported, so its rounding cannot make a proof."""
     order, first = (
         engine.measure(network, [max_probability(BROKEN)], limits.keeping_in(folder))
         for network, folder in zip(premises.networks, ("order", "premise-1"), strict=False)

@@ -1,33 +1,36 @@
-"""`--compositional`: learns an assumption until the rule proves a bound, or a fragment of the whole refutes it."""
+"""The strategy for `--compositional`: assume-guarantee reasoning, with an assumption that L* learns.
 
-import time
+Learning goes on until the rule proves the bound, or a fragment of the whole composition refutes it.
+"""
+
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from bpelc.backends.builtin.engine import Builtin
-from bpelc.backends.engine import Engine, FailedError, Limits
+from bpelc.backends.engine import FailedError
 from bpelc.backends.listing import dot_string
 from bpelc.backends.rendering import render
 from bpelc.compiler.abstraction.errors import UndecidedError
 from bpelc.compiler.abstraction.facts import Facts
+from bpelc.compiler.abstraction.predicate_abstraction import Abstraction
 from bpelc.compiler.diagnostics import Position, fatal
 from bpelc.compiler.ir.expressions import Const, Location, leaves
 from bpelc.compiler.ir.network import Network
-from bpelc.compiler.ir.printer import show
 from bpelc.compiler.lowering.lookup import find_one
 from bpelc.compiler.passes.encodings.assumptions import Assumption
 from bpelc.compiler.passes.encodings.decomposition import FAILED, Letter, TooWideError, cut, watch_failure
 from bpelc.compiler.passes.encodings.pctl import Objective, bounds_in, objective_of, step_limit
-from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import Property, formula
 from bpelc.numbers import exact, with_number
 from bpelc.results import Proof, Result
-from bpelc.verification.refiner import UNDECIDED, Conclusion, Refiner
+from bpelc.verification.conclusion import Conclusion
+from bpelc.verification.loop import Round, Strategy
+from bpelc.verification.settings import Task
 
 from .assume_guarantee import Premises, Teacher, Word, check_premises
-from .pctl import finding_of, verdict_of
+from .pctl import conclusion_of, verdict_of
 from .probability_bounds import Interval, OptimumBounds
 
 _MOST_CONJECTURES = 60
@@ -38,7 +41,8 @@ _NOT_SAFETY = (
 )
 
 
-def beyond_the_rule(goal: Property, network: Network) -> str | None:
+def why_not_compositional(goal: Property, network: Network) -> str | None:
+    """Why the assume-guarantee rule does not apply to a property, or None if it does."""
     asked = goal.formula
     if asked.operator != "P" or step_limit(asked.operands[0]) is not None or asked.operands[0].has("P", "cost"):
         return _NOT_SAFETY
@@ -54,7 +58,7 @@ def _processes(network: Network) -> list[str]:
 
 
 def assumed_processes(network: Network, goal: Property, names: Sequence[str]) -> list[str]:
-    """Those that were named, or else all but the process that the property speaks of most."""
+    """The processes that the user named, or else all but the one that the property mentions most."""
     processes = _processes(network)
     if names:
         at = Position("--assume")
@@ -71,77 +75,71 @@ def assumed_processes(network: Network, goal: Property, names: Sequence[str]) ->
     return [each for each in processes if each != subject]
 
 
-class CompositionalVerification:
-    """`compilation` watches the property's atoms. All estimates here are of the chance of failure."""
+class CompositionalStrategy(Strategy):
+    """All probabilities here are those of failure. `assumed` are the processes that the assumption is about."""
 
-    def __init__(
-        self,
-        compilation: Compilation,
-        engine: Engine,
-        goal: Property,
-        limits: Limits,
-        rounds: int,
-        progress: Callable[[str], None],
-    ) -> None:
+    def __init__(self, task: Task, goal: Property, assumed: Sequence[str]) -> None:
+        super().__init__(task, [goal.name])
         assert goal.formula.query
-        self._compilation, self._engine, self._goal, self._query = compilation, engine, goal, goal.formula.query
-        self._limits, self._rounds, self._progress = limits, rounds, progress
-        self._objective = objective_of(goal.formula, compilation.symbolic)
-        self._refiner = Refiner(compilation)
+        self._goal, self._query, self._assumed = goal, goal.formula.query, assumed
+        self._objective = objective_of(goal.formula, task.compilation.symbolic)
         self._found = Interval(Fraction(0), Fraction(1), _INCOMPLETE)
         self._best: Premises | None = None
         self._conjectures = self._largest = 0
         self._spurious = False
 
-    def decide(self, assumed: Sequence[str]) -> Result:
-        started, refinements, refiner = time.monotonic(), 0, self._refiner
+    def conclude(self, question: str, round_: Round) -> Conclusion | None:
         try:
-            while True:
-                self._round(assumed)
-                if self._is_settled or not self._spurious or refiner.giving_up(refinements, self._rounds, self._limits):
-                    break
-                if refiner.precision == refiner.searched and not refiner.sharpen():
-                    break
-                refinements += 1
-            if self._best:
-                check_premises(self._best, self._engine, self._limits)
-            finding = finding_of(self._query, [self._estimate])
+            self._learn_on(round_.abstraction)
         except TooWideError:
-            finding = Conclusion("unknown", "too many values cross between the halves; try another --assume")
-        except (FailedError, UndecidedError) as failure:
-            finding, self._best = Conclusion("unknown", str(failure) or UNDECIDED), None
-        result = finding.result(
-            self._goal.name,
-            self._engine,
-            states=self._largest or None,
-            seconds=round(time.monotonic() - started, 3),
-            bounds=tuple(sorted(set(map(str, bounds_in(self._compilation.symbolic))))),
-            assumes=self._compilation.symbolic.assumptions,
-            refinements=refinements,
-            predicates=tuple(map(show, refiner.searched.predicates)),
-            proof=self._best and self._proof(self._best, assumed),
-        )
-        return with_number(result, self._estimate.low, self._estimate.high) if self._best else result
+            return Conclusion("unknown", "too many values cross between the halves; try another --assume")
+        except (FailedError, UndecidedError):
+            self._best = None
+            raise
+        return None if self._spurious and not self._is_settled else self._checked()
+
+    def refine(self) -> bool:
+        return super().refine() or self.refiner.sharpen()
+
+    def give_up(self, question: str, reason: str) -> Conclusion:
+        return self._checked()
+
+    def result(self, question: str, conclusion: Conclusion) -> Result:
+        self.states = self._largest or None
+        self.bounds = tuple(sorted(set(map(str, bounds_in(self.task.compilation.symbolic)))))
+        result = super().result(question, conclusion)
+        if self._best is None:
+            return result
+        return with_number(replace(result, proof=self._proof(self._best)), self._interval.low, self._interval.high)
+
+    def _checked(self) -> Conclusion:
+        """What the best premises prove, once the engine has confirmed them."""
+        try:
+            if self._best:
+                check_premises(self._best, self.task.engine, self.task.limits)
+        except FailedError as failure:
+            self._best = None
+            return Conclusion("unknown", str(failure))
+        return conclusion_of(self._query, [self._interval])
 
     @property
-    def _estimate(self) -> Interval:
-        """Of the number that the property is about."""
+    def _interval(self) -> Interval:
+        """The interval of the probability that the property asks about."""
         return self._found.opposite if self._objective.complement else self._found
 
     @property
     def _is_settled(self) -> bool:
-        return self._best is not None and verdict_of(self._query, self._estimate) != "unknown"
+        return self._best is not None and verdict_of(self._query, self._interval) != "unknown"
 
-    def _bearable(self, risk: Fraction) -> bool:
-        """With no bound to meet, it tries to prove that the worst risk found so far is the worst there is."""
+    def _is_acceptable(self, risk: Fraction) -> bool:
+        """Whether this probability of failure meets the bound or, if none is given, the worst found so far."""
         if self._query.relation is None:
             return risk <= self._found.low
         return self._query.admits(1 - risk if self._objective.complement else risk)
 
-    def _round(self, assumed: Sequence[str]) -> None:
-        abstraction = self._compilation.finite((), self._refiner.next_round())
+    def _learn_on(self, abstraction: Abstraction) -> None:
         network = watch_failure(abstraction.network, self._objective)
-        teacher = Teacher(network, *cut(network, assumed), self._limits)
+        teacher = Teacher(network, *cut(network, self._assumed), self.task.limits)
         self._spurious = False
         try:
             # Where a failure shows only when the first half takes an answer, it is better to assume nothing of that.
@@ -152,7 +150,7 @@ class CompositionalVerification:
             self._largest = max(self._largest, teacher.largest)
 
     def _learn(self, teacher: Teacher, facts: Facts, free: Sequence[Letter]) -> bool:
-        """An assumption that says nothing of the `free` letters. True if it has changed what is bearable."""
+        """Learns an assumption that ignores the `free` letters. Returns True if the worst known risk has risen."""
         from .l_star import learn  # Loading AALpy takes longer than verifying a small process.
 
         least = self._found.low
@@ -160,15 +158,15 @@ class CompositionalVerification:
         def moved() -> bool:
             return self._query.relation is None and self._found.low != least
 
-        def spelt(words: list[Word]) -> Iterator[Word]:
+        def without_free(words: list[Word]) -> Iterator[Word]:
             return (tuple(each for each in word if each not in free) for word in words)
 
         def is_member(word: Word) -> bool:
-            return not word or self._bearable(teacher.risk(word, free))
+            return not word or self._is_acceptable(teacher.risk(word, free))
 
-        def objection(assumption: Assumption) -> Word | None:
+        def find_counterexample(assumption: Assumption) -> Word | None:
             self._conjectures += 1
-            self._progress(f"{self._goal.name}: conjecture {self._conjectures}")
+            self.task.settings.progress(f"{self._goal.name}: conjecture {self._conjectures}")
             premises = teacher.premises(
                 Assumption([{**own, **dict.fromkeys(free, state)} for state, own in enumerate(assumption.moves)])
             )
@@ -179,38 +177,40 @@ class CompositionalVerification:
                 self._refute(teacher.fragment(), facts)
             if self._is_settled or self._spurious or moved() or self._conjectures >= _MOST_CONJECTURES:
                 return None
-            too_weak = (word for word in spelt(premises.failing) if not is_member(word))
-            return next(too_weak, None) or next(filter(is_member, spelt(premises.breaking)), None)
+            too_weak = (word for word in without_free(premises.failing) if not is_member(word))
+            return next(too_weak, None) or next(filter(is_member, without_free(premises.breaking)), None)
 
-        learn([each for each in teacher.alphabet if each not in free], is_member, objection)
+        learn([each for each in teacher.alphabet if each not in free], is_member, find_counterexample)
         return moved()
 
     def _refute(self, fragment: Network, facts: Facts) -> None:
         """Every scheduler of the fragment is one of the whole, so its risk is a lower bound."""
         objective = Objective(formula("true"), FAILED)
-        for engine in (Builtin(), self._engine):  # The checker is started only for a number that settles something.
-            limits = self._limits.keeping_in("fragment")
-            estimator = OptimumBounds(self._compilation, fragment, facts, self._refiner, engine, limits)
-            estimator.measure(objective, ("max",))
-            self._largest = max(self._largest, estimator.states or 0)
-            found = estimator.estimate(objective, "max", lambda each: self._bearable(Fraction(each.high)))
-            if self._bearable(Fraction(found.low)):
-                self._spurious |= estimator.met_obstacles and not self._bearable(Fraction(found.high))
+        task = replace(self.task.keeping_in("fragment"), settings=replace(self.task.settings, fairness=False))
+        for engine in (Builtin(), task.engine):  # The checker is started only for a number that settles something.
+            optimum = OptimumBounds(replace(task, engine=engine), fragment, facts, self.refiner)
+            optimum.measure(objective, ("max",))
+            self._largest = max(self._largest, optimum.states or 0)
+            found = optimum.interval(objective, "max", lambda each: self._is_acceptable(Fraction(each.high)))
+            if self._is_acceptable(Fraction(found.low)):
+                self._spurious |= optimum.found_spurious and not self._is_acceptable(Fraction(found.high))
                 return
         self._found = replace(found, high=self._found.high, doubt=_INCOMPLETE)
 
-    def _proof(self, premises: Premises, assumed: Sequence[str]) -> Proof:
-        dot = _drawn(premises, self._goal.name)
-        if self._limits.keep:
-            self._limits.keep.mkdir(parents=True, exist_ok=True)
-            (self._limits.keep / "assumption.dot").write_text(dot, encoding="utf-8")
+    def _proof(self, premises: Premises) -> Proof:
+        dot = _as_dot(premises, self._goal.name)
+        if self.task.limits.keep:
+            self.task.limits.keep.mkdir(parents=True, exist_ok=True)
+            (self.task.limits.keep / "assumption.dot").write_text(dot, encoding="utf-8")
         return Proof(
-            assumed=tuple(assumed),
-            guaranteeing=tuple(each for each in _processes(self._compilation.symbolic) if each not in assumed),
+            assumed=tuple(self._assumed),
+            guaranteeing=tuple(
+                each for each in _processes(self.task.compilation.symbolic) if each not in self._assumed
+            ),
             bound=exact(1 - premises.risk if self._objective.complement else premises.risk),
             kept=exact(premises.kept),
-            assumption=_spelt(premises.assumption),
-            order=_spelt(premises.order),
+            assumption=_by_name(premises.assumption),
+            order=_by_name(premises.order),
             alphabet=tuple(letter.name for letter in premises.alphabet),
             dot=dot,
             conjectures=self._conjectures,
@@ -218,11 +218,11 @@ class CompositionalVerification:
         )
 
 
-def _spelt(assumption: Assumption) -> tuple[dict[str, int], ...]:
+def _by_name(assumption: Assumption) -> tuple[dict[str, int], ...]:
     return tuple({letter.name: to for letter, to in moves.items()} for moves in assumption.moves)
 
 
-def _drawn(premises: Premises, name: str) -> str:
+def _as_dot(premises: Premises, name: str) -> str:
     def automaton(own: str, title: str, assumption: Assumption, alphabet: Sequence[Letter]) -> dict[str, object]:
         arcs: dict[tuple[int, int | None], list[str]] = defaultdict(list)
         for state, moves in enumerate(assumption.moves):

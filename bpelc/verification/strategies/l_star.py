@@ -1,4 +1,4 @@
-"""L*, by AALpy, for a language that is closed under prefixes."""
+"""Learns a prefix-closed regular language with Angluin's L* algorithm, as AALpy implements it."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -33,9 +33,11 @@ class _Membership(SUL):  # type: ignore[misc]
 
 
 class _Equivalence(Oracle):  # type: ignore[misc]
-    def __init__(self, alphabet: list[Letter], sul: SUL, objection: Callable[[Assumption], Word | None]) -> None:
+    def __init__(
+        self, alphabet: list[Letter], sul: SUL, find_counterexample: Callable[[Assumption], Word | None]
+    ) -> None:
         super().__init__(alphabet, sul)
-        self._objection = objection
+        self._find_counterexample = find_counterexample
 
     def find_cex(self, hypothesis: Any) -> Word | None:
         states, moves = [hypothesis.initial_state], []
@@ -43,16 +45,18 @@ class _Equivalence(Oracle):  # type: ignore[misc]
             allowed = {letter: to for letter, to in state.transitions.items() if to.is_accepting}
             states += (each for each in dict.fromkeys(allowed.values()) if each not in states)
             moves.append({letter: states.index(to) for letter, to in allowed.items()})
-        return self._objection(Assumption(moves))
+        return self._find_counterexample(Assumption(moves))
 
 
 def learn(
-    alphabet: Sequence[Letter], is_member: Callable[[Word], bool], objection: Callable[[Assumption], Word | None]
+    alphabet: Sequence[Letter],
+    is_member: Callable[[Word], bool],
+    find_counterexample: Callable[[Assumption], Word | None],
 ) -> None:
-    """Offers conjectures until there is no `objection`: a word on which one is wrong. The empty word is a member."""
+    """Makes conjectures until no counterexample is found to one. The empty word must be a member."""
     if not alphabet:
-        objection(Assumption([{}]))
+        find_counterexample(Assumption([{}]))
         return
     membership = _Membership(cache(is_member))
-    equivalence = _Equivalence(list(alphabet), membership, objection)
+    equivalence = _Equivalence(list(alphabet), membership, find_counterexample)
     run_Lstar(list(alphabet), membership, equivalence, "dfa", cache_and_non_det_check=False, print_level=0)

@@ -1,37 +1,34 @@
-"""The loop from abstraction to verdict for a property in PCTL."""
+"""The strategy for PCTL: enclose the optimum in an interval, and refine until the interval decides the query."""
 
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
-from bpelc.backends.engine import Engine, FailedError, Limits
-from bpelc.compiler.abstraction.errors import UndecidedError
-from bpelc.compiler.ir.printer import show
 from bpelc.compiler.passes.encodings.pctl import count_steps, objective_of, step_limit
-from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import Formula, Property, Query, asking, formula
 from bpelc.numbers import readable, with_number
 from bpelc.results import Result, Verdict
-from bpelc.verification.refiner import UNDECIDED, Conclusion, Refiner
+from bpelc.verification.conclusion import Conclusion
+from bpelc.verification.loop import Round, Strategy
+from bpelc.verification.settings import Task
 
 from .probability_bounds import Interval, OptimumBounds
 
 
-def verdict_of(query: Query, estimate: Interval) -> Verdict:
+def verdict_of(query: Query, interval: Interval) -> Verdict:
     if query.relation is None:
-        return "holds" if estimate.low == estimate.high else "unknown"
-    ends = {query.admits(estimate.low), query.admits(estimate.high)}
+        return "holds" if interval.low == interval.high else "unknown"
+    ends = {query.admits(interval.low), query.admits(interval.high)}
     return "unknown" if len(ends) > 1 else "holds" if True in ends else "violated"
 
 
-def finding_of(query: Query, estimates: Sequence[Interval]) -> Conclusion:
-    """There is an estimate for each of the query's directions."""
-    first, measure = estimates[0], "probability" if query.cost is None else "expected cost"
+def conclusion_of(query: Query, intervals: Sequence[Interval]) -> Conclusion:
+    """Compares the query with an interval for each of its directions."""
+    first, measure = intervals[0], "probability" if query.cost is None else "expected cost"
     subjects = [f"the {'highest' if each == 'max' else 'least'} {measure}" for each in query.directions]
-    assumes = tuple(dict.fromkeys(each for estimate in estimates for each in estimate.assumes))
-    for subject, each in zip(subjects, estimates, strict=True):
+    assumes = tuple(dict.fromkeys(each for interval in intervals for each in interval.assumes))
+    for subject, each in zip(subjects, intervals, strict=True):
         if verdict_of(query, each) == "unknown":
             return Conclusion(
                 "unknown", f"{subject} lies between {readable(each.low)} and {readable(each.high)}, as {each.doubt}"
@@ -48,64 +45,48 @@ def finding_of(query: Query, estimates: Sequence[Interval]) -> Conclusion:
 
 
 def _as_query(goal: Formula) -> Formula:
-    """Any other formula is true or false in the first state."""
+    """A state formula f becomes P>=1 [ false U f ], which is true if f holds in the initial state."""
     return goal if goal.query else asking(Query(None, ">=", Fraction(1)), formula("U", formula("false"), goal))
 
 
-class ProbabilisticVerification:
-    """`compilation` watches the property's atoms."""
+class PctlStrategy(Strategy):
+    def __init__(self, task: Task, goal: Property) -> None:
+        super().__init__(task, [goal.name])
+        self._is_query, self._formula = goal.formula.query is not None, _as_query(goal.formula)
+        assert self._formula.query
+        self._query = self._formula.query
+        self._intervals: list[Interval] = []
+        self._optimum: OptimumBounds | None = None
 
-    def __init__(
-        self, compilation: Compilation, limits: Limits, rounds: int, fair: bool, progress: Callable[[str], None]
-    ) -> None:
-        self._compilation, self._limits, self._rounds, self._progress = compilation, limits, rounds, progress
-        self._fair, self._refiner = fair, Refiner(compilation)
+    def conclude(self, question: str, round_: Round) -> Conclusion | None:
+        query, task = self._query, replace(self.task, limits=round_.limits)
+        network = count_steps(round_.abstraction.network, step_limit(self._formula.operands[0]))
+        optimum = self._optimum = OptimumBounds(task, network, round_.abstraction.facts, self.refiner)
+        objective, self._intervals = objective_of(self._formula, network), []
+        optimum.measure(objective, query.directions)
+        self._intervals = [optimum.interval(objective, each, partial(_suffices, query)) for each in query.directions]
+        conclusion = conclusion_of(query, self._intervals)
+        return None if conclusion.verdict == "unknown" else conclusion
 
-    def decide(self, engine: Engine, goal: Property, may_swap: bool) -> Result:
-        started, refinements, asked = time.monotonic(), 0, _as_query(goal.formula)
-        query, compilation, refiner = asked.query, self._compilation, self._refiner
-        assert query
-        while True:
-            self._progress(f"{engine.name}: {goal.name}")
-            abstraction = compilation.finite((), refiner.next_round())
-            network = count_steps(abstraction.network, step_limit(asked.operands[0]))
-            limits = self._limits.keeping_in(f"refinement-{refinements}" if refinements else "")
-            estimator = OptimumBounds(
-                compilation, network, abstraction.facts, refiner, engine, limits, self._fair, may_swap
-            )
-            objective, estimates = objective_of(asked, network), []
-            try:
-                estimator.measure(objective, query.directions)
-                estimates = [
-                    estimator.estimate(objective, each, partial(_suffices, query)) for each in query.directions
-                ]
-            except (FailedError, UndecidedError) as failure:
-                finding = Conclusion("unknown", str(failure) or UNDECIDED)
-                break
-            finding = finding_of(query, estimates)
-            if finding.verdict != "unknown" or refiner.giving_up(refinements, self._rounds, self._limits):
-                break
-            if refiner.precision == refiner.searched and not (estimator.met_obstacles and refiner.sharpen()):
-                break
-            refinements += 1
-        if not goal.formula.query:
-            estimates = []
-            finding = (
-                Conclusion("violated", "it is false in the first state") if finding.verdict == "violated" else finding
-            )
-        result = finding.result(
-            goal.name,
-            estimator.engine,
-            states=estimator.states,
-            seconds=round(time.monotonic() - started, 3),
-            bounds=estimator.bounds_met,
-            assumes=compilation.symbolic.assumptions,
-            refinements=refinements,
-            predicates=tuple(map(show, refiner.searched.predicates)),
-        )
-        return with_number(result, estimates[0].low, estimates[-1].high) if estimates else result
+    def refine(self) -> bool:
+        assert self._optimum
+        return super().refine() or (self._optimum.found_spurious and self.refiner.sharpen())
+
+    def give_up(self, question: str, reason: str) -> Conclusion:
+        """The interval says more than the reason for stopping."""
+        return conclusion_of(self._query, self._intervals)
+
+    def result(self, question: str, conclusion: Conclusion) -> Result:
+        optimum, intervals = self._optimum, self._intervals
+        assert optimum
+        if conclusion.verdict == "violated" and not self._is_query:
+            conclusion = Conclusion("violated", "it is false in the first state")
+        self.states, self.bounds = optimum.states, optimum.bounds_met
+        result = replace(super().result(question, conclusion), engine=optimum.engine.name, runner=optimum.engine.runner)
+        return with_number(result, intervals[0].low, intervals[-1].high) if intervals and self._is_query else result
 
 
-def _suffices(query: Query, estimate: Interval) -> bool:
-    verdict = verdict_of(query, estimate)
+def _suffices(query: Query, interval: Interval) -> bool:
+    """Whether the interval decides the query without a scheduler to show as a counterexample."""
+    verdict = verdict_of(query, interval)
     return verdict == "holds" or (verdict == "violated" and not query.is_for_all)

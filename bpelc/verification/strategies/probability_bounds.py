@@ -1,4 +1,4 @@
-"""An optimum of the real model, from that of its abstraction.
+"""Lower and upper bounds on an optimal probability or expected cost, from an abstraction of the model.
 
 The abstraction only adds schedulers, so its maximum is an upper bound and its minimum a lower one. The other end is
 known once the scheduler that attains the optimum is shown to be real. A run that a bound stops may go on in any way,
@@ -16,23 +16,24 @@ from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.probabilistic.mdp import Choices, likeliest_runs
 from bpelc.backends.builtin.probabilistic.pctl import Optimum
 from bpelc.backends.builtin.probabilistic.scheduler_feasibility import SchedulerFeasibility
-from bpelc.backends.engine import Engine, FailedError, Limits
+from bpelc.backends.engine import FailedError
 from bpelc.compiler.abstraction.facts import Facts
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.passes.encodings.ltl import FAIRNESS, fairness_classes
 from bpelc.compiler.passes.encodings.pctl import STOPPED, Objective, bounds_in, max_probability, meeting, watch_bounds
-from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import Direction, Formula, Number, formula
+from bpelc.verification.conclusion import Conclusion, assumptions_of
 from bpelc.verification.counterexamples import lasso_of
-from bpelc.verification.refiner import Conclusion, Refiner, assumptions_of
+from bpelc.verification.refiner import Refiner
+from bpelc.verification.settings import Task
 
 _FEW_STATES = 20_000  # Up to here a number is confirmed even where the verdict does not need it.
 _EXPLORING_SHARE = 0.5
-_ON_DATA = (
+_DEPENDS_ON_DATA = (
     "it depends on data that the abstraction does not settle; try --predicate, or give those choices a probability"
 )
-_ON_BOUND = "a bound stops some runs, which may go on in any way; raise it with --bound"
-_ON_FAIRNESS = "it depends on whether a scheduler may starve a thread; use --engine auto, or --no-fairness"
+_DEPENDS_ON_BOUND = "a bound stops some runs, which may go on in any way; raise it with --bound"
+_DEPENDS_ON_FAIRNESS = "it depends on whether a scheduler may starve a thread; use --engine auto, or --no-fairness"
 _NESTED = "where data or a bound decides a choice, only a single P or R can be checked; ask each part by itself"
 
 
@@ -40,7 +41,7 @@ _NESTED = "where data or a bound decides a choice, only a single P or R can be c
 class Interval:
     """The optimum lies between `low` and `high`, and `doubt` says why these differ.
 
-    `run` is the most probable one by which the optimal scheduler gets its way, and has the probability `likelihood`.
+    `run` is the optimal scheduler's most probable run to the goal, and `likelihood` is its probability.
     """
 
     low: Number
@@ -56,36 +57,28 @@ class Interval:
 
 
 class OptimumBounds:
-    """For one abstraction. The refiner learns from a scheduler that is not real. Raises `FailedError`.
+    """Encloses optima of the model with data, given one abstraction of it. Its methods may raise `FailedError`.
 
-    `engine` computes the numbers, and the built-in explorer finds the schedulers. Only the latter knows fairness, so
-    where that matters and it `may_swap`, it becomes the `engine`.
+    The task's engine computes the numbers, and the built-in explorer finds the schedulers. Only the explorer knows
+    fairness, so where that matters it becomes the `engine`, unless the user has named another.
+    `found_spurious` says whether an optimal scheduler was infeasible. The refiner learns from such a one.
     """
 
-    def __init__(
-        self,
-        compilation: Compilation,
-        network: Network,
-        facts: Facts,
-        refiner: Refiner,
-        engine: Engine,
-        limits: Limits,
-        fair: bool = False,
-        may_swap: bool = False,
-    ) -> None:
-        self._symbolic, self._theory = compilation.symbolic, compilation.theory
-        self._facts, self._refiner, self._limits = facts, refiner, limits
+    def __init__(self, task: Task, network: Network, facts: Facts, refiner: Refiner) -> None:
+        engine, fair = task.engine, task.settings.fairness
+        self._symbolic, self._theory = task.compilation.symbolic, task.compilation.theory
+        self._facts, self._refiner, self._limits = facts, refiner, task.limits
         self._bounds, self._network = bounds_in(network), watch_bounds(network)
         self._builtin = engine if isinstance(engine, Builtin) else Builtin()
         self._fair = fair and network.has_loops and len(set(fairness_classes(self._network))) > 1
-        self._may_swap = may_swap or engine is self._builtin
+        self._may_swap = task.settings.engine == "auto" or engine is self._builtin
         self._values: dict[Formula, Number] = {}
         self.engine = engine
         self.states: int | None = None
-        self.met_obstacles = False
+        self.found_spurious = False
 
     def measure(self, objective: Objective, directions: tuple[Direction, ...]) -> None:
-        """Asks the engine all that `estimate` and `bounds_met` need, at once."""
+        """Asks the engine, in one call, for all the numbers that `interval` and `bounds_met` need."""
         asked = [each for direction in directions for each in self._questions(objective, objective.facing(direction))]
         asked = list(dict.fromkeys((*asked, *(max_probability(meeting(each)) for each in self._bounds))))
         measures = self.engine.measure(self._network, asked, self._limits)
@@ -99,18 +92,18 @@ class OptimumBounds:
         return tuple(sorted({str(each) for each in self._bounds if self._values.get(max_probability(meeting(each)))}))
 
     def _questions(self, objective: Objective, direction: Direction) -> tuple[Formula, Formula]:
-        """For the end that the abstraction proves, and for the one that needs a real scheduler."""
+        """The queries for the two ends: the one that the abstraction proves, and the one that needs a scheduler."""
         plain = objective.question(direction)
         if not any(each.blocks for each in self._bounds):
             return plain, plain
         hopeful = replace(objective, goal=formula("or", objective.goal, STOPPED)).question(direction)
         return (hopeful, plain) if (direction == "max") == (objective.cost is None) else (plain, hopeful)
 
-    def estimate(self, objective: Objective, direction: Direction, suffices: Callable[[Interval], bool]) -> Interval:
-        """It stops short of the scheduler where an estimate without that `suffices`."""
+    def interval(self, objective: Objective, direction: Direction, suffices: Callable[[Interval], bool]) -> Interval:
+        """Encloses one optimum. No scheduler is looked for if the interval without one `suffices`."""
         if objective.complement:
             turned = replace(objective, complement=False)
-            return self.estimate(turned, objective.facing(direction), lambda each: suffices(each.opposite)).opposite
+            return self.interval(turned, objective.facing(direction), lambda each: suffices(each.opposite)).opposite
         questions = self._questions(objective, direction)
         nested = any(part.query for each in (objective.hold, objective.goal) for part in each.walk())
         if nested and (self._symbolic.reads_data or any(e.blocks and str(e) in self.bounds_met for e in self._bounds)):
@@ -119,10 +112,12 @@ class OptimumBounds:
         proved, attained = (self._values[each] for each in questions)
         nothing = Fraction(0) if direction == "max" else Fraction(1) if objective.cost is None else math.inf
         if starving or self._symbolic.reads_data:
-            known = _between(1 - nothing if nested else proved, nothing, _ON_FAIRNESS if starving else _ON_DATA)
+            known = _between(
+                1 - nothing if nested else proved, nothing, _DEPENDS_ON_FAIRNESS if starving else _DEPENDS_ON_DATA
+            )
         else:
-            known = _between(proved, attained, _ON_BOUND)
-        if suffices(known) and (known.doubt != _ON_DATA or (self.states or 0) > _FEW_STATES):
+            known = _between(proved, attained, _DEPENDS_ON_BOUND)
+        if suffices(known) and (known.doubt != _DEPENDS_ON_DATA or (self.states or 0) > _FEW_STATES):
             return known
         share = self._limits.seconds_left * (1 - _EXPLORING_SHARE)
         graph = self._builtin.graph(self._network, replace(self._limits, deadline=self._limits.deadline - share))
@@ -135,8 +130,8 @@ class OptimumBounds:
             if not self._may_swap:
                 return known
             self.engine = self._builtin
-        estimate = self._confirmed(graph, inner, outer.value, nothing, objective)
-        return replace(estimate, assumes=(*estimate.assumes, *([FAIRNESS] if starving else [])))
+        interval = self._confirmed(graph, inner, outer.value, nothing, objective)
+        return replace(interval, assumes=(*interval.assumes, *([FAIRNESS] if starving else [])))
 
     def _confirmed(
         self, graph: StateGraph, optimum: Optimum, proved: Number, nothing: Number, objective: Objective
@@ -144,25 +139,29 @@ class OptimumBounds:
         steps = [each.origin or each for each in self._network.transitions]
         taken = optimum.taken
         obstacles = SchedulerFeasibility(graph, taken, self._facts, self._theory).obstacles()
-        self.met_obstacles |= bool(obstacles)
+        self.found_spurious |= bool(obstacles)
         for run in obstacles:
             self._refiner.confirm(run)
         used = (steps[each.step] for own in taken.values() for choice in own for each in choice if each.step != STAY)
-        assumes = (*dict.fromkeys(step.assumption for step in used if step.assumption), *self._refiner.free_choices)
-        estimate = _between(proved, nothing, _ON_DATA) if obstacles else _between(proved, optimum.value, _ON_BOUND)
+        assumes = (*dict.fromkeys(step.assumption for step in used if step.assumption), *self._refiner.unknown_values)
+        interval = (
+            _between(proved, nothing, _DEPENDS_ON_DATA)
+            if obstacles
+            else _between(proved, optimum.value, _DEPENDS_ON_BOUND)
+        )
         for likelihood, outcomes in likeliest_runs(optimum.strategy, optimum.ends):
             end = outcomes[-1].target if outcomes else 0
             stem = [steps[each.step] for each in outcomes]
             loop = [steps[number] for number in _cycle(optimum.lasting, end)] if end in optimum.lasting else None
             if obstacles and (loop or objective.cost is not None):
                 break
-            if run_found := self._told(stem, loop):
-                if obstacles:  # This one run is real, which is at least something.
-                    estimate = _between(proved, 1 - likelihood if nothing else likelihood, _ON_DATA)
-                estimate = replace(estimate, run=run_found, likelihood=likelihood)
-        return replace(estimate, assumes=assumes)
+            if run_found := self._counterexample(stem, loop):
+                if obstacles:  # This one run is feasible, so its probability is a bound.
+                    interval = _between(proved, 1 - likelihood if nothing else likelihood, _DEPENDS_ON_DATA)
+                interval = replace(interval, run=run_found, likelihood=likelihood)
+        return replace(interval, assumes=assumes)
 
-    def _told(self, stem: list[Transition], loop: list[Transition] | None) -> Conclusion | None:
+    def _counterexample(self, stem: list[Transition], loop: list[Transition] | None) -> Conclusion | None:
         real = self._refiner.confirm([*stem, *(loop or ())])
         if real is None:
             return None

@@ -1,22 +1,26 @@
-"""Holds a composition to a scenario. It mostly asks whether a state can be reached, which any engine decides."""
+"""The strategy for scenarios, which is a series of simpler questions about the scenario's monitor.
 
-from collections.abc import Callable
+Most ask whether a state can be reached, which any engine decides as a search for a deadlock. Only a `forward` scenario
+on a model with loops needs LTL.
+"""
+
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import PurePath
 
 from bpelc.backends.builtin.engine import Builtin
-from bpelc.backends.engine import Engine, Limits
 from bpelc.compiler.diagnostics import Diagnostic
 from bpelc.compiler.ir.network import Check
 from bpelc.compiler.passes.encodings.monitors import SearchGoal
-from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import Property, scenario_atoms
 from bpelc.results import Place, Result
+from bpelc.verification.loop import decide_one
+from bpelc.verification.settings import Task
 
-from .checks import Verification
-from .ltl import TemporalVerification
+from .checks import ChecksStrategy
+from .ltl import LtlStrategy
 
-_BREAKS = {
+_REASONS = {
     "forbidden": "the scenario {0} occurs",
     "forward": "after {0}, the messages of this run are not those of {1}",
     "backward": "{0} occurs without {1} just before it",
@@ -25,63 +29,52 @@ _BREAKS = {
 _MESSAGES = ("receives", "sends", "replies", "answered", "faulted")
 
 
-class ScenarioVerification:
-    """`compilation` has the scenario's monitor."""
+def decide_scenario(task: Task, goal: Property) -> tuple[Result, list[Diagnostic]]:
+    """Returns the result, and warnings that the scenario may not say what its author meant."""
+    assert goal.scenario
+    atoms, kind = scenario_atoms(goal.name), goal.scenario.kind
+    files = [PurePath(each.file).name for each in goal.scenario.diagrams]
+    result, reason = _find_run(task, SearchGoal(reach=atoms.broken.text)), _REASONS[kind].format(*files)
+    if kind == "forward" and result.verdict == "holds":
+        result = _find_run(task.keeping_in("pending"), SearchGoal(stop_in=atoms.pending.text))
+        reason = "after {}, this run comes to an end or a standstill without {}".format(*files)
+    if kind == "forward" and result.verdict == "holds" and task.compilation.symbolic.has_loops:
+        result = _find_endless_run(task.keeping_in("endless"), goal)
+        reason = "after {}, this run goes on for ever without {}".format(*files)
+    if result.verdict == "unknown":
+        return replace(result, name=goal.name), []
+    witness = _find_run(task.keeping_in("conforming"), SearchGoal(reach=atoms.conforms.text))
+    result = replace(result, name=goal.name, conforming=witness.trace)
+    if result.verdict == "holds":
+        return result, list(_warnings(task, goal, witness))
+    last = [step for step in result.trace if step.event.startswith(_MESSAGES)][-1:]
+    places = tuple(Place(step.file, step.line, step.activity) for step in last)
+    return replace(result, reason=reason, locations=places), []
 
-    def __init__(
-        self, compilation: Compilation, limits: Limits, rounds: int, fair: bool, progress: Callable[[str], None]
-    ) -> None:
-        self._compilation, self._limits, self._rounds, self._progress = compilation, limits, rounds, progress
-        self._fair = fair
-        self.warnings: list[Diagnostic] = []
 
-    def _search(self, engine: Engine, aim: SearchGoal, folder: str, compilation: Compilation | None = None) -> Result:
-        """It is violated if there is such a run."""
-        aimed = replace(compilation or self._compilation, aim=aim)
-        verification = Verification(aimed, self._limits.keeping_in(folder), self._rounds, self._progress)
-        return next(verification.decide(engine, [Check.DEADLOCK_FREE]))
+def _find_run(task: Task, goal: SearchGoal) -> Result:
+    """The result is `violated`, with the run as its trace, if some run gets to the goal."""
+    task = replace(task, compilation=replace(task.compilation, goal=goal))
+    return decide_one(ChecksStrategy(task, [Check.DEADLOCK_FREE]))
 
-    def decide(self, engine: Engine, goal: Property) -> Result:
-        assert goal.scenario
-        atoms, kind = scenario_atoms(goal.name), goal.scenario.kind
-        files = [PurePath(each.file).name for each in goal.scenario.diagrams]
-        result, reason = self._search(engine, SearchGoal(reach=atoms.broken.text), ""), _BREAKS[kind].format(*files)
-        if kind == "forward" and result.verdict == "holds":
-            result = self._search(engine, SearchGoal(stop_in=atoms.pending.text), "pending")
-            reason = "after {}, this run comes to an end or a standstill without {}".format(*files)
-        if kind == "forward" and result.verdict == "holds" and self._compilation.symbolic.has_loops:
-            result = self._endless(engine, goal)
-            reason = "after {}, this run goes on for ever without {}".format(*files)
-        if result.verdict == "unknown":
-            return replace(result, name=goal.name)
-        witness = self._search(engine, SearchGoal(reach=atoms.conforms.text), "conforming")
-        if result.verdict == "holds":
-            self._warn(engine, goal, witness)
-            return replace(result, name=goal.name, conforming=witness.trace)
-        last = [step for step in result.trace if step.event.startswith(_MESSAGES)][-1:]
-        places = tuple(Place(step.file, step.line, step.activity) for step in last)
-        return replace(result, name=goal.name, reason=reason, locations=places, conforming=witness.trace)
 
-    def _endless(self, engine: Engine, goal: Property) -> Result:
-        """This takes LTL. The built-in engine stands by one that lacks it."""
-        able = Builtin() if engine.cannot_check(goal) else engine
-        limits = self._limits.keeping_in("endless")
-        result = TemporalVerification(self._compilation, limits, self._rounds, self._fair, self._progress).decide(
-            able, goal
-        )
-        return result if able is engine else replace(result, engine=f"{engine.name}+{able.name}")
+def _find_endless_run(task: Task, goal: Property) -> Result:
+    """The built-in engine stands in for an engine that lacks LTL, and the result then names both."""
+    if not task.engine.cannot_check(goal):
+        return decide_one(LtlStrategy(task, goal))
+    result = decide_one(LtlStrategy(replace(task, engine=Builtin()), goal))
+    return replace(result, engine=f"{task.engine.name}+{result.engine}")
 
-    def _warn(self, engine: Engine, goal: Property, witness: Result) -> None:
-        assert goal.scenario
-        if goal.scenario.kind == "forbidden":
-            loose = replace(
-                self._compilation, properties=(replace(goal, scenario=replace(goal.scenario, scattered=True)),)
-            )
-            if self._search(engine, SearchGoal(reach=scenario_atoms(goal.name).broken.text), "scattered", loose).trace:
-                message = (
-                    f"'{goal.name}' holds only because other messages come in between; a gap (...) allows for them"
-                )
-                self.warnings.append(Diagnostic("scattered", "warning", message, goal.position))
-        elif witness.verdict == "holds":
-            message = f"in no run that ends does '{goal.name}' get what it demands, so it may demand nothing"
-            self.warnings.append(Diagnostic("vacuous", "warning", message, goal.position))
+
+def _warnings(task: Task, goal: Property, witness: Result) -> Iterator[Diagnostic]:
+    """For a scenario that holds. `witness` is the result of the search for a conforming run."""
+    assert goal.scenario
+    if goal.scenario.kind == "forbidden":
+        scattered = replace(goal, scenario=replace(goal.scenario, scattered=True))
+        task = replace(task.keeping_in("scattered"), compilation=replace(task.compilation, properties=(scattered,)))
+        if _find_run(task, SearchGoal(reach=scenario_atoms(goal.name).broken.text)).trace:
+            message = f"'{goal.name}' holds only because other messages come in between; a gap (...) allows for them"
+            yield Diagnostic("scattered", "warning", message, goal.position)
+    elif witness.verdict == "holds":
+        message = f"in no run that ends does '{goal.name}' get what it demands, so it may demand nothing"
+        yield Diagnostic("vacuous", "warning", message, goal.position)

@@ -19,6 +19,8 @@ from bpelc.compiler.pipeline import Compilation
 sys.path.append(str(ROOT / "benchmarks"))
 import families
 
+from bpelc.compiler.passes.preservation import Preserved
+
 ASKED = "[num.n := 1]"
 
 
@@ -85,9 +87,10 @@ SUBJECTS = st.one_of(
 @settings(max_examples=8 * settings.default.max_examples)  # Its cases are quick.
 @given(SUBJECTS, ANY_OPTIONS, st.booleans())
 def test_one_order_shows_all_that_every_order_does(texts, options, races):
-    ordered = Compilation(bpelc.load(*map(write, texts)).sources, replace(options, reduce="all"), races=races)
+    ordered = Compilation(bpelc.load(*map(write, texts)).sources, replace(options, reduce="all"))
+    ordered = ordered.also_preserving(Preserved.DATA_RACES) if races else ordered
     assume(len(ordered.lowered.transitions) < 500)
-    assert what_can_happen(replace(ordered, every_order=True)) == what_can_happen(ordered)
+    assert what_can_happen(ordered.also_preserving(Preserved.BRANCHING)) == what_can_happen(ordered)
 
 
 @given(flows(), formulas(["done", "sends(ping)", "faulted(f)", "{ $i = 1 }", "{ $j = 2 }"], LTL))
