@@ -5,20 +5,20 @@ counterexample with data and refines the abstraction. So an engine only has to p
 run the tool, and translate the answer back into the network's own `Transition` objects.
 
     method           asks about                      returns
-    search           the standard checks             Search
-    search_ltl       one LTL formula                 LassoSearch
-    check_ctl        CTL formulas, with knowledge    CtlAnswer
-    measure          PCTL queries                    Optima
-    measure_under    a multi-objective query         Optima
+    search                   the standard checks             Search
+    search_ltl               one LTL formula                 LassoSearch
+    check_ctl                CTL formulas, with knowledge    CtlAnswer
+    measure                  PCTL queries                    Optima
+    check_multi_objective    a multi-objective query         Optima
 
 To add a checker:
 
 - Write a class that fits `Engine`, in a folder of its own. `spin/engine.py` is an example. If the tool reads PRISM's
   language or SMV, write just a `Checker` for `prism/engine.py` or `smv/engine.py`, as `storm/command.py` does.
-- Refuse what the tool cannot do in `cannot_decide` and `cannot_check`. `WithoutCtl` and `WithoutProbabilities` supply
-  the methods that are then never called.
+- Refuse what the tool cannot do in `unsupported_check` and `unsupported_property`. `WithoutCtl` and
+  `WithoutProbabilities` supply the methods that are then never called.
 - Run the tool through a `Runner` (`runners/runner.py`), so that it works both locally and in a container.
-- Catch `FailedError` in the five methods above, and return its message as `cut_short`. Output that is not understood
+- Catch `CheckerError` in the five methods above, and return its message as `cut_short`. Output that is not understood
   must never count as a verdict. `builtin/program.py` can replay a counterexample to validate it.
 - List the engine in `ENGINES` and `EngineName` in `bpelc/verification/engines.py`.
 """
@@ -165,7 +165,7 @@ class CtlAnswer:
     lookalike: IndistinguishableRun | None = None
 
 
-class FailedError(Exception):
+class CheckerError(Exception):
     """A tool gave no answer: it crashed, reached a limit or was not understood. The message says why."""
 
 
@@ -193,10 +193,10 @@ class Engine(Protocol):
     def describe(self) -> str:
         """Returns the tool's version and location. It is called only if nothing is `missing`."""
 
-    def cannot_decide(self, check: Check, network: Network) -> str | None:
+    def unsupported_check(self, check: Check, network: Network) -> str | None:
         """Returns why the engine cannot decide a standard check on this network, or None if it can."""
 
-    def cannot_check(self, goal: Property) -> str | None:
+    def unsupported_property(self, goal: Property) -> str | None:
         """Returns why the engine cannot check a user's property, or None if it can."""
 
     def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search:
@@ -208,7 +208,7 @@ class Engine(Protocol):
         - Any other check is violated in a state where `network.propositions[check]` is true.
 
         With no `checks`, the caller wants only `fired`. A check that the user forces on the engine with `--engine`
-        arrives even if `cannot_decide` refuses it; the engine may then find a violation, or else leave it open.
+        arrives even if `unsupported_check` refuses it; the engine may then find a violation, or else leave it open.
         """
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
@@ -220,10 +220,10 @@ class Engine(Protocol):
     def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Optima:
         """Computes the exact minimum or maximum of each PCTL query over all schedulers.
 
-        Each query comes from `Objective.question`, and the network has been through `watch_bounds`.
+        Each query comes from `Objective.question`, and the network has been through `bounds_to_propositions`.
         """
 
-    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
+    def check_multi_objective(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
         """Computes a multi-objective query, for assume-guarantee proofs. The value may be approximate.
 
         `question`: a query `Pmax=? [ F bad ]`.
@@ -232,17 +232,17 @@ class Engine(Protocol):
 
 
 class WithoutCtl:
-    """A mixin that supplies `check_ctl` for an engine whose `cannot_check` refuses CTL."""
+    """A mixin that supplies `check_ctl` for an engine whose `unsupported_property` refuses CTL."""
 
     def check_ctl(self, question: CtlQuestion, limits: Limits) -> CtlAnswer:
         return CtlAnswer(cut_short="this engine does not check CTL")
 
 
 class WithoutProbabilities:
-    """A mixin that supplies `measure` and `measure_under` for an engine whose `cannot_check` refuses PCTL."""
+    """A mixin that supplies `measure` and `check_multi_objective` for an engine that refuses PCTL."""
 
     def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Optima:
         return Optima(cut_short="this engine computes no probabilities")
 
-    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
+    def check_multi_objective(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
         return self.measure(network, (), limits)

@@ -19,11 +19,11 @@ if TYPE_CHECKING:
 
 
 class Builtin:
-    """The `Engine` that needs no external tool. `has_diagrams` says that `check_ctl` can use BDDs."""
+    """The `Engine` that needs no external tool. `has_bdds` says that `check_ctl` can use BDDs."""
 
     name = "builtin"
     runner = "local"
-    has_diagrams = True
+    has_bdds = True
 
     def __init__(self) -> None:
         self._latest: StateGraph | None = None
@@ -35,10 +35,10 @@ class Builtin:
     def describe(self) -> str:
         return "part of bpelc"
 
-    def cannot_decide(self, check: Check, network: Network) -> str | None:
+    def unsupported_check(self, check: Check, network: Network) -> str | None:
         return None
 
-    def cannot_check(self, goal: Property) -> str | None:
+    def unsupported_property(self, goal: Property) -> str | None:
         return beyond_pctl(goal.formula) if goal.logic == "pctl" else None
 
     def check_ctl(self, question: CtlQuestion, limits: Limits) -> CtlAnswer:
@@ -52,16 +52,18 @@ class Builtin:
             return Optima(len(graph.states), cut_short=graph.cut_short)
         return Optima(len(graph.states), tuple(self.pctl(graph).optimum(each).value for each in questions))
 
-    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
+    def check_multi_objective(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
         from .probabilistic.mdp import choices_of
-        from .probabilistic.multi_objective import trade_off
+        from .probabilistic.multi_objective import constrained_maximum
 
         graph = self.graph(network, limits)
         if graph.cut_short:
             return Optima(len(graph.states), cut_short=graph.cut_short)
         assert condition.query
         bad, broken = (self.pctl(graph).states(objective_of(each, network).goal) for each in (question, condition))
-        return Optima(len(graph.states), (trade_off(choices_of(graph), bad, broken, condition.query.bound)[0],))
+        return Optima(
+            len(graph.states), (constrained_maximum(choices_of(graph), bad, broken, condition.query.bound)[0],)
+        )
 
     def pctl(self, graph: StateGraph, fair: bool = False) -> "Pctl":
         """Returns the PCTL solver for a graph. The latest one is cached, with the optima that it has computed."""

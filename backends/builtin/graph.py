@@ -69,7 +69,7 @@ class StateGraph:
         return set(self._transitions)
 
     @property
-    def can_be_held_up(self) -> bool:
+    def can_block_at_bound(self) -> bool:
         """Whether in some state only a bound keeps the run from going on. True if the graph is incomplete."""
         transitions = self.program.network.transitions
         bounds = ([transitions[step].bound for step, _ in self.edges(state)] for state in range(self.expanded))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from bpelc.backends.engine import OUT_OF_MEMORY, OUT_OF_TIME, Lasso, LassoSearch, Limits, Trace
 from bpelc.compiler.passes.encodings.ltl import Claim
-from bpelc.compiler.syntax.formulas import Formula, normal_form, written
+from bpelc.compiler.syntax.formulas import Formula, negation_normal_form, written
 
 from .fair_cycles import STAY, Fairness, cyclic_components, path_to
 from .graph import Edge, StateGraph
@@ -79,7 +79,7 @@ class _Product:
         self._came: list[tuple[int, int] | None] = []
         self.nodes: list[tuple[int, _Obligations]] = []
         self.edges: dict[int, list[Edge]] = {}
-        self._reach(0, frozenset([normal_form(claim.formula, negated=True)]), None)
+        self._reach(0, frozenset([negation_normal_form(claim.formula, negated=True)]), None)
 
     def _reach(self, state: int, required: frozenset[Formula], came: tuple[int, int] | None) -> list[int]:
         true = frozenset(name for name, holds in self._atoms.items() if holds(self._graph.states[state]))

@@ -18,6 +18,6 @@ def must_groups(network: Network) -> list[object]:
             return None
         if not data_variables(step.guard):
             return number
-        return None if step.assumption else concurrency.leader(step) or step.activity
+        return None if step.assumption else concurrency.controlling_location(step) or step.activity
 
     return [choice(number, each.origin or each) for number, each in enumerate(network.transitions)]

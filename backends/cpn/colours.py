@@ -132,7 +132,7 @@ class Colours:
             return names[expr]
         if isinstance(expr, Named):
             return self.show(expr.body, names, expr, top)
-        assert isinstance(expr, Op), "locations are read through their shadows"
+        assert isinstance(expr, Op), "locations are read through their mirror variables"
         word, of = _WORDS.get(expr.operator, expr.operator), expr
         for inner, opposite in _OPPOSITES.items() if word == "not" else ():
             if operands_of(expr.operands[0], inner) and isinstance(negated := expr.operands[0], Op):

@@ -11,7 +11,7 @@ from importlib.resources import files
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.program import Program, State
-from bpelc.backends.engine import OUT_OF_MEMORY, FailedError, Limits
+from bpelc.backends.engine import OUT_OF_MEMORY, CheckerError, Limits
 from bpelc.backends.runners.runner import Runner, describe_package
 from bpelc.compiler.ir.network import Network
 from bpelc.compiler.syntax.formulas import Property
@@ -42,7 +42,7 @@ class Cpn(Builtin):
     def describe(self) -> str:
         return describe_package(self._runner, "cpncheck")
 
-    def cannot_check(self, goal: Property) -> str | None:
+    def unsupported_property(self, goal: Property) -> str | None:
         if goal.logic != "ctl":
             return "cpncheck is used for the standard checks, scenarios and CTL; use --engine auto"
         return None
@@ -51,7 +51,7 @@ class Cpn(Builtin):
         program = Program(network)
         try:
             return _graph_of(program, self._arcs(network, limits), limits)
-        except FailedError as failure:
+        except CheckerError as failure:
             nothing = StateGraph(program, Limits(-math.inf, limits.memory))
             nothing.cut_short = str(failure)
             return nothing
@@ -66,28 +66,28 @@ class Cpn(Builtin):
             status, output = workspace.run(command, limits.seconds_left)
             last = output.strip().rpartition("\n")[2][:200]
             if last.endswith(" partial") or last == "MemoryError":
-                raise FailedError(OUT_OF_MEMORY)
+                raise CheckerError(OUT_OF_MEMORY)
             if status != 0 or not last.endswith(" full"):
-                raise FailedError(f"cpncheck failed ({last or f'status {status}'}); look at its output with --keep")
+                raise CheckerError(f"cpncheck failed ({last or f'status {status}'}); look at its output with --keep")
             graph = json.loads(workspace.take(_GRAPH, _GRAPH))
         numbers = {name: number for number, name in enumerate(net.steps)}
         if not numbers.keys() <= set(graph["names"]) <= {*numbers, AT_REST}:
-            raise FailedError(_MISMATCH)
+            raise CheckerError(_MISMATCH)
         steps = [numbers.get(name) for name in graph["names"]]
         return [[(step, to) for each, to in own if (step := steps[each]) is not None] for own in graph["arcs"]]
 
 
 def _graph_of(program: Program, arcs: list[list[tuple[int, int]]], limits: Limits) -> StateGraph:
-    """Matches each marking with a state of the network. Raises `FailedError` unless the two graphs are the same."""
+    """Matches each marking with a state of the network. Raises `CheckerError` unless the two graphs are the same."""
     markings = {program.initial: 0}
 
     def successors(state: State) -> Iterator[tuple[int, State]]:
         possible, own = dict(program.successors(state)), dict(arcs[markings[state]])
         if own.keys() != possible.keys() or any(markings.setdefault(possible[s], to) != to for s, to in own.items()):
-            raise FailedError(_MISMATCH)
+            raise CheckerError(_MISMATCH)
         return iter(possible.items())
 
     graph = StateGraph(program, limits, successors)
     if graph.cut_short is None and len(graph.states) != len(arcs):
-        raise FailedError(_MISMATCH)
+        raise CheckerError(_MISMATCH)
     return graph

@@ -63,12 +63,13 @@ class ColouredNet:
 
     `text`: the `.cpn` file.
     `steps`: the network's transitions, by the names that CPN Tools gives them. The net also has `AT_REST`.
-    `seal`: the name of a place that contains a hash of the model, by which a saved report is matched with its net.
+    `hash_place`: the name of a place that contains a hash of the model, by which a saved report is matched with its
+    net.
     """
 
     text: str
     steps: Mapping[str, ir.Transition]
-    seal: str
+    hash_place: str
 
 
 def print_cpn(network: ir.Network, timed: bool = False, arranged: bool = True) -> ColouredNet:

@@ -6,7 +6,7 @@ MCTK shows a counterexample only as a drawing, so none is read.
 import re
 from importlib.resources import files
 
-from bpelc.backends.engine import OUT_OF_MEMORY, FailedError, Limits
+from bpelc.backends.engine import OUT_OF_MEMORY, CheckerError, Limits
 from bpelc.backends.runners.runner import Runner, Workspace
 from bpelc.backends.smv.engine import MODEL, Steps
 from bpelc.backends.smv.model import Dialect
@@ -58,13 +58,14 @@ class Mctk:
 def read_answers(status: int, output: str) -> list[bool]:
     """Returns the truth of each formula from MCTK's output.
 
-    Any error message raises `FailedError`, because MCTK's parser goes on after an error with what is left of the model.
+    Any error message raises `CheckerError`, because MCTK's parser goes on after an error with what is left of the
+    model.
     """
     if "OutOfMemoryError" in output:
-        raise FailedError(OUT_OF_MEMORY)
+        raise CheckerError(OUT_OF_MEMORY)
     trouble = re.search(r"^(line \d+:\d+ |BR\.recover|Error|Exception|\S+Exception\b).*", output, re.M)
     if status != 0 or trouble or not output.rstrip().endswith("Done."):
-        raise FailedError(
+        raise CheckerError(
             f"MCTK failed ({trouble[0][:200] if trouble else f'status {status}'}); look at its output with --keep"
         )
     return [not each for each in _VERDICT.findall(output)]

@@ -4,7 +4,7 @@ import math
 import re
 from fractions import Fraction
 
-from bpelc.backends.engine import OUT_OF_MEMORY, FailedError, Limits
+from bpelc.backends.engine import OUT_OF_MEMORY, CheckerError, Limits
 from bpelc.backends.runners.runner import Runner, Workspace, ask
 from bpelc.compiler.syntax.formulas import Number
 
@@ -46,16 +46,16 @@ class Prism:
 
 
 def read_answers(output: str, exact: bool) -> Answers:
-    """Reads PRISM's results. With `exact`, a value that is not marked "(exact)" raises `FailedError`."""
+    """Reads PRISM's results. With `exact`, a value that is not marked "(exact)" raises `CheckerError`."""
     if "OutOfMemoryError" in output or re.search(r"^Error: (Out of memory|.*CUDD)", output, re.M):
-        raise FailedError(OUT_OF_MEMORY)
+        raise CheckerError(OUT_OF_MEMORY)
     if error := re.search(r"^Error: (.*)", output, re.M):
-        raise FailedError(f"PRISM failed ({error[1].rstrip('.')[:200]}); look at its output with --keep")
+        raise CheckerError(f"PRISM failed ({error[1].rstrip('.')[:200]}); look at its output with --keep")
     states = re.search(r"^States: +(\d+) \(1 initial\)", output, re.M)
     results = [re.findall(r"^Result: (.*)", each, re.M) for each in output.split("\nModel checking: ")[1:]]
     values = [(_EXACT if exact else _APPROXIMATE).match(each[0]) if len(each) == 1 else None for each in results]
     if states is None or None in values:
-        raise FailedError(_UNCLEAR)
+        raise CheckerError(_UNCLEAR)
     return Answers(int(states[1]), tuple(value_of(each[1]) for each in values if each))
 
 

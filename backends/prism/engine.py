@@ -11,11 +11,18 @@ from typing import Literal, Protocol
 
 from bpelc.backends.builtin.graph import components
 from bpelc.backends.builtin.program import Program, State
-from bpelc.backends.engine import FailedError, LassoSearch, Limits, Optima, Search, Trace, WithoutCtl, beyond_pctl
+from bpelc.backends.engine import CheckerError, LassoSearch, Limits, Optima, Search, Trace, WithoutCtl, beyond_pctl
 from bpelc.backends.runners.runner import Runner, Workspace
 from bpelc.compiler.ir.network import Check, Network, Transition
 from bpelc.compiler.passes.encodings.ltl import Claim
-from bpelc.compiler.passes.encodings.pctl import AT_BOUND, FINISHED, HELD_UP, STILL, meeting, watch_bounds
+from bpelc.compiler.passes.encodings.pctl import (
+    AT_BOUND,
+    BLOCKED_BY_BOUND,
+    DEADLOCK,
+    FINISHED,
+    bound_atom,
+    bounds_to_propositions,
+)
 from bpelc.compiler.syntax.formulas import Formula, Number, Property
 
 from .export import ExportedGraph
@@ -47,8 +54,8 @@ class Checker(Protocol):
     def check(self, workspace: Workspace, mode: Mode, limits: Limits) -> Answers:
         """Runs the tool on the workspace's files `MODEL` and `PROPERTIES`.
 
-        In the mode "graph" the tool also exports its state graph to `TRANSITIONS` and `LABELS`. Raises `FailedError` if
-        any property has no answer.
+        In the mode "graph" the tool also exports its state graph to `TRANSITIONS` and `LABELS`. Raises
+        `CheckerError` if any property has no answer.
         """
 
 
@@ -66,10 +73,10 @@ class MdpEngine(WithoutCtl):
     def describe(self) -> str:
         return self._checker.describe()
 
-    def cannot_decide(self, check: Check, network: Network) -> str | None:
+    def unsupported_check(self, check: Check, network: Network) -> str | None:
         return None
 
-    def cannot_check(self, goal: Property) -> str | None:
+    def unsupported_property(self, goal: Property) -> str | None:
         if goal.logic == "pctl":
             return beyond_pctl(goal.formula)
         return f"{self._checker.title} is not used for {goal.logic.upper()}; use --engine auto"
@@ -85,14 +92,14 @@ class MdpEngine(WithoutCtl):
         workspace.write(PROPERTIES, "".join(f"{each};\n" for each in questions))
         answers = self._checker.check(workspace, mode, limits)
         if len(answers.values) != len(questions):
-            raise FailedError(self._unclear)
+            raise CheckerError(self._unclear)
         return model, answers
 
     def _measures(self, network: Network, questions: Sequence[str], mode: Mode, limits: Limits) -> Optima:
         with self._runner.workspace(limits) as workspace:
             try:
                 answers = self._ask(workspace, network, questions, mode, limits)[1]
-            except FailedError as failure:
+            except CheckerError as failure:
                 return Optima(cut_short=str(failure))
         if any(isinstance(each, bool) for each in answers.values):
             return Optima(answers.states, cut_short=self._unclear)
@@ -101,13 +108,13 @@ class MdpEngine(WithoutCtl):
     def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Optima:
         return self._measures(network, list(map(PropertyPrinter(network), questions)), "exact", limits)
 
-    def measure_under(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
+    def check_multi_objective(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
         show = PropertyPrinter(network)
         return self._measures(network, [f"multi({show(question)}, {show(condition)})"], "approximate", limits)
 
     def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search:
         asked: list[Check] = [each for each in checks if each != Check.NO_DEAD_ACTIVITY] or [Check.DEADLOCK_FREE]
-        watching = watch_bounds(network)
+        watching = bounds_to_propositions(network)
         questions = [PropertyPrinter(watching)(never(violation(check))) for check in asked]
         with self._runner.workspace(limits) as workspace:
             try:
@@ -118,19 +125,19 @@ class MdpEngine(WithoutCtl):
                     for check, holds in zip(asked, answers.values, strict=True)
                     if (trace := self._trace(check, holds, graph, model, network)) is not None
                 }
-            except FailedError as failure:
+            except CheckerError as failure:
                 return Search(cut_short=str(failure))
         fired = {step for action in graph.actions for step in model.actions[action]}
-        fired |= {s for s in network.transitions if s.bound and graph.labelled[model.labels[meeting(s.bound).text]]}
+        fired |= {s for s in network.transitions if s.bound and graph.labelled[model.labels[bound_atom(s.bound).text]]}
         return Search(graph.states, True, None, fired, traces, [check for check in asked if check not in traces])
 
     def _graph(self, workspace: Workspace, answers: Answers) -> ExportedGraph:
         try:
             graph = ExportedGraph(*(workspace.take(name, name) for name in (TRANSITIONS, LABELS)))
         except (ValueError, KeyError):
-            raise FailedError(self._unclear) from None
+            raise CheckerError(self._unclear) from None
         if graph.states != answers.states:
-            raise FailedError(self._unclear)
+            raise CheckerError(self._unclear)
         return graph
 
     def _trace(
@@ -138,12 +145,12 @@ class MdpEngine(WithoutCtl):
     ) -> Trace | None:
         way = graph.way_to(_violating(check, graph, model))
         if holds is not (way is None):
-            raise FailedError(self._unclear)
+            raise CheckerError(self._unclear)
         if way is None:
             return None
         trace = _replayed([model.actions[action] for action in way], check, Program(network))
         if trace is None:
-            raise FailedError(f"{self._checker.title}'s run does not replay on the model; look at it with --keep")
+            raise CheckerError(f"{self._checker.title}'s run does not replay on the model; look at it with --keep")
         return trace
 
 
@@ -153,7 +160,7 @@ def _violating(check: Check, graph: ExportedGraph, model: PrismModel) -> set[int
     For `can-finish` these are only the bottom strongly connected components, where a counterexample shows what is
     wrong.
     """
-    atoms = (STILL, FINISHED, AT_BOUND, HELD_UP)
+    atoms = (DEADLOCK, FINISHED, AT_BOUND, BLOCKED_BY_BOUND)
     still, finished, at_bound, held_up = (graph.labelled[model.labels[each.text]] for each in atoms)
     if check == Check.DEADLOCK_FREE:
         return still - finished - at_bound

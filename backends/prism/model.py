@@ -28,7 +28,7 @@ from bpelc.compiler.ir.expressions import (
 )
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.ir.printer import Notation
-from bpelc.compiler.passes.encodings.pctl import STILL
+from bpelc.compiler.passes.encodings.pctl import DEADLOCK
 
 _LONGEST_CHAIN = 60  # Storm's parser gives up on a few thousand operands in a row.
 _LARGEST_INTEGER = 2**31 - 1
@@ -184,7 +184,7 @@ class _Printer:
 
 def label_names(network: Network) -> dict[str, str]:
     identifiers = Identifiers()
-    return {name: identifiers(name, f"is {name}") for name in network.propositions} | {STILL.text: "deadlock"}
+    return {name: identifiers(name, f"is {name}") for name in network.propositions} | {DEADLOCK.text: "deadlock"}
 
 
 def reward_names(network: Network) -> dict[str, str]:
@@ -193,5 +193,5 @@ def reward_names(network: Network) -> dict[str, str]:
 
 
 def print_prism(network: Network, properties: Sequence[str] = ()) -> PrismModel:
-    """Prints a network that has been through `watch_bounds`. The lines of `properties` go into a comment."""
+    """Prints a network that has been through `bounds_to_propositions`. The lines of `properties` go into a comment."""
     return _Printer(network).model(properties)

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 from bpelc.backends.rendering import Identifiers, ascii_line
 from bpelc.compiler.ir.network import Check, Network
-from bpelc.compiler.passes.encodings.pctl import AT_BOUND, FINISHED, HELD_UP, STILL, watch_bounds
-from bpelc.compiler.syntax.formulas import Formula, Property, Query, asking, atom, formula, scenario_atoms
+from bpelc.compiler.passes.encodings.pctl import AT_BOUND, BLOCKED_BY_BOUND, DEADLOCK, FINISHED, bounds_to_propositions
+from bpelc.compiler.syntax.formulas import Formula, Property, Query, atom, formula, query_formula, scenario_atoms
 
 from .model import label_names, number, print_prism, reward_names
 
@@ -17,14 +17,14 @@ _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 def never(state: Formula) -> Formula:
     """Returns `P<=0 [ F state ]`. A bound of 0 is decided by graph analysis, so rounding cannot affect it."""
-    return asking(Query(relation="<=", bound=Fraction(0)), formula("F", state))
+    return query_formula(Query(relation="<=", bound=Fraction(0)), formula("F", state))
 
 
 def violation(check: Check) -> Formula:
     """Returns a formula for the states that violate a check. There is none for `no-dead-activity`."""
     if check == Check.DEADLOCK_FREE:
-        return formula("and", STILL, formula("not", FINISHED), formula("not", AT_BOUND))
-    return never(formula("or", FINISHED, HELD_UP)) if check == Check.CAN_FINISH else atom(check)
+        return formula("and", DEADLOCK, formula("not", FINISHED), formula("not", AT_BOUND))
+    return never(formula("or", FINISHED, BLOCKED_BY_BOUND)) if check == Check.CAN_FINISH else atom(check)
 
 
 class PropertyPrinter:
@@ -64,7 +64,7 @@ class PropertyPrinter:
             return self._query(Query(direction, _MIRRORED[query.relation], 1 - query.bound), opposite, top)  # type: ignore[arg-type]
         if query.relation is None:
             return f"{measure}{query.direction}=? [ {self(path)} ]"
-        if not query.is_for_all:  # In PRISM a bound is on all schedulers, so "some" is "not all".
+        if not query.is_universal_bound:  # In PRISM a bound is on all schedulers, so "some" is "not all".
             return f"(!{self._query(replace(query, direction=None, relation=_OPPOSITE[query.relation]), path, False)})"
         text = f"{measure}{query.relation}{number(query.bound)} [ {self(path)} ]"
         return text if top else f"({text})"
@@ -81,7 +81,7 @@ def _lines(network: Network, checks: Collection[Check], properties: Sequence[Pro
         query, path = each.formula.query, each.formula.operands[:1]
         if each.scenario:
             atoms = scenario_atoms(each.name)
-            stuck = formula("and", STILL, atoms.pending, formula("not", AT_BOUND))
+            stuck = formula("and", DEADLOCK, atoms.pending, formula("not", AT_BOUND))
             lines += ["// The next does not see a run that goes on for ever without meeting a demand."] * (
                 each.scenario.kind == "forward"
             )
@@ -92,11 +92,11 @@ def _lines(network: Network, checks: Collection[Check], properties: Sequence[Pro
             lines.append(f"// {ascii_line(each.name)} is left out: it is not PCTL.")
         elif query and query.relation is None:
             for direction in query.directions:
-                asked, name = asking(replace(query, direction=direction), *path), f"property {each.name}"
+                asked, name = query_formula(replace(query, direction=direction), *path), f"property {each.name}"
                 if path[0].operator == "G" and path[0].text:
                     lines.append(f"// For {ascii_line(each.name)}, take the next number from 1.")
                     opposite = replace(path[0], operator="F", operands=(formula("not", *path[0].operands),))
-                    asked = asking(Query("min" if direction == "max" else "max"), opposite)
+                    asked = query_formula(Query("min" if direction == "max" else "max"), opposite)
                 lines.append(f'"{names(asked, name if query.direction else f"{name} {direction}")}": {show(asked)};')
         else:
             lines.append(f'"{names(each, f"property {each.name}")}": {show(each.formula)};')
@@ -105,6 +105,6 @@ def _lines(network: Network, checks: Collection[Check], properties: Sequence[Pro
 
 def print_files(network: Network, checks: Collection[Check], properties: Sequence[Property]) -> tuple[str, str]:
     """Returns the texts of the model file and of the properties file."""
-    network = watch_bounds(network)
+    network = bounds_to_propositions(network)
     lines = _lines(network, checks, properties)
     return print_prism(network, lines).text, "".join(f"{line}\n" for line in lines)

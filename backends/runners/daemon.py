@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from bpelc.backends.engine import FailedError
+from bpelc.backends.engine import CheckerError
 
 _API_TIMEOUT = 60  # Seconds to wait for the daemon itself. A program in a container may take longer.
 
@@ -16,7 +16,7 @@ def image_of(tool: str) -> str:
     return f"{os.environ.get('BPELC_IMAGES') or 'bpelc'}-{tool}"
 
 
-def may_be_there() -> bool:
+def docker_may_be_installed() -> bool:
     """Tells whether Docker may be installed, without the time that loading its library takes."""
     signs = (Path("/var/run/docker.sock"), Path(os.environ.get("DOCKER_CONFIG") or os.path.expanduser("~/.docker")))
     return bool(os.environ.get("DOCKER_HOST")) or sys.platform == "win32" or any(map(os.path.exists, signs))
@@ -50,20 +50,20 @@ class Daemon:
 
     @contextmanager
     def api(self, absent: str | None = None) -> Iterator[Any]:
-        """Yields the API client, and turns Docker's errors inside the `with` block into `FailedError`.
+        """Yields the API client, and turns Docker's errors inside the `with` block into `CheckerError`.
 
         `absent`: the message to use if the daemon answers "not found".
         """
         from docker.errors import APIError, DockerException, NotFound
 
         if self._failure:
-            raise FailedError(self._failure)
+            raise CheckerError(self._failure)
         try:
             self._client = self._client or self._connect()
             yield self._client
         except APIError as error:
             refusal = f"Docker refused ({error.explanation or error}); see the daemon's log, or use --runner local"
-            raise FailedError(absent if absent and isinstance(error, NotFound) else refusal) from None
+            raise CheckerError(absent if absent and isinstance(error, NotFound) else refusal) from None
         except (DockerException, OSError) as error:
             if any(isinstance(each, PermissionError) for each in _causes(error)):
                 reason = (
@@ -74,7 +74,7 @@ class Daemon:
                     f"no Docker daemon answers at {self._address}; start it, set DOCKER_HOST, or use --runner local"
                 )
             self._failure = reason if self._client is None else None
-            raise FailedError(reason) from None
+            raise CheckerError(reason) from None
 
     def close(self) -> None:
         if self._client:

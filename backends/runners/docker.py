@@ -19,7 +19,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from bpelc.backends.engine import OUT_OF_TIME, FailedError, Limits
+from bpelc.backends.engine import OUT_OF_TIME, CheckerError, Limits
 
 from .daemon import Daemon, image_of
 from .runner import ENVIRONMENT, Workspace
@@ -102,9 +102,9 @@ class _Container:
             ["timeout", "-s", "KILL", f"{min(seconds, _MAX_SECONDS) + 0.001:.3f}", *command], folder
         )
         if status == _KILLED and time.monotonic() - started >= seconds:
-            raise FailedError(OUT_OF_TIME)
+            raise CheckerError(OUT_OF_TIME)
         if status != 0 and (self._has_new_kills() or status == _KILLED):
-            raise FailedError(
+            raise CheckerError(
                 f"the checker was killed for using more than its container's {self._memory >> 20} MB; raise --memory"
             )
         return status, output
@@ -120,7 +120,7 @@ class _Container:
 
     def remove(self) -> None:
         if self._created:
-            with suppress(FailedError), self._daemon.api() as api:  # It may be gone, or else it will go by itself.
+            with suppress(CheckerError), self._daemon.api() as api:  # It may be gone, or else it will go by itself.
                 api.remove_container(self._name, force=True, v=True)
 
 
@@ -168,7 +168,7 @@ class DockerRunner:
         try:
             with self._daemon.api(absent=f"there is no image {self.image}; run: bpelc tools build {self._tool}") as api:
                 return dict(api.inspect_image(self.image)["Config"])
-        except FailedError as failure:
+        except CheckerError as failure:
             return str(failure)
 
     def _listed(self, label: str) -> list[str]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Literal
 
-from bpelc.backends.engine import FailedError
+from bpelc.backends.engine import CheckerError
 
 from .daemon import Daemon, image_of
 
@@ -51,7 +51,7 @@ def _pack(context: IO[bytes], tool: Tool, installation: Path | None) -> None:
 
 
 def build_image(tool: Tool, base: str | None, given: Path | None, log: Callable[[str], None]) -> str:
-    """Builds the image and returns its name. Raises `FailedError` if that fails; an older image then stays.
+    """Builds the image and returns its name. Raises `CheckerError` if that fails; an older image then stays.
 
     `base`: a base image in place of the Dockerfile's default.
     `given`: the user's installation of the tool.
@@ -77,7 +77,7 @@ def build_image(tool: Tool, base: str | None, given: Path | None, log: Callable[
                     advice = (
                         "see the lines above" if steps > 2 else "if the base cannot be pulled, give one with --base"
                     )
-                    raise FailedError(f"the image {image} could not be built ({event['error'][-200:]}); {advice}")
+                    raise CheckerError(f"the image {image} could not be built ({event['error'][-200:]}); {advice}")
                 steps += event.get("stream", "").startswith("Step ")
                 log(event.get("stream", ""))
     return image

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from bpelc.backends.engine import OUT_OF_TIME, FailedError, Limits
+from bpelc.backends.engine import OUT_OF_TIME, CheckerError, Limits
 
 from .runner import ENVIRONMENT, Workspace
 
@@ -57,7 +57,7 @@ class _Folder(Workspace):
             try:
                 output = process.communicate(timeout=seconds)[0]
             except subprocess.TimeoutExpired:
-                raise FailedError(OUT_OF_TIME) from None
+                raise CheckerError(OUT_OF_TIME) from None
             finally:
                 if process.returncode is None:
                     with suppress(ProcessLookupError):

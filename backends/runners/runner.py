@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Protocol
 
-from bpelc.backends.engine import OUT_OF_TIME, FailedError, Limits
+from bpelc.backends.engine import OUT_OF_TIME, CheckerError, Limits
 
 ENVIRONMENT = {"LC_ALL": "C.UTF-8"}  # Messages in English, and file names in any script.
 
@@ -15,7 +15,7 @@ ENVIRONMENT = {"LC_ALL": "C.UTF-8"}  # Messages in English, and file names in an
 class Workspace(ABC):
     """A working folder for one search. With `keep`, the inputs, outputs and commands are also saved in that folder.
 
-    `take` and `run` raise `FailedError` if a limit is reached or the runner fails.
+    `take` and `run` raise `CheckerError` if a limit is reached or the runner fails.
     """
 
     def __init__(self, keep: Path | None, remark: str = "") -> None:
@@ -50,7 +50,7 @@ class Workspace(ABC):
     def run(self, command: Sequence[str], seconds: float) -> tuple[int, str]:
         """Runs a command in the folder. Returns its exit status, and its standard output and error together."""
         if seconds <= 0:
-            raise FailedError(OUT_OF_TIME)
+            raise CheckerError(OUT_OF_TIME)
         log = f"output-{len(self._commands) + 1}.txt"
         self._commands.append(f"{shlex.join(command)}  # {log}")
         self._save("commands.sh", "\n".join([*self._heading, 'cd "$(dirname "$0")" || exit', *self._commands, ""]))

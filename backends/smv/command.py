@@ -5,7 +5,7 @@ In batch mode NuSMV may print its verdicts in another order, so a script asks fo
 
 import re
 
-from bpelc.backends.engine import OUT_OF_MEMORY, FailedError, Limits
+from bpelc.backends.engine import OUT_OF_MEMORY, CheckerError, Limits
 from bpelc.backends.runners.runner import Runner, Workspace, ask
 
 from .engine import MODEL, Steps
@@ -46,10 +46,10 @@ class NuSmv:
 def read_answers(status: int, output: str) -> tuple[list[bool], Steps | None]:
     """Returns the truth of each formula, and the counterexample to the first if NuSMV printed one."""
     if "out of memory" in output.lower():
-        raise FailedError(OUT_OF_MEMORY)
+        raise CheckerError(OUT_OF_MEMORY)
     if status != 0 or "aborting" in output or "empty" in output.partition("-- specification")[0]:
         lines = [each for each in output.split("\n") if each.strip() and not each.startswith("***")]
-        raise FailedError(
+        raise CheckerError(
             f"NuSMV failed ({lines[0][:200] if lines else f'status {status}'}); look at its output with --keep"
         )
     first = [*output.split("-- specification"), ""][1]

@@ -7,8 +7,8 @@ from typing import Protocol
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.builtin.program import Program
 from bpelc.backends.engine import (
+    CheckerError,
     CtlAnswer,
-    FailedError,
     Lasso,
     LassoSearch,
     Limits,
@@ -21,7 +21,7 @@ from bpelc.backends.runners.runner import Runner, Workspace
 from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.passes.encodings.ctl import CtlQuestion, ctl_question
 from bpelc.compiler.passes.encodings.ltl import Claim
-from bpelc.compiler.passes.encodings.pctl import FINISHED, HELD_UP, bounds_in, meeting
+from bpelc.compiler.passes.encodings.pctl import BLOCKED_BY_BOUND, FINISHED, bound_atom, bounds_in
 from bpelc.compiler.passes.observations import View
 from bpelc.compiler.syntax.formulas import Formula, Property, atom, formula
 
@@ -56,7 +56,7 @@ def _never(state: Formula) -> Formula:
 def formula_of(check: Check) -> Formula:
     """Returns the CTL formula of a standard check. There is none for `no-dead-activity`."""
     if check == Check.CAN_FINISH:
-        return formula("A", formula("G", formula("E", formula("F", formula("or", FINISHED, HELD_UP)))))
+        return formula("A", formula("G", formula("E", formula("F", formula("or", FINISHED, BLOCKED_BY_BOUND)))))
     return _never(violation(check))
 
 
@@ -92,10 +92,10 @@ class SmvEngine(WithoutProbabilities):
     def describe(self) -> str:
         return self._checker.describe()
 
-    def cannot_decide(self, check: Check, network: Network) -> str | None:
+    def unsupported_check(self, check: Check, network: Network) -> str | None:
         return None
 
-    def cannot_check(self, goal: Property) -> str | None:
+    def unsupported_property(self, goal: Property) -> str | None:
         if goal.logic != "ctl":
             return f"{self._checker.title} is not used for {goal.logic.upper()}; use --engine auto"
         reason = unsupported_reason(self._checker.dialect, goal.formula)
@@ -112,9 +112,9 @@ class SmvEngine(WithoutProbabilities):
             try:
                 values, steps = self._checker.check(workspace, len(asked.formulas), limits)
                 if len(values) != len(asked.formulas) or values.pop():
-                    raise FailedError(f"{self._checker.title}'s output was not understood; look at it with --keep")
+                    raise CheckerError(f"{self._checker.title}'s output was not understood; look at it with --keep")
                 return CtlAnswer(tuple(values), lasso=self._replayed(steps, question.network) if steps else None)
-            except FailedError as failure:
+            except CheckerError as failure:
                 return CtlAnswer(cut_short=str(failure))
 
     def _replayed(self, steps: Steps, network: Network) -> Lasso:
@@ -125,7 +125,7 @@ class SmvEngine(WithoutProbabilities):
         program = Program(network)
         state = program.replay(stem)
         if state is None or (start is not None and program.replay(loop, state) != state):
-            raise FailedError(f"{self._checker.title}'s run does not replay on the model; look at it with --keep")
+            raise CheckerError(f"{self._checker.title}'s run does not replay on the model; look at it with --keep")
         return Lasso(stem, None if start is None else loop)
 
     def search(self, network: Network, checks: Collection[Check], limits: Limits) -> Search:
@@ -134,7 +134,7 @@ class SmvEngine(WithoutProbabilities):
         starting = [n for n, each in enumerate(steps) if each.starts and Check.NO_DEAD_ACTIVITY in checks]
         goals = [
             *map(formula_of, asked),
-            *(_never(meeting(each)) for each in bounds),
+            *(_never(bound_atom(each)) for each in bounds),
             *(_never(atom(enabled(n))) for n in starting),
         ]
         truths = self.check_ctl(ctl_question(network, goals, {}, fair=False), limits)

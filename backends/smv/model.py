@@ -17,7 +17,7 @@ from bpelc.compiler.ir.network import Transition
 from bpelc.compiler.ir.printer import Notation
 from bpelc.compiler.passes.encodings.ctl import CtlQuestion, in_order_of_use
 from bpelc.compiler.passes.encodings.ltl import FAIRNESS, fairness_classes
-from bpelc.compiler.passes.encodings.pctl import STILL
+from bpelc.compiler.passes.encodings.pctl import DEADLOCK
 from bpelc.compiler.syntax.formulas import Formula
 
 Dialect = Literal["smv", "mctk"]
@@ -69,7 +69,7 @@ class _Printer:
         if part.operator == "atom":
             return (
                 "(stands_still)"
-                if part == STILL
+                if part == DEADLOCK
                 else f"({self._proposition(part.text) if part.text in self._network.propositions else part.text})"
             )
         path = part.operands[0] if part.operator in ("A", "E") else part

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from bpelc.backends.builtin.program import Program
 from bpelc.backends.engine import (
-    FailedError,
+    CheckerError,
     Lasso,
     LassoSearch,
     Limits,
@@ -61,12 +61,12 @@ class Spin(WithoutCtl, WithoutProbabilities):
         version = ask(self._runner, "spin", "-V").partition(" --")[0]
         return f"{version} at {self._runner.find('spin')}, compiling with {self._runner.find(self.compiler or 'cc')}"
 
-    def cannot_decide(self, check: Check, network: Network) -> str | None:
+    def unsupported_check(self, check: Check, network: Network) -> str | None:
         if check == Check.CAN_FINISH and network.has_loops:
             return "SPIN cannot decide this branching property where there are loops; use --engine auto or builtin"
         return None
 
-    def cannot_check(self, goal: Property) -> str | None:
+    def unsupported_property(self, goal: Property) -> str | None:
         reason = unsupported_reason(goal)
         return reason and f"{reason}; use --engine auto"
 
@@ -74,7 +74,7 @@ class Spin(WithoutCtl, WithoutProbabilities):
         with self._runner.workspace(limits) as workspace:
             try:
                 return _CheckSearches(Verifier(workspace, self._compilers, network, limits), network).search(checks)
-            except FailedError as failure:
+            except CheckerError as failure:
                 return Search(cut_short=str(failure))
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
@@ -89,18 +89,18 @@ class Spin(WithoutCtl, WithoutProbabilities):
                 if report.errors:
                     return LassoSearch(report.states, lasso=_replayed(verifier.lasso("property"), network))
                 return LassoSearch(report.states, None if report.exhaustive else REASONS[report.cut_short or "unclear"])
-            except FailedError as failure:
+            except CheckerError as failure:
                 return LassoSearch(cut_short=str(failure))
 
 
 def _replayed(lasso: Lasso, network: Network) -> Lasso:
-    """Returns the lasso if it replays on the network and its loop closes. Raises `FailedError` otherwise."""
+    """Returns the lasso if it replays on the network and its loop closes. Raises `CheckerError` otherwise."""
     program = Program(network)
     state = program.replay(lasso.stem)
     if state is None or program.replay(lasso.loop or (), state) != state:
-        raise FailedError(_NO_REPLAY)
+        raise CheckerError(_NO_REPLAY)
     if lasso.loop == () and next(program.successors(state), None):
-        raise FailedError(_NO_REPLAY)
+        raise CheckerError(_NO_REPLAY)
     return lasso
 
 
@@ -130,7 +130,7 @@ class _CheckSearches:
                 continue
             try:
                 search = self._decide(check, search)
-            except FailedError as failure:
+            except CheckerError as failure:
                 search = replace(search, cut_short=search.cut_short or str(failure))
         return search
 
@@ -138,7 +138,7 @@ class _CheckSearches:
         """Explores all states without stopping at errors, and clears the checks that nothing violates."""
         try:
             report = self._verifier.verify("-c0", share=_EXPLORE_SHARE)
-        except FailedError as failure:
+        except CheckerError as failure:
             return Search(cut_short=str(failure))
         fired = self._verifier.fired(report)
         if not report.exhaustive or report.states is None or (report.states > 1 and not fired):
@@ -157,7 +157,7 @@ class _CheckSearches:
         """
         claim = self._model.claims.get(check)
         if claim is not None and self._network.propositions[check] == FALSE and not search.complete:
-            raise FailedError(search.cut_short)
+            raise CheckerError(search.cut_short)
         if claim is None and Check.DEADLOCK_FREE in search.cleared:
             return search
         report = self._verifier.verify() if claim is None else self._verifier.verify("-E", watching=claim)
@@ -167,15 +167,18 @@ class _CheckSearches:
             return replace(search, traces={**search.traces, **found})
         if report.exhaustive and not search.complete:
             return replace(search, cleared=[*search.cleared, *settled[: 1 if self._network.has_loops else 2]])
-        raise FailedError(REASONS[report.cut_short or "unclear"])
+        raise CheckerError(REASONS[report.cut_short or "unclear"])
 
     def _trace(self, check: Check) -> Trace:
-        """Returns the latest trail as transitions. Raises `FailedError` unless it replays and ends in the violation."""
+        """Returns the latest trail as transitions.
+
+        Raises `CheckerError` unless it replays and ends in the violation.
+        """
         trace = self._verifier.lasso(check).stem
         program = Program(self._network)
         state = program.replay(trace)
         if state is None or not (
             program.is_stuck(state) if check == Check.DEADLOCK_FREE else program.holds(check, state)
         ):
-            raise FailedError(_NO_REPLAY)
+            raise CheckerError(_NO_REPLAY)
         return trace

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 
-from bpelc.backends.engine import OUT_OF_MEMORY, FailedError, Lasso, Limits
+from bpelc.backends.engine import OUT_OF_MEMORY, CheckerError, Lasso, Limits
 from bpelc.backends.runners.runner import Workspace
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.syntax.formulas import Formula
@@ -133,7 +133,7 @@ class Verifier:
         numbered = {number: transition for (_, number), transition in self._options.items()}
         trail = read_trail(self._workspace.take(f"{_SEARCH}.trail", f"{keep_as}.trail"))
         if trail is None:
-            raise FailedError(REASONS["unclear"])
+            raise CheckerError(REASONS["unclear"])
         start = trail.index(CYCLE) if CYCLE in trail else len(trail)
         stem, loop = (tuple(numbered[n] for n in part if n in numbered) for part in (trail[:start], trail[start:]))
         return Lasso(stem, loop if CYCLE in trail else None)
@@ -145,7 +145,7 @@ class Verifier:
         first, *others = (read_table(listing, process) for process in self.model.processes)
         table = [*first[:-1], *chain.from_iterable(others), *first[-1:]]
         if len({case for case, _ in table}) != len(self._network.transitions) + 1:
-            raise FailedError(REASONS["unclear"])
+            raise CheckerError(REASONS["unclear"])
         return dict(zip(table, self._network.transitions, strict=False))
 
     def _build(self) -> _Build:
@@ -162,5 +162,5 @@ class Verifier:
         status, output = self._workspace.run(command, self._limits.seconds_left)
         if status != 0 or (command[0] == "spin" and ", Error: " in output):
             last = output.strip().rpartition("\n")[2][:200]
-            raise FailedError(f"{command[0]} failed ({last or f'status {status}'}); look at its output with --keep")
+            raise CheckerError(f"{command[0]} failed ({last or f'status {status}'}); look at its output with --keep")
         return output

@@ -3,7 +3,7 @@
 import re
 from importlib.resources import files
 
-from bpelc.backends.engine import OUT_OF_MEMORY, FailedError, Limits
+from bpelc.backends.engine import OUT_OF_MEMORY, CheckerError, Limits
 from bpelc.backends.prism.command import value_of
 from bpelc.backends.prism.engine import LABELS, MODEL, PROPERTIES, TRANSITIONS, Answers, Mode
 from bpelc.backends.runners.runner import Runner, Workspace, describe_package
@@ -46,9 +46,11 @@ class Storm:
 
 def read_answers(status: int, output: str) -> Answers:
     if "MemoryError" in output or "bad_alloc" in output or "Cannot allocate memory" in output:
-        raise FailedError(OUT_OF_MEMORY)
+        raise CheckerError(OUT_OF_MEMORY)
     states = re.search(r"^states (\d+)$", output, re.M)
     if status != 0 or states is None:
         error = re.search(r"^\w*Error: (.{,200})", output, re.M)
-        raise FailedError(f"Storm failed ({error[1] if error else f'status {status}'}); look at its output with --keep")
+        raise CheckerError(
+            f"Storm failed ({error[1] if error else f'status {status}'}); look at its output with --keep"
+        )
     return Answers(int(states[1]), tuple(map(value_of, _ANSWER.findall(output))))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from bpelc.compiler.diagnostics import CompileError
 from bpelc.compiler.linking.sources import read_sources
 from bpelc.compiler.reading.files.access import is_file
-from bpelc.compiler.reading.files.file_snapshot import FileSnapshot, using
+from bpelc.compiler.reading.files.file_snapshot import FileSnapshot, use_snapshot
 from bpelc.gc_pause import gc_paused
 from bpelc.model import Model
 from bpelc.results import Job
@@ -33,7 +33,7 @@ class JobSpec:
     def run(self) -> Job | Failure:
         """Raises only `OSError`, since a full disk or a folder that cannot be written would fail every job."""
         try:
-            with using(self.snapshot):
+            with use_snapshot(self.snapshot):
                 return self.work(Model(self.files, read_sources(self.files, self.import_path)))
         except CompileError as error:
             return Job(self.files, error.diagnostics)
@@ -47,7 +47,7 @@ class JobSpec:
         from bpelc.compiler.reading.diagrams import read_diagram
 
         snapshot = FileSnapshot()
-        with using(snapshot), suppress(CompileError):
+        with use_snapshot(snapshot), suppress(CompileError):
             read_sources(self.files, self.import_path)
             for diagram in filter(is_file, self.diagrams):
                 read_diagram(diagram)

@@ -10,7 +10,7 @@ from typer import Argument, BadParameter, Option
 import bpelc
 from bpelc.api import MEMORY
 from bpelc.compiler import options as model_options
-from bpelc.verification.job import CHECK_NAMES
+from bpelc.verification.questions import CHECK_NAMES
 
 FormatName = Literal["text", "json", "sarif", "junit"]
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, BadParameter, Context, Option
 
-from bpelc.backends.engine import Engine, FailedError
+from bpelc.backends.engine import CheckerError, Engine
 from bpelc.reports.text import Line
 from bpelc.verification.engines import ENGINES, Engines
 
@@ -61,7 +61,7 @@ def build_command(name: _Checker, base: _Base = None, installation: _Installatio
         image = build_image(name, base, installation, lambda text: print(text, end="", file=sys.stderr, flush=True))
     except ValueError as error:
         raise BadParameter(str(error), param_hint="--from") from None
-    except FailedError as failure:
+    except CheckerError as failure:
         exit_with_error(f"{failure}.", 3)
     print(f"Built the image {image}.")
 
@@ -81,7 +81,7 @@ def _status_lines() -> Iterator[Line]:
             try:
                 advice = installation_advice(engine)
                 status, details = ("missing", advice) if advice else ("found", engine.describe())
-            except FailedError as failure:
+            except CheckerError as failure:
                 status, details = "broken", str(failure)
             style = "green" if status == "found" else "yellow"
             yield Line(f"{name:8} ", (f"{status:7}", style), f"  {engine.runner:6}  {details}")

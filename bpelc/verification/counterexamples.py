@@ -47,7 +47,7 @@ def steps_of(trace: Sequence[Transition], real: FeasibleRun) -> tuple[Step, ...]
             file=event.position.file,
             line=event.position.line,
             values={name: json_value(value) for name, value in inputs.items()} if event is transition.events[0] else {},
-            text=f"{event.activity}{':' if event.kind == 'handles' else ''} {event.story}",
+            text=f"{event.activity}{':' if event.kind == 'handles' else ''} {event.description}",
             message=_message(event),
             variables=_variables(event, stored),
         )
@@ -72,7 +72,7 @@ def cause_of(check: Check, trace: Sequence[Transition], network: Network) -> tup
         faults = (each for each in reversed(trace) for event in each.events if event.kind == "faulted" or event.fault)
         blamed = next((each for each in faults if each.activity.process == blamed.activity.process), blamed)
     places = [Place(blamed.position.file, blamed.position.line, blamed.activity.label)]
-    places += [place_of(violation.rival)] if violation.rival else []
+    places += [place_of(violation.other_activity)] if violation.other_activity else []
     if check == Check.REQUESTS_ANSWERED and "missingRequest" not in cause:
         places[:0] = _unanswered(trace)
     return cause, tuple(places)
@@ -157,4 +157,4 @@ def _marking(start: str, replay: Replay, network: Network) -> tuple[str, tuple[P
 
 
 def _loop_around(activity: Activity) -> Activity:
-    return next((each for each in activity.outward() if each.kind in _LOOPS), activity)
+    return next((each for each in activity.with_ancestors() if each.kind in _LOOPS), activity)

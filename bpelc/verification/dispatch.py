@@ -12,7 +12,7 @@ from bpelc.compiler.diagnostics import Diagnostic
 from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.passes.preservation import Preserved
 from bpelc.compiler.pipeline import Compilation
-from bpelc.compiler.syntax.formulas import Property, formula, premises, written
+from bpelc.compiler.syntax.formulas import Property, antecedents, formula, written
 from bpelc.results import Result
 
 from .engines import Engines
@@ -98,7 +98,7 @@ class Dispatcher:
             return self._report.unknown(goal.name)
 
         def refuses(engine: Engine) -> str | None:
-            return None if goal.scenario else engine.cannot_check(goal)
+            return None if goal.scenario else engine.unsupported_property(goal)
 
         engine = self._engine(lambda each: not refuses(each))
         if reason := engine.missing() or refuses(engine):
@@ -133,7 +133,7 @@ class Dispatcher:
         return decide_one(CompositionalStrategy(task, goal, assumed))
 
     def _warn_if_vacuous(self, compilation: Compilation, goal: Property, limits: Limits) -> None:
-        for premise in dict.fromkeys(premises(goal.formula)):
+        for premise in dict.fromkeys(antecedents(goal.formula)):
             always = formula("G", formula("not", premise))
             never = replace(goal, formula=formula("A", always) if goal.logic == "ctl" else always)
             if self._property(compilation, never, limits).verdict == "holds":
@@ -142,4 +142,4 @@ class Dispatcher:
 
 
 def _can_decide(check: Check, network: Network, engine: Engine) -> bool:
-    return not engine.cannot_decide(check, network)
+    return not engine.unsupported_check(check, network)

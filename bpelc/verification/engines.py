@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any, Literal, Self, get_args
 
 from bpelc.backends.engine import Engine
-from bpelc.backends.runners.daemon import Daemon, may_be_there
+from bpelc.backends.runners.daemon import Daemon, docker_may_be_installed
 from bpelc.backends.runners.local import LocalRunner
 from bpelc.backends.runners.runner import Runner
 
@@ -60,7 +60,7 @@ class Engines:
 
     def _look_for(self, name: str) -> Engine:
         local = ENGINES[name](LocalRunner())
-        if self._runner == "local" or (self._runner == "auto" and not (local.missing() and may_be_there())):
+        if self._runner == "local" or (self._runner == "auto" and not (local.missing() and docker_may_be_installed())):
             return local
         from bpelc.backends.runners.docker import DockerRunner
 

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from bpelc.backends.engine import OUT_OF_TIME, FailedError, Limits
+from bpelc.backends.engine import OUT_OF_TIME, CheckerError, Limits
 from bpelc.compiler.abstraction.errors import UndecidedError
 from bpelc.compiler.abstraction.predicate_abstraction import Abstraction
 from bpelc.compiler.ir.network import Check
@@ -56,7 +56,7 @@ class Strategy(ABC):
 
     @abstractmethod
     def conclude(self, question: str, round_: Round) -> Conclusion | None:
-        """Returns None if the abstraction is too coarse to tell. May raise `FailedError` or `UndecidedError`."""
+        """Returns None if the abstraction is too coarse to tell. May raise `CheckerError` or `UndecidedError`."""
 
     def refine(self) -> bool:
         """Returns whether another round would search a different model. It is asked after `conclude` gave None."""
@@ -91,7 +91,7 @@ def decide(strategy: Strategy) -> Iterator[Result]:
         for question in tuple(strategy.pending):
             try:
                 conclusion = strategy.conclude(question, round_)
-            except (FailedError, UndecidedError) as failure:
+            except (CheckerError, UndecidedError) as failure:
                 conclusion = Conclusion("unknown", str(failure) or UNDECIDED)
             if conclusion is None and (reason := _why_stop(strategy, done)):
                 conclusion = strategy.give_up(question, reason)

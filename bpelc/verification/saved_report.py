@@ -30,7 +30,7 @@ class SavedReport:
         self._report: Report = read_report(file)
         for network, self._checks in networks:
             net = print_cpn(network, arranged=False)
-            if net.seal in self._report.places:
+            if net.hash_place in self._report.places:
                 self._fired: list[Transition] = [
                     step for name, step in net.steps.items() if name not in self._report.dead
                 ]

@@ -153,7 +153,7 @@ def _abstracted(transition: Transition, facts: Facts, liveness: Liveness | None)
         learnt = [fact for test in tests for fact in _updated_by(test, facts)]
         dying = facts.about(liveness.dying(transition)) if liveness else []
         for fact in dict.fromkeys((*changed, *learnt, *dying)):
-            if liveness and not liveness.survive(transition, data_variables(fact.subject)):
+            if liveness and not liveness.live_after(transition, data_variables(fact.subject)):
                 if fact in dying or fact in changed:
                     updates[fact.variable] = UNKNOWN
             elif (code := _after(fact, transition, tests, facts)) is not fact.variable:

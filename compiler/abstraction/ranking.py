@@ -85,7 +85,7 @@ def ranking_for(loop: Sequence[Transition], theory: Theory) -> Ranking | None:
     )
 
 
-def endless_run(
+def nontermination_witness(
     network: Network, stem: Sequence[Transition], loop: Sequence[Transition], theory: Theory
 ) -> FeasibleRun | None:
     """Returns inputs for the stem and one round of the loop, if the loop can then provably repeat for ever.

@@ -27,7 +27,7 @@ class Concurrency:
         """Returns the thread's parent location if this location is idle, and otherwise the location itself."""
         return self._anchors.get(location, location)
 
-    def leader(self, transition: Transition) -> Location | None:
+    def controlling_location(self, transition: Transition) -> Location | None:
         """Returns a location that is occupied whenever the transition fires: the anchor of its first source."""
         for move in transition.moves:
             if move.source:
@@ -36,7 +36,7 @@ class Concurrency:
 
     def occupied(self, transition: Transition) -> list[Location]:
         """Returns the transition's leader, followed by its other sources that are not idle."""
-        leader = self.leader(transition)
+        leader = self.controlling_location(transition)
         if leader is None or len(transition.moves) == 1:
             return [leader] if leader else []
         return [leader, *(each for each in transition.sources[1:] if not self.is_idle(each))]

@@ -30,7 +30,7 @@ _MOST_RIVALS = 300  # Per query. With more, the answer is that there may be a co
 _MOST_EXAMINED = 24
 
 
-def control_of(step: Transition, but: Iterable[Expr] = ()) -> list[Expr]:
+def control_conjuncts(step: Transition, but: Iterable[Expr] = ()) -> list[Expr]:
     """Returns the conjuncts of the step's guard that read no data, except those in `but`."""
     return [each for each in conjuncts(step.guard) if not has_data(each) and each not in but]
 
@@ -91,13 +91,13 @@ class Dependence:
     def requires(self, step: Transition) -> Mapping[Thread, Location]:
         """Returns the locations that threads must be at for the step to fire."""
         if step not in self._required:
-            leader = self.concurrency.leader(step)
+            leader = self.concurrency.controlling_location(step)
             asked = (each for each in conjuncts(step.guard) if isinstance(each, Location))
             places = (*self.ancestor_locations(leader.thread).values(), leader) if leader else ()
             self._required[step] = {each.thread: each for each in (*places, *step.sources, *asked)}
         return self._required[step]
 
-    def stop_at(self, place: Location) -> Transition | None:
+    def termination_at(self, place: Location) -> Transition | None:
         """Returns the transition that terminates the thread at this location (see `Transition.stops`).
 
         The result is None if there is none, or if another transition from there may be enabled together with it.
@@ -108,7 +108,7 @@ class Dependence:
         own = (each for each in self.leaving[place] if each is not stop)
         return stop if all(going.issubset(conjuncts(each.guard)) for each in own) else None
 
-    def halt_of(self, thread: Thread) -> Transition | None:
+    def abort_join_of(self, thread: Thread) -> Transition | None:
         """Returns the transition by which the thread's parent leaves once all branches have stopped, if unique."""
         steps = self.leaving[thread.parent] if thread.parent else []
         idle = self._network.threads[thread][0]
@@ -117,18 +117,18 @@ class Dependence:
         ]
         return found[0] if len(found) == 1 and not steps[_MOST_EXAMINED:] else None
 
-    def leaves_no_mark(self, step: Transition) -> bool:
+    def commutes_with_termination(self, step: Transition) -> bool:
         """Whether terminating the thread just after this step has the same effect as terminating it just before."""
         place, target = step.sources[0], step.moves[0].target
-        before, after = self.stop_at(place), self.stop_at(target)
+        before, after = self.termination_at(place), self.termination_at(target)
         if not (before and after) or step.moves[1:] or step.violations:
             return False
         way_out = before.moves[0].target
         if (before.guard, way_out) != (after.guard, after.moves[0].target):
             return False
-        halt = self.halt_of(place.thread) if step.updates and self.concurrency.is_idle(way_out) else None
+        halt = self.abort_join_of(place.thread) if step.updates and self.concurrency.is_idle(way_out) else None
         return all(
-            halt and halt not in self.reading[each] and not self._liveness.survive(halt, [each])
+            halt and halt not in self.reading[each] and not self._liveness.live_after(halt, [each])
             for each in step.updates
         )
 
@@ -137,7 +137,7 @@ class Dependence:
         places = (place for move in step.moves for place in (move.source, move.target))
         return not self.propositions.isdisjoint((*step.updates, *places))
 
-    def rivals_by_data(self, read: Iterable[Expr], written: Mapping[Variable, Expr]) -> Iterator[Transition]:
+    def conflicts_on_data(self, read: Iterable[Expr], written: Mapping[Variable, Expr]) -> Iterator[Transition]:
         """Yields the transitions that write what is `read`, or that read or write what is `written`.
 
         Two writes of the same constant commute, so they do not count.
@@ -151,7 +151,7 @@ class Dependence:
             yield from self.reading[variable]
             yield from (each for other, group in self._writing[variable].items() if other != value for each in group)
 
-    def rivals_by_moves(self, step: Transition) -> Iterator[Transition]:
+    def conflicts_on_locations(self, step: Transition) -> Iterator[Transition]:
         """Yields the transitions that test the step's locations, reset its threads, or move its other threads."""
         for move in step.moves:
             yield from (*self.reading[move.source], *self.reading[move.target], *self.resetting[move.target.thread])
@@ -182,7 +182,7 @@ class Dependence:
         if len(leaves(rival.guard)) > _MOST_RIVALS:
             return False
         known = self._known.at(place)
-        if any(known(each) == FALSE for each in control_of(rival)):
+        if any(known(each) == FALSE for each in control_conjuncts(rival)):
             return True
         given = self._known.before(rival)
         return bool(ready) and all(given(each) == FALSE for each in ready)

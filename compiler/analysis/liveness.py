@@ -27,7 +27,7 @@ class Liveness:
                 arriving[move.target].append(transition)
         pending = Worklist(reversed(network.transitions))
         for transition in pending:
-            if leader := concurrency.leader(transition):
+            if leader := concurrency.controlling_location(transition):
                 after = reduce(or_, (self._live[move.target] for move in transition.moves))
                 needed = self._read(transition.expressions) | (after & ~self._mask(transition.updates))
                 if needed & ~self._live[leader]:
@@ -51,7 +51,7 @@ class Liveness:
             return -1
         return reduce(or_, (self._live[move.target] | self._concurrent(move.target) for move in transition.moves))
 
-    def survive(self, transition: Transition, variables: Iterable[Variable]) -> bool:
+    def live_after(self, transition: Transition, variables: Iterable[Variable]) -> bool:
         """Whether all of the variables are live after the transition."""
         return not self._mask(variables) & ~self._after(transition)
 

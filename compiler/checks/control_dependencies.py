@@ -46,7 +46,7 @@ class ControlGraph:
         """Returns the links declared outside the activity whose target is the activity or inside it."""
         return self._entering.get(activity, [])
 
-    def awaited_by(self, link: Link) -> list[Link]:
+    def link_dependencies(self, link: Link) -> list[Link]:
         """Returns the nearest links that this link's source depends on, among those of its flow or an outer one."""
         flows = {self._flow[link], *self.ancestors(self._flow[link])}
         found, seen, stack = [], set[Point](), list(self._before[link])

@@ -169,13 +169,13 @@ class _NameChecker:
         if expression and expression.term:
             for term in xpath.subterms(expression.term):
                 # A name with a prefix, such as $ode:pid, is one of the engine's own variables.
-                if (named := xpath.variable_named(term)) and ":" not in named[0]:
+                if (named := xpath.referenced_variable(term)) and ":" not in named[0]:
                     self.use("variable", named[0], expression.position)
 
     def join(self, activity: bpel.AnyActivity) -> None:
         if activity.targets and activity.join and activity.join.term:
             incoming = {link.name for link in activity.targets}
-            for name in filter(None, map(xpath.link_named, xpath.subterms(activity.join.term))):
+            for name in filter(None, map(xpath.referenced_link, xpath.subterms(activity.join.term))):
                 if name not in incoming:
                     message = f"'{name}' is not a link that leads to this activity{suggestion(name, incoming)}"
                     self.log.error("SA00073", message, activity.join.position)

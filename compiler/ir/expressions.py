@@ -68,13 +68,13 @@ class Thread:
     """A sequential thread of control, which is at exactly one location at a time.
 
     `parent`: a location of another thread. This thread leaves its first location only while that one is occupied.
-    `takes_turns`: the thread mostly runs while the rest of its process waits. This is a hint, not a guarantee.
+    `mostly_sequential`: the thread mostly runs while the rest of its process waits. This is a hint, not a guarantee.
     """
 
     name: str
     component: str
     parent: "Location | None" = None
-    takes_turns: bool = False
+    mostly_sequential: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,7 +89,7 @@ class Activity:
     def __str__(self) -> str:
         return f"{self.kind} {self.name}" if self.name else self.kind
 
-    def outward(self) -> Iterator["Activity"]:
+    def with_ancestors(self) -> Iterator["Activity"]:
         """Yields this activity and then its ancestors, innermost first."""
         current: Activity | None = self
         while current:
@@ -144,7 +144,7 @@ class Event:
     """Something observable that a transition does. Traces show events, and properties refer to them.
 
     `subject`: the operation, fault or activity.
-    `story`: the text that a trace shows.
+    `description`: the text that a trace shows.
     `expects_reply`: the request that is received needs a reply.
     `message`: the message that is sent or received. A fault from an unwired partner is a "faulted" event with one.
     `fault`: for a fault from a wired partner, the variable that holds which fault it is.
@@ -154,7 +154,7 @@ class Event:
 
     kind: EventKind
     subject: str
-    story: str
+    description: str
     activity: Activity
     position: Position
     expects_reply: bool = False
@@ -174,13 +174,13 @@ class Violation:
 
     `cause`: the explanation for the user.
     `unread`: the operation of the message that was never received, if that is the cause.
-    `rival`: the other activity, if the cause is a data race.
+    `other_activity`: the other activity, if the cause is a data race.
     """
 
     check: Check
     cause: str
     unread: str | None = None
-    rival: Activity | None = None
+    other_activity: Activity | None = None
 
 
 @dataclass(frozen=True)

@@ -200,5 +200,5 @@ def _with_assigned_endpoints(process: ProcessIndex, wires: list[Wire], log: Log)
 
 def _variables_read(source: object) -> list[str]:
     if isinstance(source, bpel.Expression) and source.term:
-        return [named[0] for named in map(xpath.variable_named, xpath.subterms(source.term)) if named]
+        return [named[0] for named in map(xpath.referenced_variable, xpath.subterms(source.term)) if named]
     return [source.variable] if isinstance(source, bpel.Selection) else []

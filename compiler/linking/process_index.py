@@ -56,9 +56,9 @@ class ProcessIndex:
         return [port for node in self._starts for port in bpel.inbound_ports(node)]
 
     @property
-    def around_starts(self) -> list[Activity]:
+    def start_ancestors(self) -> list[Activity]:
         """The activities that enclose a start activity."""
-        return [outer for node in self._starts for outer in list(self.activities[node].outward())[1:]]
+        return [outer for node in self._starts for outer in list(self.activities[node].with_ancestors())[1:]]
 
     @cached_property
     def inbound_ports(self) -> list[bpel.Port]:
@@ -185,7 +185,7 @@ class ProcessIndex:
             uses += [(side.variable, side.part) for side in sides if isinstance(side, bpel.Selection)]
             for expression in (*bpel.expressions(node), *(source.condition for source in node.sources)):
                 if expression and expression.term:
-                    uses += filter(None, map(xpath.variable_named, xpath.subterms(expression.term)))
+                    uses += filter(None, map(xpath.referenced_variable, xpath.subterms(expression.term)))
         parts: dict[DataType | None, dict[str, None]] = defaultdict(dict)
         for name, part in uses:
             for data in self._declared_types[name] if part else ():

@@ -58,9 +58,11 @@ class Builder:
         self._later: list[Callable[[], None]] = []
         self._last: list[Callable[[], None]] = []
 
-    def thread(self, name: str, component: str, parent: Location | None = None, takes_turns: bool = False) -> Location:
+    def thread(
+        self, name: str, component: str, parent: Location | None = None, mostly_sequential: bool = False
+    ) -> Location:
         """Adds a thread, and returns its first location."""
-        thread = Thread(name, component, parent, takes_turns)
+        thread = Thread(name, component, parent, mostly_sequential)
         self.threads[thread] = []
         return self.location("idle", thread)
 

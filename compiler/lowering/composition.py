@@ -59,7 +59,7 @@ class Composition:
         for activity, given in probabilities.items():
             if activity.kind not in _CHOICES:
                 raise given.error(f"{activity} makes no choice; these do: {', '.join(_CHOICES)}")
-        waiting = {activity for process in processes for activity in process.around_starts}
+        waiting = {activity for process in processes for activity in process.start_ancestors}
         net.costs = costs_of(quantities, net.activities, waiting)
         self.lowering = Lowering(
             net, options, log, FaultCodes(), channels, activities.lower, by_name, scripted, probabilities
@@ -235,5 +235,11 @@ class Composition:
             violation = Violation(Check.NO_UNCAUGHT_FAULT, f"no handler catches {fault.phrase}, so it ends the process")
             event = ctx.event("ends", str(fault), f"ends with {fault.phrase}")
             ctx.step(
-                event.story, failed, ended, eq(region.fault, code), with_fault, events=(event,), violations=(violation,)
+                event.description,
+                failed,
+                ended,
+                eq(region.fault, code),
+                with_fault,
+                events=(event,),
+                violations=(violation,),
             )

@@ -220,9 +220,9 @@ class Context:
             self.add_transition("is terminated", [Move(location, self.unwind)], self.stop, stops=True)
         return location
 
-    def spawn(self, name: str, parent: Location | None, takes_turns: bool = False) -> Location:
+    def spawn(self, name: str, parent: Location | None, mostly_sequential: bool = False) -> Location:
         """Adds a thread to this instance, and returns its idle location."""
-        self.instance.idle.append(self.net.thread(name, self.store.component, parent, takes_turns))
+        self.instance.idle.append(self.net.thread(name, self.store.component, parent, mostly_sequential))
         return self.instance.idle[-1]
 
     def for_branches(self, *more: Expr) -> "Context":
@@ -234,8 +234,8 @@ class Context:
         """Returns the context for the thread with this idle location. That thread unwinds to its idle location."""
         return replace(self, thread=idle.thread, unwind=idle)
 
-    def event(self, kind: EventKind, subject: str, story: str, position: Position | None = None) -> Event:
-        return Event(kind, subject, story, self.activity, position or self.activity.position)
+    def event(self, kind: EventKind, subject: str, description: str, position: Position | None = None) -> Event:
+        return Event(kind, subject, description, self.activity, position or self.activity.position)
 
     def envelope(self, port: bpel.Port, inbound: bool, is_answer: bool = False, fault: Fault | None = None) -> Envelope:
         """Describes a message on the port. `inbound` says that this process offers the operation."""
@@ -286,7 +286,9 @@ class Context:
         """Adds a step with an event, so that traces show it."""
         parts = self.net.parts
         writes = tuple(parts[each] for each, value in (updates or {}).items() if each in parts and value != FALSE)
-        self.step(event.story, at, to, guard, updates, events=(replace(event, writes=writes) if writes else event,))
+        self.step(
+            event.description, at, to, guard, updates, events=(replace(event, writes=writes) if writes else event,)
+        )
 
     def meet_bound(self, name: str, limit: int, at: Location | None, guard: Expr, blocks: bool = True) -> None:
         """Adds the observer transition that reports that the bound `name` is reached where the guard holds."""
@@ -306,14 +308,14 @@ class Context:
             (Violation(CHECK_OF_FAULT[name], f"{cause}, so {name} is raised"),) if name in CHECK_OF_FAULT else ()
         )
         name = "scopeInitializationFailure" if self.initializing else name
-        story = f"raises {name}: {cause}"
-        self.throw(at, standard(name), story, guard, updates, violations=violations, **details)
+        description = f"raises {name}: {cause}"
+        self.throw(at, standard(name), description, guard, updates, violations=violations, **details)
 
     def throw(
         self,
         at: Location,
         fault: Fault,
-        story: str,
+        description: str,
         guard: Expr = TRUE,
         updates: Updates | None = None,
         data: Expr | None = None,
@@ -326,13 +328,13 @@ class Context:
 
         `before`: events earlier in the same step, such as the arrival of the message that causes the fault.
         """
-        raised = replace(self.event("faulted", str(fault), story, position), message=message)
+        raised = replace(self.event("faulted", str(fault), description, position), message=message)
         details["events"] = (*before, raised)
         if fault.can_exit and self.region.exits_on_standard_fault:
-            self.exit(at, story, guard, updates, by_fault=True, **details)
+            self.exit(at, description, guard, updates, by_fault=True, **details)
         else:
             recorded = {self.region.fault: self.lowering.faults[fault], **({self.region.data: data} if data else {})}
-            self.step(story, at, self.unwind, guard, {**(updates or {}), **recorded}, **details)
+            self.step(description, at, self.unwind, guard, {**(updates or {}), **recorded}, **details)
 
     def propagate_fault(
         self, at: Location, fault: Expr, data: Expr, note: str, guard: Expr, updates: Updates, **details: Any

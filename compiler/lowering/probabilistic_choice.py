@@ -33,7 +33,7 @@ def add_probabilistic_choice(
         places.append(ctx.place(f"{ctx.activity.label} drew {name}"))
         if probability:
             event = ctx.event("draws", name, f"draws '{name}', with a chance of {probability}")
-            ctx.step(event.story, at, places[-1], guard, events=(event,), chance=Chance(choice, probability))
+            ctx.step(event.description, at, places[-1], guard, events=(event,), chance=Chance(choice, probability))
     return places
 
 

@@ -17,7 +17,7 @@ from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 
 from bpelc.compiler.analysis.cycles import back_edges
-from bpelc.compiler.analysis.dependence import Dependence, control_of
+from bpelc.compiler.analysis.dependence import Dependence, control_conjuncts
 from bpelc.compiler.ir.expressions import (
     TRUE,
     Expr,
@@ -59,10 +59,10 @@ def order_independent_steps(network: Network) -> Network:
 
 def _concurrent_threads(network: Network) -> list[Thread]:
     """Returns the threads that run concurrently with others. Ordering the rest would only lengthen the guards."""
-    siblings = Counter(each.parent for each in network.threads if not each.takes_turns)
+    siblings = Counter(each.parent for each in network.threads if not each.mostly_sequential)
     found: dict[Thread, None] = {}
     for each in network.threads:
-        if not each.takes_turns and (siblings[each.parent] > 1 or (each.parent and each.parent.thread in found)):
+        if not each.mostly_sequential and (siblings[each.parent] > 1 or (each.parent and each.parent.thread in found)):
             found[each] = None
     return list(found)
 
@@ -72,17 +72,19 @@ def _urgency(place: Location, dependence: Dependence) -> Urgency:
     steps = dependence.leaving[place]
     if not steps or dependence.concurrency.is_idle(place):
         return {}
-    stop = dependence.stop_at(place)
+    stop = dependence.termination_at(place)
     others = [each for each in steps if each is not stop]
     plain = all(_is_local_and_invisible(each, place, dependence) for each in others)
     if stop is None:
         return _urgent_if_independent(others, (), place, dependence) if plain else {}
-    own_rivals = chain(dependence.rivals_by_moves(stop), dependence.rivals_by_data((), stop.updates))
+    own_rivals = chain(dependence.conflicts_on_locations(stop), dependence.conflicts_on_data((), stop.updates))
     if dependence.is_visible(stop) or not dependence.none_interferes(own_rivals, place):
         return {}
     not_stopped = conjuncts(not_(stop.guard))
-    stoppers = dependence.rivals_by_data([stop.guard], {})
-    goes = plain and (all(map(dependence.leaves_no_mark, others)) or dependence.none_interferes(stoppers, place))
+    stoppers = dependence.conflicts_on_data([stop.guard], {})
+    goes = plain and (
+        all(map(dependence.commutes_with_termination, others)) or dependence.none_interferes(stoppers, place)
+    )
     found = _urgent_if_independent(others, not_stopped, place, dependence) if goes else {}
     return found | {stop: stop.guard}
 
@@ -101,10 +103,10 @@ def _urgent_if_independent(
 
     Guards on data are exhaustive, so one of the steps is enabled as soon as the finite part of one's guard holds.
     """
-    ready = {each: and_(*each.sources[1:], *control_of(each, not_stopped)) for each in steps}
+    ready = {each: and_(*each.sources[1:], *control_conjuncts(each, not_stopped)) for each in steps}
     for step in steps:
         read = (*(each for each in conjuncts(step.guard) if each not in not_stopped), *step.updates.values())
-        rivals = chain(dependence.rivals_by_moves(step), dependence.rivals_by_data(read, step.updates))
+        rivals = chain(dependence.conflicts_on_locations(step), dependence.conflicts_on_data(read, step.updates))
         if not dependence.none_interferes(rivals, place, list(ready.values())):
             return {}
     cases = [conjuncts(each) for each in ready.values()]
@@ -179,7 +181,7 @@ class _Order:
         return self._turns[thread]
 
     def _guarded(self, step: Transition) -> Transition:
-        if step.is_observer or not step.sources or step.sources[0].thread.takes_turns:
+        if step.is_observer or not step.sources or step.sources[0].thread.mostly_sequential:
             return step
         place = step.sources[0]
         turn = self._turn(place.thread)[step not in self._urgent.get(place, ())]

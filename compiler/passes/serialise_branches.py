@@ -60,12 +60,12 @@ def serialise_branches(network: Network) -> Network:
 def _simple_branch(places: tuple[Location, ...], dependence: Dependence) -> _Branch | None:
     """Returns the thread with these locations as a `_Branch`, or None if it cannot be serialised."""
     idle, thread = places[0], places[0].thread
-    halt, forks = dependence.halt_of(thread), dependence.leaving[idle]
+    halt, forks = dependence.abort_join_of(thread), dependence.leaving[idle]
     if halt is None or len(forks) != 1 or forks[0].moves[0].source is idle or dependence.resetting[thread]:
         return None
     if dependence.reading[idle] != [halt] or any(dependence.reading[each] for each in places[1:]):
         return None
-    stops = [stop for each in places[1:] if (stop := dependence.stop_at(each)) and stop.moves[0].target is idle]
+    stops = [stop for each in places[1:] if (stop := dependence.termination_at(each)) and stop.moves[0].target is idle]
     if (
         len(stops) != len(places) - 1
         or len({each.guard for each in stops}) != 1
@@ -95,9 +95,9 @@ def _can_proceed_without_fault(
             return False
         asked = [each for each in conjuncts(step.guard) if each not in not_stopped]
         faults = step.moves[0].target is stop.moves[0].target
-        if not faults and (dependence.is_visible(step) or not dependence.leaves_no_mark(step)):
+        if not faults and (dependence.is_visible(step) or not dependence.commutes_with_termination(step)):
             return False
-        rivals = dependence.rivals_by_data((*asked, *step.updates.values()), {} if faults else step.updates)
+        rivals = dependence.conflicts_on_data((*asked, *step.updates.values()), {} if faults else step.updates)
         if not dependence.none_interferes(rivals, place):
             return False
         conditions += [] if faults else [and_(*asked)]

@@ -43,11 +43,11 @@ class Query:
         return ("max",) if "<" in self.relation else ("min",)
 
     @property
-    def is_for_all(self) -> bool:
+    def is_universal_bound(self) -> bool:
         """Whether the query is a bound on all schedulers, which a single scheduler can therefore violate."""
         return self.relation is not None and self.directions == Query(None, self.relation).directions
 
-    def admits(self, value: Number) -> bool:
+    def satisfied_by(self, value: Number) -> bool:
         """Returns whether the value satisfies the query's bound."""
         return bool(_RELATIONS[self.relation or ""](value, self.bound))
 
@@ -87,7 +87,7 @@ class Formula:
     @property
     def is_safety(self) -> bool:
         """Whether the formula is syntactically safe: it has no eventuality, so a finite run can violate it."""
-        return not normal_form(self).has("U")
+        return not negation_normal_form(self).has("U")
 
 
 @dataclass(frozen=True)
@@ -151,44 +151,44 @@ def scenario_property(name: str, scenario: Scenario, position: Position) -> Prop
     )
 
 
-def asking(query: Query, path: Formula) -> Formula:
+def query_formula(query: Query, path: Formula) -> Formula:
     """Returns the PCTL formula that applies the query's operator, P or R, to a path formula."""
     return Formula("P" if query.cost is None else "cost", (path,), query=query)
 
 
-def normal_form(given: Formula, negated: bool = False) -> Formula:
+def negation_normal_form(given: Formula, negated: bool = False) -> Formula:
     """Returns the negation normal form: `not` only before atoms and `K`, and `U` and `R` in place of `F` and `G`."""
     match given.operator, given.operands:
         case "atom", _:
             return formula("not", given) if negated else given
         case "K", (inner,):
-            known = replace(given, operands=(normal_form(inner),))
+            known = replace(given, operands=(negation_normal_form(inner),))
             return formula("not", known) if negated else known
         case "not", (inner,):
-            return normal_form(inner, not negated)
+            return negation_normal_form(inner, not negated)
         case "->", (premise, conclusion):
-            return normal_form(formula("or", formula("not", premise), conclusion), negated)
+            return negation_normal_form(formula("or", formula("not", premise), conclusion), negated)
         case "F", (inner,):
-            return normal_form(formula("U", formula("true"), inner), negated)
+            return negation_normal_form(formula("U", formula("true"), inner), negated)
         case "G", (inner,):
-            return normal_form(formula("R", formula("false"), inner), negated)
+            return negation_normal_form(formula("R", formula("false"), inner), negated)
         case operator, operands:
             return formula(
-                _DUALS[operator] if negated else operator, *(normal_form(each, negated) for each in operands)
+                _DUALS[operator] if negated else operator, *(negation_normal_form(each, negated) for each in operands)
             )
 
 
-def premises(given: Formula) -> Iterator[Formula]:
+def antecedents(given: Formula) -> Iterator[Formula]:
     """Yields the propositional antecedents of implications, for vacuity detection.
 
     If one of them is never true, its implication holds vacuously.
     """
     if given.operator == "->":
         yield from [given.operands[0]] if given.operands[0].is_propositional else []
-        yield from premises(given.operands[1])
+        yield from antecedents(given.operands[1])
     elif given.operator != "not":
         for operand in given.operands:
-            yield from premises(operand)
+            yield from antecedents(operand)
 
 
 def written(given: Formula, symbols: dict[str, str] | None = None, top: bool = True) -> str:

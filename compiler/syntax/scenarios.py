@@ -29,7 +29,7 @@ class Arrow:
     par_operands: tuple[tuple[int, int], ...]
     answers: "Arrow | None"
 
-    def is_beside(self, other: "Arrow") -> bool:
+    def is_concurrent_with(self, other: "Arrow") -> bool:
         """Returns whether the two arrows are concurrent, that is, in different operands of one `par`."""
         return any(dict(other.par_operands).get(block, operand) != operand for block, operand in self.par_operands)
 

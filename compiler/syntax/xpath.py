@@ -84,7 +84,7 @@ def string_arguments(call: Call) -> list[str] | None:
     return texts if texts and len(texts) == len(call.arguments) else None
 
 
-def variable_named(term: Term) -> tuple[str, str | None] | None:
+def referenced_variable(term: Term) -> tuple[str, str | None] | None:
     """Returns the variable and part if the term is `$v.part` or a call of a BPEL function that reads a variable."""
     if isinstance(term, Reference):
         variable, _, part = term.name.partition(".")
@@ -97,7 +97,7 @@ def variable_named(term: Term) -> tuple[str, str | None] | None:
     return None
 
 
-def link_named(term: Term) -> str | None:
+def referenced_link(term: Term) -> str | None:
     """Returns the name of the link if the term, in a join condition, is `$link` or a call of getLinkStatus."""
     if isinstance(term, Reference):
         return term.name

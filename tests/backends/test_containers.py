@@ -16,7 +16,7 @@ import pytest
 from processes import EXAMPLES, command, flow, source, write
 
 import bpelc
-from bpelc.backends.engine import OUT_OF_TIME, FailedError, Limits
+from bpelc.backends.engine import OUT_OF_TIME, CheckerError, Limits
 from bpelc.backends.runners.daemon import Daemon
 from bpelc.backends.runners.docker import LABEL, DockerRunner
 from bpelc.verification.engines import Engines
@@ -34,7 +34,7 @@ def api(monkeypatch):
         try:
             with daemon.api() as api:
                 api.ping()
-        except FailedError as failure:
+        except CheckerError as failure:
             pytest.skip(str(failure))
         if reason := DockerRunner(daemon, "spin").unavailable():
             (pytest.fail if os.environ.get("BPELC_REQUIRE_TOOLS") else pytest.skip)(f"{reason} (make images)")
@@ -111,9 +111,9 @@ def test_files_go_in_and_out_and_one_container_serves_the_whole_job(api, runner)
 
 def test_a_step_that_runs_out_of_time_or_memory_dies_with_its_children_and_the_next_one_runs(runner):
     with runner.workspace(Limits.of(120, 32 << 20)) as workspace:
-        with pytest.raises(FailedError, match=OUT_OF_TIME):
+        with pytest.raises(CheckerError, match=OUT_OF_TIME):
             workspace.run(["sh", "-c", "sleep 77 & sleep 77"], 1)
-        with pytest.raises(FailedError, match="killed for using more than its container's 32 MB"):
+        with pytest.raises(CheckerError, match="killed for using more than its container's 32 MB"):
             workspace.run(["sh", "-c", "tail /dev/zero; exit 1"], 60)
         status, commands = workspace.run(["sh", "-c", "cat /proc/[0-9]*/cmdline; exit 2"], 30)
     assert (status, "sleep\x0077" in commands, "sleep\x00" in commands) == (2, False, True)

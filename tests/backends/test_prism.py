@@ -12,12 +12,12 @@ import pytest
 from processes import DATA, EXAMPLES, ROOT, command, flow, load, project, source, when
 
 import bpelc
-from bpelc.backends.engine import OUT_OF_MEMORY, OUT_OF_TIME, FailedError, Limits
+from bpelc.backends.engine import OUT_OF_MEMORY, OUT_OF_TIME, CheckerError, Limits
 from bpelc.backends.prism.command import read_answers
 from bpelc.backends.prism.export import ExportedGraph
 from bpelc.compiler.ir.expressions import ZERO, Variable, const, eq, or_
 from bpelc.compiler.ir.network import STANDARD_CHECKS
-from bpelc.compiler.passes.encodings.pctl import FINISHED, max_probability, watch_bounds
+from bpelc.compiler.passes.encodings.pctl import FINISHED, bounds_to_propositions, max_probability
 from bpelc.compiler.pipeline import Compilation
 from bpelc.verification.engines import Engines
 
@@ -56,7 +56,7 @@ def test_recorded_answers_are_read(name, exact, states, values):
     ids=["error", "memory", "inexact", "cut short", "no number", "nothing"],
 )
 def test_anything_but_an_exact_answer_to_each_question_is_a_failure(output, words):
-    with pytest.raises(FailedError, match=words):
+    with pytest.raises(CheckerError, match=words):
         read_answers(output, exact=True)
 
 
@@ -143,7 +143,9 @@ def test_a_condition_with_thousands_of_terms_loads(checker):
         network, variables=(*network.variables, wide), finished=or_(*(eq(wide, const(n)) for n in range(6000)))
     )
     engine = Engines()[checker]
-    measures = engine.measure(watch_bounds(network), [max_probability(FINISHED)], Limits(time.monotonic() + 200, 2**31))
+    measures = engine.measure(
+        bounds_to_propositions(network), [max_probability(FINISHED)], Limits(time.monotonic() + 200, 2**31)
+    )
     assert (measures.cut_short, measures.values) == (None, (1,))
 
 

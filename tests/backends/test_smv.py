@@ -7,7 +7,7 @@ import pytest
 from processes import DATA, EXAMPLES, command, flow, load, pair, when
 
 import bpelc
-from bpelc.backends.engine import FailedError, Limits
+from bpelc.backends.engine import CheckerError, Limits
 from bpelc.backends.mctk import command as mctk
 from bpelc.backends.runners.local import LocalRunner
 from bpelc.backends.smv import command as nusmv
@@ -28,14 +28,14 @@ def recorded(name):
 def test_nusmvs_verdicts_and_runs_are_read():
     assert nusmv.read_answers(0, recorded("nusmv-run")) == ([False, False], ([3, 4], None))
     assert nusmv.read_answers(0, recorded("nusmv-loop")) == ([False, False], ([2, 3, 3, 3, 3], 4))
-    with pytest.raises(FailedError, match="line 25"):
+    with pytest.raises(CheckerError, match="line 25"):
         nusmv.read_answers(255, recorded("nusmv-syntax"))
 
 
 def test_mctks_verdicts_count_only_if_it_read_the_whole_model_and_came_to_the_end():
     assert mctk.read_answers(0, recorded("mctk-verdicts")) == [True, False]
     for output in (recorded("mctk-syntax"), recorded("mctk-verdicts").replace("Done.", "")):
-        with pytest.raises(FailedError):
+        with pytest.raises(CheckerError):
             mctk.read_answers(0, output)
 
 

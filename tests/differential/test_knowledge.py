@@ -24,7 +24,7 @@ from bpelc.compiler.passes.observations import components_seen, keep_observed
 from bpelc.compiler.passes.preservation import Preserved
 from bpelc.compiler.passes.slicing import slice_data
 from bpelc.compiler.reading.grammars.formula_parser import parse_property
-from bpelc.compiler.syntax.formulas import normal_form
+from bpelc.compiler.syntax.formulas import negation_normal_form
 from bpelc.verification.engines import Engines
 
 OWN = ["K(Left, {})", "K(Right, {})", "!K(Left, {})", "!K(Right, {})"]
@@ -45,7 +45,7 @@ PLAIN_CASES = st.one_of(
 )
 
 
-def asking(texts, text, options):
+def query_formula(texts, text, options):
     model, compilation = composed(texts, options)
     goal = parse_property(text, "ctl", text, Position("test"))
     return model, replace(compilation, properties=(goal,), preserve=Preserved.NOTHING_MORE), goal.formula
@@ -80,7 +80,7 @@ def looking(graph, things):
 @given(compositions(4), about([*OWN, *GROUP]), ANY_OPTIONS)
 def test_knowledge_is_that_of_the_concrete_state_space(texts, text, options):
     """There a process sees the very values of its variables."""
-    model, compilation, goal = asking(texts, text, replace(options, reduce="all"))
+    model, compilation, goal = query_formula(texts, text, replace(options, reduce="all"))
     seen = components_seen(compilation.lowered)
     network = slice_data(keep_observed(compilation.lowered, set().union(*seen.values())))
     network = concrete(track_conditions(network, [name for name in network.propositions if name.startswith("{")]))
@@ -112,8 +112,8 @@ class TwoValued(Ctl):
     def _can_step(self, state, goal, surely):
         return super()._can_step(state, goal, False)
 
-    def fair_parts(self, hold, surely):
-        return super().fair_parts(hold, False)
+    def fair_components(self, hold, surely):
+        return super().fair_components(hold, False)
 
 
 def room():
@@ -121,7 +121,7 @@ def room():
 
 
 def assert_same_truth(name, case, options, fair):
-    _, compilation, goal = asking(*case, options)
+    _, compilation, goal = query_formula(*case, options)
     network = compilation.finite(()).network
     graph = StateGraph(Program(network), limits())
     assume(graph.cut_short is None)
@@ -132,7 +132,7 @@ def assert_same_truth(name, case, options, fair):
     event(str(truths.values))
     assert (truths.cut_short, truths.values) == (
         None,
-        (0 in TwoValued(graph, question).states(normal_form(goal), False),),
+        (0 in TwoValued(graph, question).states(negation_normal_form(goal), False),),
     )
     assert truths.states in (None, len(graph.states))
     assert truths.lasso is None or Program(question.network).replay(truths.lasso.stem) is not None

@@ -17,7 +17,7 @@ from bpelc.backends.engine import OUT_OF_TIME
 from bpelc.compiler.diagnostics import Position
 from bpelc.compiler.ir.wellformed import defects
 from bpelc.compiler.passes.encodings.monitors import add_monitors
-from bpelc.compiler.passes.encodings.pctl import objective_of, watch_bounds
+from bpelc.compiler.passes.encodings.pctl import bounds_to_propositions, objective_of
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.reading.grammars.formula_parser import parse_property
 from bpelc.numbers import from_exact
@@ -50,7 +50,7 @@ def test_a_checker_gives_the_numbers_of_the_builtin_engine(checker, case, goal):
         "faulted(f)" if "t:f" in case[0][-1] and goal.startswith("at") and 'faultName="t:f"/>' in case[0][-1] else goal
     )
     _, compilation, formula = small(case, PLAIN, f"R=? [ F {goal} ]")
-    network = watch_bounds(compilation.finite(()).network)
+    network = bounds_to_propositions(compilation.finite(()).network)
     cost = objective_of(formula, network)
     questions = [each.question(direction) for each in (cost, replace(cost, cost=None)) for direction in ("min", "max")]
     real, builtin = (

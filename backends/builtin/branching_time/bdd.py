@@ -17,8 +17,8 @@ from oxidd.util import BooleanOperator, DDMemoryError
 from bpelc.backends.engine import (
     OUT_OF_MEMORY,
     OUT_OF_TIME,
+    CheckerError,
     CtlAnswer,
-    FailedError,
     IndistinguishableRun,
     Lasso,
     Limits,
@@ -30,7 +30,7 @@ from bpelc.compiler.ir.network import Transition
 from bpelc.compiler.ir.values import OPERATORS
 from bpelc.compiler.passes.encodings.ctl import CtlQuestion, in_order_of_use
 from bpelc.compiler.passes.encodings.ltl import fairness_classes
-from bpelc.compiler.passes.encodings.pctl import STILL
+from bpelc.compiler.passes.encodings.pctl import DEADLOCK
 from bpelc.compiler.passes.observations import View
 from bpelc.compiler.syntax.formulas import Formula
 
@@ -47,7 +47,7 @@ def check_symbolically(question: CtlQuestion, limits: Limits) -> CtlAnswer:
         return _Checker(question, limits).answer()
     except DDMemoryError:
         return CtlAnswer(cut_short=OUT_OF_MEMORY)
-    except FailedError as failure:
+    except CheckerError as failure:
         return CtlAnswer(cut_short=str(failure))
 
 
@@ -99,7 +99,7 @@ class _Checker:
 
     def _check_deadline(self) -> None:
         if time.monotonic() > self._limits.deadline:
-            raise FailedError(OUT_OF_TIME)
+            raise CheckerError(OUT_OF_TIME)
 
     # The model
 
@@ -225,7 +225,7 @@ class _Checker:
         everywhere = self._reached
         if goal.operator == "atom":
             return everywhere & (
-                self._deadlocked if goal == STILL else self._where(self._question.network.propositions[goal.text])
+                self._deadlocked if goal == DEADLOCK else self._where(self._question.network.propositions[goal.text])
             )
         if goal.operator not in ("A", "E"):
             parts = list(map(self.holds, goal.operands))

@@ -48,7 +48,7 @@ def refute(ctl: Ctl, graph: StateGraph, goal: Formula) -> tuple[Lasso, int, Form
         elif kind == "R":
             reached = go(failing(first), failing(last))
         elif (reached := go(failing(last), failing(last) & failing(first))) is None:
-            cycles = {each: own for own in ctl.fair_parts(failing(last), surely=False) for each in own}
+            cycles = {each: own for own in ctl.fair_components(failing(last), surely=False) for each in own}
             if (reached := go(failing(last), set(cycles))) is not None:
                 loop = ctl.fair_cycle(cycles[reached], reached)
         if reached is None:

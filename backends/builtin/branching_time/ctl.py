@@ -68,7 +68,7 @@ class Ctl:
                     pending.append(state)
         return found
 
-    def fair_parts(self, hold: States, surely: bool) -> list[dict[int, list[Edge]]]:
+    def fair_components(self, hold: States, surely: bool) -> list[dict[int, list[Edge]]]:
         """Returns the strongly connected components within `hold` that have a fair cycle."""
         edges = {
             state: [option[0] for option in self._must_transitions[state] if len(option) == 1]
@@ -92,7 +92,7 @@ class Ctl:
         return path
 
     def _exists_always(self, hold: States, surely: bool) -> States:
-        return self._until(hold, {state for part in self.fair_parts(hold, surely) for state in part}, surely)
+        return self._until(hold, {state for part in self.fair_components(hold, surely) for state in part}, surely)
 
     def _states(self, goal: Formula, surely: bool) -> States:
         """Returns the states where a formula in negation normal form holds `surely`, or else possibly."""

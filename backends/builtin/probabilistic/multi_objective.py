@@ -22,7 +22,7 @@ class _Corner:
     strategy: Choices
 
 
-def trade_off(
+def constrained_maximum(
     choices: Choices, bad: Container[int], broken: Container[int], least: Fraction
 ) -> tuple[Fraction, list[Choices]]:
     """Returns the maximum probability of reaching `bad` while `broken` is avoided with probability `least` or more.

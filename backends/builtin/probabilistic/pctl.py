@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from bpelc.backends.builtin.fair_cycles import STAY, Fairness
 from bpelc.backends.builtin.graph import StateGraph
-from bpelc.compiler.passes.encodings.pctl import STILL, Objective, objective_of
+from bpelc.compiler.passes.encodings.pctl import DEADLOCK, Objective, objective_of
 from bpelc.compiler.syntax.formulas import Direction, Formula, Number
 
 from .mdp import Choice, Choices, breadth_first, choices_of, end_components, reaching, surely_reaching, targets, within
@@ -23,13 +23,14 @@ class Optimum:
     `values`: the optimum from each state.
     `strategy`: the actions that attain the initial state's value, in the states where they matter to it.
     `ends`: the states that the scheduler tries to reach.
-    `lasting`: the actions of the end components, among the `ends`, in which it then has to keep the run for ever.
+    `end_components`: the actions of the end components, among the `ends`, in which it then has to keep the run for
+    ever.
     """
 
     values: Mapping[int, Number | int]
     strategy: Choices
     ends: States
-    lasting: Choices = field(default_factory=dict)
+    end_components: Choices = field(default_factory=dict)
 
     @property
     def value(self) -> Number:
@@ -39,7 +40,7 @@ class Optimum:
     @property
     def taken(self) -> Choices:
         """The scheduler's actions in all the states that its runs can reach."""
-        both = {**self.strategy, **self.lasting}
+        both = {**self.strategy, **self.end_components}
         return {state: both[state] for state in breadth_first([0], lambda s: targets(both.get(s, ()))) if state in both}
 
 
@@ -55,15 +56,17 @@ class Pctl:
 
     def states(self, goal: Formula) -> States:
         """Returns the states in which a state formula holds."""
-        if goal == STILL:
+        if goal == DEADLOCK:
             return {state for state, own in self._choices.items() if own[0][0].step == STAY}
         if goal.operator == "atom":
             holds = self.graph.program.function(self._network.propositions[goal.text])
             return {number for number, state in enumerate(self.graph.states) if holds(state)}
         if goal.query:
             objective = objective_of(goal, self._network)
-            values = self.optimum(objective.question(objective.facing(goal.query.directions[0]))).values
-            return {s for s in self._all if goal.query.admits(1 - values[s] if objective.complement else values[s])}
+            values = self.optimum(objective.question(objective.inner_direction(goal.query.directions[0]))).values
+            return {
+                s for s in self._all if goal.query.satisfied_by(1 - values[s] if objective.complement else values[s])
+            }
         parts = [self.states(each) for each in goal.operands]
         if goal.operator in ("not", "->"):
             return (self._all - parts[0]).union(*parts[1:])
@@ -94,7 +97,7 @@ class Pctl:
         return {state: self._choices[state] for state in states}
 
     def _max_probability(self, going: States, goal: States, lasting: Choices) -> Optimum:
-        """Maximises the probability of reaching `goal` or one of the `lasting` end components, through `going`."""
+        """Maximises the probability of reaching `goal` or one of the `end_components`, through `going`."""
         ends = goal | set(lasting)
         policy = best_policy(self._only(going - ends), lambda state: int(state in ends))
         return Optimum({s: policy.values.get(s, int(s in ends)) for s in self._all}, policy.choices, ends, lasting)

@@ -36,7 +36,7 @@ class SchedulerFeasibility:
         self._function: Callable[[Expr], Callable[[State], Any]] = cache(graph.program.function)
         self._resolved = cache(self._resolve)
 
-    def obstacles(self) -> list[list[Transition]]:
+    def infeasible_runs(self) -> list[list[Transition]]:
         """Returns runs that are infeasible, alone or together; none if the scheduler is feasible."""
         arriving: dict[int, list[tuple[int, Outcome]]] = defaultdict(list)
         pending: deque[tuple[int, Expr, _Path]] = deque()

@@ -18,12 +18,12 @@ from fractions import Fraction
 
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.probabilistic.mdp import Choice, Choices, Outcome, choices_of, likeliest_runs
-from bpelc.backends.builtin.probabilistic.multi_objective import trade_off
+from bpelc.backends.builtin.probabilistic.multi_objective import constrained_maximum
 from bpelc.backends.builtin.probabilistic.pctl import Optimum, Pctl
 from bpelc.backends.builtin.probabilistic.policy_iteration import best_policy
 from bpelc.backends.builtin.probabilistic.trace_language import language
 from bpelc.backends.builtin.program import Program, State
-from bpelc.backends.engine import OUT_OF_TIME, Engine, FailedError, Limits
+from bpelc.backends.engine import OUT_OF_TIME, CheckerError, Engine, Limits
 from bpelc.compiler.ir.expressions import Expr, and_, const, eq, named, or_
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.passes.encodings.assumptions import (
@@ -31,13 +31,13 @@ from bpelc.compiler.passes.encodings.assumptions import (
     Assumption,
     assuming,
     may_pause,
-    obeying,
+    restricted_to,
     until,
     until_failure,
 )
 from bpelc.compiler.passes.encodings.decomposition import FAILED, Half, Letter
 from bpelc.compiler.passes.encodings.pctl import max_probability
-from bpelc.compiler.syntax.formulas import Query, asking, formula
+from bpelc.compiler.syntax.formulas import Query, formula, query_formula
 
 Word = tuple[Letter, ...]
 _MOST_RUNS = 40
@@ -69,7 +69,7 @@ class Premises:
 
 
 class Teacher:
-    """Answers the queries of L*, and raises `FailedError` at a limit. `largest` is its largest model's size."""
+    """Answers the queries of L*, and raises `CheckerError` at a limit. `largest` is its largest model's size."""
 
     def __init__(self, network: Network, first: Half, second: Half, limits: Limits) -> None:
         self._network, self._limits = network, limits
@@ -80,7 +80,7 @@ class Teacher:
             self.alphabet = _fired(self._first, graph)
             moves = language(graph, [self._first.letters.get(each) for each in steps], _LARGEST_ORDER)
             self.order = Assumption(moves or [dict.fromkeys(self.alphabet, 0)])
-            self._second = until_failure(obeying(second.only(self.alphabet), self.order))
+            self._second = until_failure(restricted_to(second.only(self.alphabet), self.order))
             self._free = self._graph(self._second.network)
             self._ordered = assuming(self._first, self.order).network
             self._first = self._first.only(_fired(self._second, self._free))
@@ -94,13 +94,13 @@ class Teacher:
         graph = StateGraph(Program(network), replace(self._limits, keep=None))
         self.largest = max(self.largest, len(graph.states))
         if graph.cut_short:
-            raise FailedError(graph.cut_short)
+            raise CheckerError(graph.cut_short)
         return graph
 
     def risk(self, word: Word, free: Collection[Letter]) -> Fraction:
         """The highest chance that the second half fails, if it is offered this word and the `free` letters."""
         if self._limits.seconds_left <= 0:
-            raise FailedError(OUT_OF_TIME)
+            raise CheckerError(OUT_OF_TIME)
         size, pending = len(self._free.states), [0]
         product: dict[int, list[Choice]] = {0: []}
         for node in pending:  # The list grows.
@@ -128,7 +128,7 @@ class Teacher:
         self._remember(first, graphs[0], breaking)
         failed, broken = map(Pctl(graphs[1], False).states, (FAILED, BROKEN))
         kept = 1 - Fraction(breaking.value)
-        risk, strategies = trade_off(choices_of(graphs[1]), failed, broken, kept)
+        risk, strategies = constrained_maximum(choices_of(graphs[1]), failed, broken, kept)
         return Premises(
             self.alphabet,
             self.order,
@@ -180,13 +180,15 @@ def check_premises(premises: Premises, engine: Engine, limits: Limits) -> None:
         engine.measure(network, [max_probability(BROKEN)], limits.keeping_in(folder))
         for network, folder in zip(premises.networks, ("order", "premise-1"), strict=False)
     )
-    kept = asking(Query(None, ">=", premises.kept), formula("G", formula("not", BROKEN)))
-    second = engine.measure_under(premises.networks[2], max_probability(FAILED), kept, limits.keeping_in("premise-2"))
+    kept = query_formula(Query(None, ">=", premises.kept), formula("G", formula("not", BROKEN)))
+    second = engine.check_multi_objective(
+        premises.networks[2], max_probability(FAILED), kept, limits.keeping_in("premise-2")
+    )
     if cut := order.cut_short or first.cut_short or second.cut_short:
-        raise FailedError(cut)
+        raise CheckerError(cut)
     if (
         order.values[0]
         or 1 - first.values[0] != premises.kept
         or abs(float(second.values[0] - premises.risk)) > _TOLERANCE
     ):
-        raise FailedError(f"{engine.name} and the built-in explorer disagree on a premise; look at it with --keep")
+        raise CheckerError(f"{engine.name} and the built-in explorer disagree on a premise; look at it with --keep")

@@ -57,7 +57,7 @@ class ChecksStrategy(Strategy):
         if check == Check.NO_DEAD_ACTIVITY:
             return self._coverage.conclude(search)
         if check not in search.cleared:
-            return Conclusion("unknown", engine.cannot_decide(check, self._network) or search.cut_short)
+            return Conclusion("unknown", engine.unsupported_check(check, self._network) or search.cut_short)
         if check == Check.CAN_FINISH and self._network.has_loops and self._network.reads_data:
             return self._prove_that_loops_end(round_)
         return Conclusion("holds")

@@ -9,7 +9,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from bpelc.backends.builtin.engine import Builtin
-from bpelc.backends.engine import FailedError
+from bpelc.backends.engine import CheckerError
 from bpelc.backends.listing import dot_string
 from bpelc.backends.rendering import render
 from bpelc.compiler.abstraction.errors import UndecidedError
@@ -20,7 +20,13 @@ from bpelc.compiler.ir.expressions import Const, Location, leaves
 from bpelc.compiler.ir.network import Network
 from bpelc.compiler.lowering.lookup import find_one
 from bpelc.compiler.passes.encodings.assumptions import Assumption
-from bpelc.compiler.passes.encodings.decomposition import FAILED, Letter, TooWideError, cut, watch_failure
+from bpelc.compiler.passes.encodings.decomposition import (
+    FAILED,
+    AlphabetTooLargeError,
+    Letter,
+    add_failure_monitor,
+    cut,
+)
 from bpelc.compiler.passes.encodings.pctl import Objective, bounds_in, objective_of, step_limit
 from bpelc.compiler.syntax.formulas import Property, formula
 from bpelc.numbers import exact, with_number
@@ -47,8 +53,8 @@ def why_not_compositional(goal: Property, network: Network) -> str | None:
     if asked.operator != "P" or step_limit(asked.operands[0]) is not None or asked.operands[0].has("P", "cost"):
         return _NOT_SAFETY
     assert asked.query
-    worst = [objective_of(asked, network).facing(each) for each in asked.query.directions] == ["max"]
-    if not worst or (asked.query.relation and not asked.query.is_for_all):
+    worst = [objective_of(asked, network).inner_direction(each) for each in asked.query.directions] == ["max"]
+    if not worst or (asked.query.relation and not asked.query.is_universal_bound):
         return _NOT_SAFETY
     return None if _processes(network)[1:] else "a compositional proof needs at least two processes"
 
@@ -91,9 +97,9 @@ class CompositionalStrategy(Strategy):
     def conclude(self, question: str, round_: Round) -> Conclusion | None:
         try:
             self._learn_on(round_.abstraction)
-        except TooWideError:
+        except AlphabetTooLargeError:
             return Conclusion("unknown", "too many values cross between the halves; try another --assume")
-        except (FailedError, UndecidedError):
+        except (CheckerError, UndecidedError):
             self._best = None
             raise
         return None if self._spurious and not self._is_settled else self._checked()
@@ -117,7 +123,7 @@ class CompositionalStrategy(Strategy):
         try:
             if self._best:
                 check_premises(self._best, self.task.engine, self.task.limits)
-        except FailedError as failure:
+        except CheckerError as failure:
             self._best = None
             return Conclusion("unknown", str(failure))
         return conclusion_of(self._query, [self._interval])
@@ -135,10 +141,10 @@ class CompositionalStrategy(Strategy):
         """Whether this probability of failure meets the bound or, if none is given, the worst found so far."""
         if self._query.relation is None:
             return risk <= self._found.low
-        return self._query.admits(1 - risk if self._objective.complement else risk)
+        return self._query.satisfied_by(1 - risk if self._objective.complement else risk)
 
     def _learn_on(self, abstraction: Abstraction) -> None:
-        network = watch_failure(abstraction.network, self._objective)
+        network = add_failure_monitor(abstraction.network, self._objective)
         teacher = Teacher(network, *cut(network, self._assumed), self.task.limits)
         self._spurious = False
         try:

@@ -20,8 +20,8 @@ from bpelc.compiler.ir.expressions import eq
 from bpelc.compiler.ir.network import Transition
 from bpelc.compiler.passes.encodings.ctl import carries_over, ctl_question, needs_fairness
 from bpelc.compiler.passes.encodings.ltl import FAIRNESS
-from bpelc.compiler.passes.encodings.pctl import bounds_in, meeting
-from bpelc.compiler.syntax.formulas import Formula, Property, formula, normal_form
+from bpelc.compiler.passes.encodings.pctl import bound_atom, bounds_in
+from bpelc.compiler.syntax.formulas import Formula, Property, formula, negation_normal_form
 from bpelc.results import Result
 from bpelc.verification.conclusion import Conclusion, assumptions_of, bounds_met
 from bpelc.verification.counterexamples import lasso_of, place_of, steps_of
@@ -52,8 +52,8 @@ class CtlStrategy(Strategy):
         engine, goal, network, limits = self.task.engine, self._formula, round_.abstraction.network, round_.limits
         little = replace(limits, memory=min(limits.memory, _ROOM_TO_LIST))
         if isinstance(engine, Builtin):
-            graph = engine.graph(network, little if engine.has_diagrams else limits)
-            if graph.cut_short is None or not engine.has_diagrams:
+            graph = engine.graph(network, little if engine.has_bdds else limits)
+            if graph.cut_short is None or not engine.has_bdds:
                 return self._evaluate(graph)
         answer = self._ask_engine(round_)
         if answer.cut_short:
@@ -84,7 +84,7 @@ class CtlStrategy(Strategy):
         """Asks for the formula, and for each bound whether it is ever met."""
         engine, goal, network = self.task.engine, self._formula, round_.abstraction.network
         bounds = bounds_in(network)
-        unmet = [formula("A", formula("G", formula("not", meeting(each)))) for each in bounds]
+        unmet = [formula("A", formula("G", formula("not", bound_atom(each)))) for each in bounds]
         answer = engine.check_ctl(ctl_question(network, [goal, *unmet], self._views, self._fair), round_.limits)
         self.states = answer.states
         self.bounds = tuple(
@@ -100,7 +100,7 @@ class CtlStrategy(Strategy):
         if graph.cut_short:
             return Conclusion("unknown", graph.cut_short)
         knowledge = Knowledge(graph, self._views, self._theory, self.task.limits)
-        ctl, normal = Ctl(graph, self._fair, knowledge), normal_form(goal)
+        ctl, normal = Ctl(graph, self._fair, knowledge), negation_normal_form(goal)
         if 0 in ctl.states(normal, surely=True):
             return Conclusion("holds", assumes=self.refiner.unknown_values if normal.has("E") else ())
         # For AG f and EF f, one real run to a state where f is settled decides the matter.

@@ -44,7 +44,7 @@ class ActivityCoverage:
                 if trace is None or self.limits.seconds_left <= 0:
                     return Conclusion("unknown", graph.cut_short or OUT_OF_TIME)
                 if self.confirm(trace)[1] is None:
-                    unconfirmed -= {each for each in unconfirmed if activity in each.outward()}
+                    unconfirmed -= {each for each in unconfirmed if activity in each.with_ancestors()}
         self._alive = self._with_copies(self._alive)
         if reached - self._alive:
             return None
@@ -84,6 +84,6 @@ class ActivityCoverage:
         if not search.complete:
             return search.cut_short
         names = sorted({each.bound.name for each in search.fired if each.bound and each.bound.blocks})
-        if names and ("compensations" in names or self._graph().can_be_held_up):
+        if names and ("compensations" in names or self._graph().can_block_at_bound):
             return f"a bound stops some runs; raise {' or '.join(names)} with --bound"
         return None

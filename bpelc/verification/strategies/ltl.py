@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from bpelc.backends.engine import Lasso
-from bpelc.compiler.abstraction.ranking import Ranking, endless_run, ranking_for
+from bpelc.compiler.abstraction.ranking import Ranking, nontermination_witness, ranking_for
 from bpelc.compiler.passes.encodings.ltl import FAIRNESS, make_claim
 from bpelc.compiler.syntax.formulas import Property
 from bpelc.results import Result
@@ -57,7 +57,7 @@ class LtlStrategy(Strategy):
         real = self.refiner.confirm([*stem, *loop])
         if real is None:
             return None
-        if loop and (real := endless_run(self._network, stem, loop, self._theory)) is None:
+        if loop and (real := nontermination_witness(self._network, stem, loop, self._theory)) is None:
             if ranking is None and self.refiner.confirm([*stem, *loop * _UNROLLINGS]) is None:
                 return None
             reason = f"it is not known whether the loop through {loop[0].activity} can go on for ever"

@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import partial
 
 from bpelc.compiler.passes.encodings.pctl import count_steps, objective_of, step_limit
-from bpelc.compiler.syntax.formulas import Formula, Property, Query, asking, formula
+from bpelc.compiler.syntax.formulas import Formula, Property, Query, formula, query_formula
 from bpelc.numbers import readable, with_number
 from bpelc.results import Result, Verdict
 from bpelc.verification.conclusion import Conclusion
@@ -19,7 +19,7 @@ from .probability_bounds import Interval, OptimumBounds
 def verdict_of(query: Query, interval: Interval) -> Verdict:
     if query.relation is None:
         return "holds" if interval.low == interval.high else "unknown"
-    ends = {query.admits(interval.low), query.admits(interval.high)}
+    ends = {query.satisfied_by(interval.low), query.satisfied_by(interval.high)}
     return "unknown" if len(ends) > 1 else "holds" if True in ends else "violated"
 
 
@@ -37,7 +37,7 @@ def conclusion_of(query: Query, intervals: Sequence[Interval]) -> Conclusion:
         return Conclusion("holds", assumes=assumes)
     amount = f"at least {readable(first.low)}" if first.low >= query.bound else f"at most {readable(first.high)}"
     reason = f"{subjects[0]} is {readable(first.low) if first.low == first.high else amount}"
-    if first.run is None or not query.is_for_all:
+    if first.run is None or not query.is_universal_bound:
         return Conclusion("violated", reason, assumes=assumes)
     kind = "failing run" if query.cost is None else "run of that scheduler"
     reason += f"; the most probable {kind} has a chance of {readable(first.likelihood)}"
@@ -46,7 +46,7 @@ def conclusion_of(query: Query, intervals: Sequence[Interval]) -> Conclusion:
 
 def _as_query(goal: Formula) -> Formula:
     """A state formula f becomes P>=1 [ false U f ], which is true if f holds in the initial state."""
-    return goal if goal.query else asking(Query(None, ">=", Fraction(1)), formula("U", formula("false"), goal))
+    return goal if goal.query else query_formula(Query(None, ">=", Fraction(1)), formula("U", formula("false"), goal))
 
 
 class PctlStrategy(Strategy):
@@ -89,4 +89,4 @@ class PctlStrategy(Strategy):
 def _suffices(query: Query, interval: Interval) -> bool:
     """Whether the interval decides the query without a scheduler to show as a counterexample."""
     verdict = verdict_of(query, interval)
-    return verdict == "holds" or (verdict == "violated" and not query.is_for_all)
+    return verdict == "holds" or (verdict == "violated" and not query.is_universal_bound)

@@ -16,11 +16,18 @@ from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.probabilistic.mdp import Choices, likeliest_runs
 from bpelc.backends.builtin.probabilistic.pctl import Optimum
 from bpelc.backends.builtin.probabilistic.scheduler_feasibility import SchedulerFeasibility
-from bpelc.backends.engine import FailedError
+from bpelc.backends.engine import CheckerError
 from bpelc.compiler.abstraction.facts import Facts
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.passes.encodings.ltl import FAIRNESS, fairness_classes
-from bpelc.compiler.passes.encodings.pctl import STOPPED, Objective, bounds_in, max_probability, meeting, watch_bounds
+from bpelc.compiler.passes.encodings.pctl import (
+    STOPPED,
+    Objective,
+    bound_atom,
+    bounds_in,
+    bounds_to_propositions,
+    max_probability,
+)
 from bpelc.compiler.syntax.formulas import Direction, Formula, Number, formula
 from bpelc.verification.conclusion import Conclusion, assumptions_of
 from bpelc.verification.counterexamples import lasso_of
@@ -57,7 +64,7 @@ class Interval:
 
 
 class OptimumBounds:
-    """Encloses optima of the model with data, given one abstraction of it. Its methods may raise `FailedError`.
+    """Encloses optima of the model with data, given one abstraction of it. Its methods may raise `CheckerError`.
 
     The task's engine computes the numbers, and the built-in explorer finds the schedulers. Only the explorer knows
     fairness, so where that matters it becomes the `engine`, unless the user has named another.
@@ -68,7 +75,7 @@ class OptimumBounds:
         engine, fair = task.engine, task.settings.fairness
         self._symbolic, self._theory = task.compilation.symbolic, task.compilation.theory
         self._facts, self._refiner, self._limits = facts, refiner, task.limits
-        self._bounds, self._network = bounds_in(network), watch_bounds(network)
+        self._bounds, self._network = bounds_in(network), bounds_to_propositions(network)
         self._builtin = engine if isinstance(engine, Builtin) else Builtin()
         self._fair = fair and network.has_loops and len(set(fairness_classes(self._network))) > 1
         self._may_swap = task.settings.engine == "auto" or engine is self._builtin
@@ -79,17 +86,23 @@ class OptimumBounds:
 
     def measure(self, objective: Objective, directions: tuple[Direction, ...]) -> None:
         """Asks the engine, in one call, for all the numbers that `interval` and `bounds_met` need."""
-        asked = [each for direction in directions for each in self._questions(objective, objective.facing(direction))]
-        asked = list(dict.fromkeys((*asked, *(max_probability(meeting(each)) for each in self._bounds))))
+        asked = [
+            each
+            for direction in directions
+            for each in self._questions(objective, objective.inner_direction(direction))
+        ]
+        asked = list(dict.fromkeys((*asked, *(max_probability(bound_atom(each)) for each in self._bounds))))
         measures = self.engine.measure(self._network, asked, self._limits)
         self.states = measures.states
         if measures.cut_short:
-            raise FailedError(measures.cut_short)
+            raise CheckerError(measures.cut_short)
         self._values |= zip(asked, measures.values, strict=True)
 
     @property
     def bounds_met(self) -> tuple[str, ...]:
-        return tuple(sorted({str(each) for each in self._bounds if self._values.get(max_probability(meeting(each)))}))
+        return tuple(
+            sorted({str(each) for each in self._bounds if self._values.get(max_probability(bound_atom(each)))})
+        )
 
     def _questions(self, objective: Objective, direction: Direction) -> tuple[Formula, Formula]:
         """The queries for the two ends: the one that the abstraction proves, and the one that needs a scheduler."""
@@ -103,11 +116,13 @@ class OptimumBounds:
         """Encloses one optimum. No scheduler is looked for if the interval without one `suffices`."""
         if objective.complement:
             turned = replace(objective, complement=False)
-            return self.interval(turned, objective.facing(direction), lambda each: suffices(each.opposite)).opposite
+            return self.interval(
+                turned, objective.inner_direction(direction), lambda each: suffices(each.opposite)
+            ).opposite
         questions = self._questions(objective, direction)
         nested = any(part.query for each in (objective.hold, objective.goal) for part in each.walk())
         if nested and (self._symbolic.reads_data or any(e.blocks and str(e) in self.bounds_met for e in self._bounds)):
-            raise FailedError(_NESTED)
+            raise CheckerError(_NESTED)
         starving = self._fair and (nested or (objective.cost is None) == (direction == "min"))
         proved, attained = (self._values[each] for each in questions)
         nothing = Fraction(0) if direction == "max" else Fraction(1) if objective.cost is None else math.inf
@@ -126,7 +141,7 @@ class OptimumBounds:
         outer, inner = map(self._builtin.pctl(graph, self._fair).optimum, questions)
         if (outer.value, inner.value) != (proved, attained):
             if not starving:
-                raise FailedError(f"{self.engine.name} gives {proved}, but the built-in explorer {outer.value}")
+                raise CheckerError(f"{self.engine.name} gives {proved}, but the built-in explorer {outer.value}")
             if not self._may_swap:
                 return known
             self.engine = self._builtin
@@ -138,7 +153,7 @@ class OptimumBounds:
     ) -> Interval:
         steps = [each.origin or each for each in self._network.transitions]
         taken = optimum.taken
-        obstacles = SchedulerFeasibility(graph, taken, self._facts, self._theory).obstacles()
+        obstacles = SchedulerFeasibility(graph, taken, self._facts, self._theory).infeasible_runs()
         self.found_spurious |= bool(obstacles)
         for run in obstacles:
             self._refiner.confirm(run)
@@ -152,7 +167,11 @@ class OptimumBounds:
         for likelihood, outcomes in likeliest_runs(optimum.strategy, optimum.ends):
             end = outcomes[-1].target if outcomes else 0
             stem = [steps[each.step] for each in outcomes]
-            loop = [steps[number] for number in _cycle(optimum.lasting, end)] if end in optimum.lasting else None
+            loop = (
+                [steps[number] for number in _cycle(optimum.end_components, end)]
+                if end in optimum.end_components
+                else None
+            )
             if obstacles and (loop or objective.cost is not None):
                 break
             if run_found := self._counterexample(stem, loop):

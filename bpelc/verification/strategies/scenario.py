@@ -60,7 +60,7 @@ def _find_run(task: Task, goal: SearchGoal) -> Result:
 
 def _find_endless_run(task: Task, goal: Property) -> Result:
     """The built-in engine stands in for an engine that lacks LTL, and the result then names both."""
-    if not task.engine.cannot_check(goal):
+    if not task.engine.unsupported_property(goal):
         return decide_one(LtlStrategy(task, goal))
     result = decide_one(LtlStrategy(replace(task, engine=Builtin()), goal))
     return replace(result, engine=f"{task.engine.name}+{result.engine}")

@@ -100,12 +100,12 @@ RULES = {f"SA000{line[:2]}": line[3:] for line in _TABLE.strip().splitlines()}
 
 # For each rule that lint decides only in part: what is left open, and the verification check that covers it.
 BEYOND_LINT = {
-    "SA00026": "lint knows which of XPath's and BPEL's functions do; of any other it warns",
-    "SA00042": "where the schema does not tell; `no-uncaught-fault` assumes it",
-    "SA00060": "whether they really can; lint warns, and `no-conflicting-receive` decides",
-    "SA00074": "values that are computed; `no-uncaught-fault` finds invalidExpressionValue",
-    "SA00075": "values that are computed; `no-uncaught-fault` finds invalidBranchCondition",
-    "SA00094": "sources that are computed; `no-uncaught-fault` finds mismatchedAssignmentFailure, or lists its absence",
+    "SA00026": "Only XPath's and BPEL's functions are known; any other gets a warning",
+    "SA00042": "Not decided where the schema does not tell; `no-uncaught-fault` assumes that it is",
+    "SA00060": "Lint only warns; `no-conflicting-receive` decides",
+    "SA00074": "Not decided for a computed value; `no-uncaught-fault` finds invalidExpressionValue",
+    "SA00075": "Not decided for a computed value; `no-uncaught-fault` finds invalidBranchCondition",
+    "SA00094": "Not decided for a computed source; `no-uncaught-fault` finds or assumes away the fault",
 }
 
 # The rules that apply to BPEL4WS 1.1 and the 2004 draft, which share them with 2.0, and those that apply to abstract

@@ -87,7 +87,7 @@ def _side(document: Document, side: Element) -> _Side:
                 isinstance(term, xpath.Operation) and term.operator not in ("|", "if")
             )
             return _Side(False, False) if is_value else _Side(False if isinstance(term, xpath.Path) else None)
-        name, part = xpath.variable_named(term) or (None, None)
+        name, part = xpath.referenced_variable(term) or (None, None)
     held = document.type_of(side, name)
     if part:
         held = (document.parts(held.name) or {}).get(part) if held else None

@@ -51,7 +51,7 @@ def add_handler(installed: InstalledHandlers, scope: bpel.Scope, ctx: Context, l
         stack.append([store.enumeration(f"installed {label} {number}", ZERO), *snapshot])
     names = [None, scope.name] if scope.name and scope.name in ctx.process.compensation_targets else [None]
     groups = [_group(installed, name, ctx) for name in names]
-    idle = ctx.spawn(f"compensation of {label}", None, takes_turns=ctx.thread is installed.thread)
+    idle = ctx.spawn(f"compensation of {label}", None, mostly_sequential=ctx.thread is installed.thread)
     stack = stack or [[store.enumeration(f"installed {label}", ZERO)]]
     handler = Handler(scope.name, units[key], groups, idle, live, stack, repeated=ctx.loop is not None)
     handler.unit.handlers.append(handler)

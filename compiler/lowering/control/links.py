@@ -41,7 +41,7 @@ def await_links(node: bpel.AnyActivity, ctx: Context, at: Location, to: Location
 
 
 def _join(term: xpath.Term | None, links: dict[str, Expr], node: bpel.Activity) -> Expr:
-    if term and (name := xpath.link_named(term)):
+    if term and (name := xpath.referenced_link(term)):
         return links[name]
     match term:
         case xpath.Operation(operator="and" | "or" as operator, operands=operands):
@@ -106,7 +106,7 @@ def dead_path_updates(
     entering = set(graph.entering(container))
     for link in graph.leaving(container) if links is None else links:
         status = ctx.names.link(link)
-        awaited = graph.awaited_by(link) if entering else []
+        awaited = graph.link_dependencies(link) if entering else []
         value = LINK_FALSE if entering.isdisjoint(awaited) else LINK_DEAD
         if value == LINK_DEAD and not status.can_be_dead:
             status.can_be_dead = True

@@ -33,7 +33,7 @@ def arm(ctx: Context, timer: bpel.Timer, at: Location, armed: Expr = TRUE) -> Ex
     return evaluation.raise_faults(at, armed)
 
 
-def alarm(ctx: Context, timer: bpel.Timer, subject: str, story: str, position: Position | None = None) -> Event:
+def alarm(ctx: Context, timer: bpel.Timer, subject: str, description: str, position: Position | None = None) -> Event:
     """Returns the event of a timer that fires. In its delay, a month counts as 30 days and a year as 365."""
     length = timer.duration or (None if timer.deadline else timer.interval)
     text = length.term.value if length and isinstance(length.term, xpath.Literal) else None
@@ -42,7 +42,7 @@ def alarm(ctx: Context, timer: bpel.Timer, subject: str, story: str, position: P
     if match:
         seconds = (Fraction(match[group][:-1]) * unit for group, unit in _SECONDS.items() if match[group])
         delay = Fraction(0 if match[0].startswith("-") else sum(seconds))
-    return replace(ctx.event("alarm", subject, story, position), delay=delay)
+    return replace(ctx.event("alarm", subject, description, position), delay=delay)
 
 
 def _is_no_text(value: XValue) -> bool:

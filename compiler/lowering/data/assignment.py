@@ -68,7 +68,7 @@ def write_unknown(evaluation: Evaluation, names: tuple[str, ...]) -> None:
 def _variables_in(term: xpath.Term) -> tuple[str, ...]:
     if isinstance(term, xpath.Unreadable):
         return tuple(name.partition(".")[0] for name in term.names)
-    return tuple(named[0] for named in map(xpath.variable_named, xpath.subterms(term)) if named)
+    return tuple(named[0] for named in map(xpath.referenced_variable, xpath.subterms(term)) if named)
 
 
 def _whole_message(evaluation: Evaluation, side: object) -> Storage | None:
@@ -148,7 +148,7 @@ def _target(evaluation: Evaluation, side: bpel.Selection | bpel.Expression) -> _
         term = side.term
         while isinstance(term, xpath.Path) and term.start:
             steps, term = term.steps + steps, term.start
-        named = xpath.variable_named(term) if term else None
+        named = xpath.referenced_variable(term) if term else None
         if named is None or (isinstance(term, xpath.Call) and term.name != "getVariableData"):
             return None
         name, part = named

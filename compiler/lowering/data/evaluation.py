@@ -185,6 +185,8 @@ class Evaluation:
         succeeds = and_(guard, self.succeeds)
         for fault, (thing, position) in self._possible_faults.items():
             assumption = f"{thing} can fail (line {position.line})"
-            story = f"raises {fault.phrase}, from {thing}"
-            self.ctx.throw(at, fault, story, succeeds, updates, position=position, before=before, assumption=assumption)
+            description = f"raises {fault.phrase}, from {thing}"
+            self.ctx.throw(
+                at, fault, description, succeeds, updates, position=position, before=before, assumption=assumption
+            )
         return succeeds

@@ -94,7 +94,7 @@ class _Translator:
         return Unknown(self._evaluation.unknown(text if len(text) <= 60 else f"{text[:57]}..."))
 
     def _variable(self, term: xpath.Reference | xpath.Call) -> XValue:
-        name, part = xpath.variable_named(term) or ("", None)
+        name, part = xpath.referenced_variable(term) or ("", None)
         storage = self._evaluation.ctx.names.variable(name)
         if storage is None:
             return self._instance_id() if name.endswith(":pid") else self._unknown()
@@ -122,7 +122,7 @@ class _Translator:
                 return nodes
         for predicate in (predicate for step in path.steps for predicate in step.predicates):
             for term in xpath.subterms(predicate):
-                if xpath.variable_named(term):
+                if xpath.referenced_variable(term):
                     self.value(term)  # For the fault that reading the variable may raise.
         self._evaluation.may_fault("an XPath path that the model cannot follow", "selectionFailure")
         return self._unknown()
@@ -179,7 +179,7 @@ class _Translator:
         return Number(quotient, or_(nan, and_(by_zero, eq(left.value, ZERO))))
 
     def _call(self, call: xpath.Call) -> XValue:
-        if xpath.variable_named(call):
+        if xpath.referenced_variable(call):
             return self._variable(call)
         arguments = [self.value(argument) for argument in call.arguments]
         core = not call.prefix or self._expression.namespaces.get(call.prefix, "").startswith(_XPATH_FUNCTIONS)

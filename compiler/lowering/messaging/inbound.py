@@ -256,7 +256,7 @@ def lower_reply(node: bpel.Reply, ctx: Context, at: Location, to: Location) -> N
     message = payloads.pack(evaluation, port.payload, declared)
     Correlations(ctx, list(port.correlations)).apply(evaluation, message, compare=True)
     succeeds = evaluation.raise_faults(at)
-    story = f"replies to {port.operation}" + (f" with the fault {fault}" if fault else "")
+    description = f"replies to {port.operation}" + (f" with the fault {fault}" if fault else "")
     code = ctx.lowering.faults[fault] if fault else NONE
 
     def build() -> None:
@@ -264,7 +264,9 @@ def lower_reply(node: bpel.Reply, ctx: Context, at: Location, to: Location) -> N
         mailbox = channels.mailboxes.get((End(ctx.process.name, port.partner_link), port.operation))
         for call in mailbox.calls if mailbox else ():
             updates |= when(eq(exchange.caller, call.code), call.answered(code, message.content))
-        event = replace(ctx.event("replies", port.operation, story), message=ctx.envelope(port, True, True, fault))
+        event = replace(
+            ctx.event("replies", port.operation, description), message=ctx.envelope(port, True, True, fault)
+        )
         ctx.event_step(event, at, to, succeeds, updates)
 
     ctx.net.later(build)

@@ -179,9 +179,14 @@ def _open_answers(node: bpel.Invoke, ctx: Context, operation: Operation | None, 
 
     def raise_(fault: Fault, place: Location, assumption: str | None = None) -> None:
         data = Fresh(str(fault), "tree", "input", ctx.process.shape(fault.data)) if fault.data else None
-        story = f"gets {fault.phrase} from {node.port.partner_link}"
+        description = f"gets {fault.phrase} from {node.port.partner_link}"
         ctx.throw(
-            place, fault, story, data=data, assumption=assumption, message=ctx.envelope(node.port, False, True, fault)
+            place,
+            fault,
+            description,
+            data=data,
+            assumption=assumption,
+            message=ctx.envelope(node.port, False, True, fault),
         )
 
     policy = ctx.lowering.options.partner_faults
@@ -234,11 +239,11 @@ def _wired_answers(
     answered, cleared = eq(call.status, CALL_ANSWERED), reset([call.status, call.fault, call.answer])
     message = Message(call.answer, payloads.type_of(ctx, node.output, operation.output if operation else None))
     _take_answer(node, ctx, message, at, to, and_(answered, eq(call.fault, NONE)), cleared, operation)
-    story = f"gets a fault from {node.port.partner_link}"
+    description = f"gets a fault from {node.port.partner_link}"
     envelope = ctx.envelope(node.port, inbound=False, is_answer=True)
     ctx.net.token_places[answered] = TokenPlace(f"{ctx.process.name}: {envelope.name}")
     faulty = replace(envelope, content=None, fault="")
-    events = (replace(ctx.event("answered", node.port.operation, story), fault=call.fault, message=faulty),)
+    events = (replace(ctx.event("answered", node.port.operation, description), fault=call.fault, message=faulty),)
     ctx.propagate_fault(
-        at, call.fault, call.answer, story, and_(answered, ne(call.fault, NONE)), cleared, events=events
+        at, call.fault, call.answer, description, and_(answered, ne(call.fault, NONE)), cleared, events=events
     )

@@ -59,5 +59,5 @@ def lower_signal(node: bpel.Signal, ctx: Context, at: Location, to: Location) ->
     verb, _, other = node.role.partition(" ")
     if verb == "awaits":
         ctx.net.waits[at] = f"the signal {node.signal} from its {other}"
-    story = f"{'gets' if verb == 'awaits' else 'gives'} the signal {node.signal}"
-    ctx.event_step(ctx.event("ran", node.label, story), at, to, guard, updates)
+    description = f"{'gets' if verb == 'awaits' else 'gives'} the signal {node.signal}"
+    ctx.event_step(ctx.event("ran", node.label, description), at, to, guard, updates)

@@ -71,7 +71,7 @@ class _Atom:
                 activity, places = self._activity(), self._network.places
                 reachable = {place for each in self._network.threads.values() for place in each}
                 return self._with_proposition(
-                    or_(*(p for p in places if p in reachable and activity in places[p].outward()))
+                    or_(*(p for p in places if p in reachable and activity in places[p].with_ancestors()))
                 )
             case "ran":
                 return self._ran(self._activity())

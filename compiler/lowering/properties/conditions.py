@@ -23,7 +23,7 @@ def lower_condition(processes: list[Context], text: str, position: Position) -> 
         raise fatal("bad-condition", f"'{text.strip()}' is not an XPath condition", position)
     visible: dict[str, Storage] = {}
     owners = []
-    for name, _ in filter(None, map(xpath.variable_named, xpath.subterms(term))):
+    for name, _ in filter(None, map(xpath.referenced_variable, xpath.subterms(term))):
         process, _, variable = name.rpartition(":")
         found = [
             (ctx, storage)
@@ -38,7 +38,7 @@ def lower_condition(processes: list[Context], text: str, position: Position) -> 
             raise fatal("ambiguous-name", f"several processes have a variable '{name}'; write {options}", position)
         owners.append(found[0][0])
         visible[name] = found[0][1]
-    for name, part in filter(None, map(xpath.variable_named, xpath.subterms(term))):
+    for name, part in filter(None, map(xpath.referenced_variable, xpath.subterms(term))):
         parts = [each for each in visible[name].flags if each]
         if part and part not in parts and (visible[name].all_parts_known or not visible[name].is_message):
             raise fatal(

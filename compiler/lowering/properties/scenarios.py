@@ -113,7 +113,7 @@ class _Binder:
                 direct = {
                     each
                     for each, at in on.items()
-                    if each.arrow is line or (at == lifeline and not line.is_beside(each.arrow))
+                    if each.arrow is line or (at == lifeline and not line.is_concurrent_with(each.arrow))
                 }
                 before[end] = {*direct, *gaps}.union(*(before[each] for each in (*direct, *gaps)))
                 on[end] = lifeline

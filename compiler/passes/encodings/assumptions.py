@@ -51,7 +51,7 @@ def assuming(half: Half, assumption: Assumption, name: str = "assumption") -> Ha
     return _with_steps(replace(half, network=network), steps)
 
 
-def obeying(half: Half, order: Assumption) -> Half:
+def restricted_to(half: Half, order: Assumption) -> Half:
     """Composes a half with a DFA that is known to hold, and blocks the letters that would violate it."""
     tracking = assuming(half, order, "order")
     state = tracking.network.variables[-1]

@@ -7,9 +7,9 @@ from bpelc.compiler.ir.expressions import FALSE, Thread, Variable
 from bpelc.compiler.ir.network import Network
 from bpelc.compiler.passes.observations import View
 from bpelc.compiler.records import replace
-from bpelc.compiler.syntax.formulas import Formula, formula, normal_form
+from bpelc.compiler.syntax.formulas import Formula, formula, negation_normal_form
 
-from .pctl import HELD_UP, watch_bounds
+from .pctl import BLOCKED_BY_BOUND, bounds_to_propositions
 
 
 @dataclass(frozen=True)
@@ -30,18 +30,18 @@ class CtlQuestion:
 
 def ctl_question(network: Network, goals: Sequence[Formula], views: Mapping[str, View], fair: bool) -> CtlQuestion:
     """Builds a checker's input: turns bounds into propositions, and keeps fairness only if it can matter."""
-    network = watch_bounds(network)
-    blocks = network.propositions[HELD_UP.text] != FALSE
+    network = bounds_to_propositions(network)
+    blocks = network.propositions[BLOCKED_BY_BOUND.text] != FALSE
 
     def lenient(part: Formula) -> Formula:
         """Weakens each `U`, so that a run that a bound blocks does not count as missing the goal."""
         operands = tuple(map(lenient, part.operands))
         if part.operator == "U" and blocks:
-            operands = (operands[0], formula("or", operands[1], formula("and", HELD_UP, operands[0])))
+            operands = (operands[0], formula("or", operands[1], formula("and", BLOCKED_BY_BOUND, operands[0])))
         return replace(part, operands=operands)
 
     fair = fair and network.has_loops and any(map(needs_fairness, goals))
-    return CtlQuestion(network, [lenient(normal_form(each)) for each in goals], views, fair)
+    return CtlQuestion(network, [lenient(negation_normal_form(each)) for each in goals], views, fair)
 
 
 def needs_fairness(goal: Formula) -> bool:
@@ -49,7 +49,7 @@ def needs_fairness(goal: Formula) -> bool:
 
     Each finite run is a prefix of a fair one, so only the operators about infinite runs, `AU` and `ER`, are affected.
     """
-    parts = normal_form(goal).walk()
+    parts = negation_normal_form(goal).walk()
     return any(part.operator + part.operands[0].operator in ("AU", "ER") for part in parts if part.operands)
 
 
@@ -69,7 +69,7 @@ def carries_over(true: Formula, symbolic: Network, views: Mapping[str, View]) ->
 
     That network has fewer runs, and its agents can tell more states apart.
     """
-    normal = normal_form(true)
+    normal = negation_normal_form(true)
     ignorance = any(part.operator == "not" and part.operands[0].operator == "K" for part in normal.walk())
     if ignorance and any(views[agent].data for part in normal.walk() for agent in part.agents):
         return False

@@ -47,7 +47,7 @@ _MOST_LETTERS = 2000
 Part = Thread | Variable
 
 
-class TooWideError(Exception):
+class AlphabetTooLargeError(Exception):
     """The halves share so many actions that no assumption could be learnt over them."""
 
 
@@ -97,7 +97,7 @@ def _given(occupied: Iterable[Location], values: Mapping[Variable, Expr], networ
     return substitution(known)
 
 
-def watch_failure(network: Network, objective: Objective) -> Network:
+def add_failure_monitor(network: Network, objective: Objective) -> Network:
     """Adds a monitor for bad prefixes: `FAILED` becomes true, and stays so, once `hold U goal` is satisfied.
 
     Transitions that only mark a bound are removed. A probabilistic choice is not monitored, since it changes no atom.
@@ -138,7 +138,7 @@ def touched(step: Transition) -> set[Part]:
 
 
 def cut(network: Network, assumed: Collection[str]) -> tuple[Half, Half]:
-    """Splits a network from `watch_failure` into two halves. The first has the `assumed` processes."""
+    """Splits a network from `add_failure_monitor` into two halves. The first has the `assumed` processes."""
     return _Cutter(network, assumed).halves()
 
 
@@ -200,7 +200,7 @@ class _Cutter:
         name += f" [{told}]" if (told := ", ".join(map(show, tests))) else ""
         self._names[name] += 1
         if self._names.total() > _MOST_LETTERS:
-            raise TooWideError
+            raise AlphabetTooLargeError
         takes = any(event.message and event.is_inbound for event in step.events)
         return Letter(name if self._names[name] == 1 else f"{name} ({self._names[name]})", takes)
 

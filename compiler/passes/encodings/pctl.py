@@ -11,15 +11,15 @@ from dataclasses import dataclass
 from bpelc.compiler.ir.expressions import ZERO, Expr, Variable, const, ite, lt, or_, plus
 from bpelc.compiler.ir.network import Bound, Network
 from bpelc.compiler.records import replace
-from bpelc.compiler.syntax.formulas import Direction, Formula, Query, asking, atom, formula
+from bpelc.compiler.syntax.formulas import Direction, Formula, Query, atom, formula, query_formula
 
-STILL = atom("deadlock")
+DEADLOCK = atom("deadlock")
 """True where no step is enabled. It is not among a network's propositions: checkers have it built in."""
 FINISHED = atom("finished")
 AT_BOUND = atom("at a bound")
-HELD_UP = atom("held up")
+BLOCKED_BY_BOUND = atom("held up")
 """True where a bound that blocks is reached."""
-STOPPED = formula("and", STILL, HELD_UP)
+STOPPED = formula("and", DEADLOCK, BLOCKED_BY_BOUND)
 _IN_TIME = atom("steps left")
 
 
@@ -39,9 +39,9 @@ class Objective:
     def question(self, direction: Direction) -> Formula:
         """Returns the query for the minimum or maximum of `hold U goal` itself, ignoring `complement`."""
         path = formula("F", self.goal) if self.hold.operator == "true" else formula("U", self.hold, self.goal)
-        return asking(Query(direction, cost=self.cost), path)
+        return query_formula(Query(direction, cost=self.cost), path)
 
-    def facing(self, direction: Direction) -> Direction:
+    def inner_direction(self, direction: Direction) -> Direction:
         """Returns the direction in which to optimise `hold U goal` to get this optimum of the objective."""
         return direction if not self.complement else "min" if direction == "max" else "max"
 
@@ -57,7 +57,7 @@ def objective_of(asked: Formula, network: Network) -> Objective:
     path, cost = asked.operands[0], asked.query.cost
     hold, goal = path.operands[0] if path.operator == "U" else formula("true"), path.operands[-1]
     if path.operator == "X":
-        return Objective(_IN_TIME, formula("and", goal, formula("or", formula("not", _IN_TIME), STILL)))
+        return Objective(_IN_TIME, formula("and", goal, formula("or", formula("not", _IN_TIME), DEADLOCK)))
     if path.text:
         hold = formula("and", hold, _IN_TIME)
     if path.operator == "G":
@@ -85,8 +85,8 @@ def count_steps(network: Network, limit: int | None) -> Network:
     )
 
 
-def meeting(bound: Bound) -> Formula:
-    """Returns the atom that is true where this bound is reached, in a network from `watch_bounds`."""
+def bound_atom(bound: Bound) -> Formula:
+    """Returns the atom that is true where this bound is reached, in a network from `bounds_to_propositions`."""
     return atom(f"meets {bound.name} {bound.limit}")
 
 
@@ -94,12 +94,12 @@ def bounds_in(network: Network) -> list[Bound]:
     return list(dict.fromkeys(each.bound for each in network.transitions if each.bound))
 
 
-def watch_bounds(network: Network) -> Network:
+def bounds_to_propositions(network: Network) -> Network:
     """Replaces the transitions that mark bounds by propositions, and adds `FINISHED`. The states stay the same."""
-    met: dict[str, list[Expr]] = defaultdict(list, {AT_BOUND.text: [], HELD_UP.text: []})
+    met: dict[str, list[Expr]] = defaultdict(list, {AT_BOUND.text: [], BLOCKED_BY_BOUND.text: []})
     for step in network.transitions:
         if bound := step.bound:
-            for each in (meeting(bound), AT_BOUND, *([HELD_UP] if bound.blocks else [])):
+            for each in (bound_atom(bound), AT_BOUND, *([BLOCKED_BY_BOUND] if bound.blocks else [])):
                 met[each.text].append(step.enabled)
     return replace(
         network,

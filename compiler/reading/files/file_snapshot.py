@@ -29,7 +29,7 @@ _in_use: ContextVar[FileSnapshot | None] = ContextVar("file_snapshot", default=N
 
 
 @contextmanager
-def using(snapshot: FileSnapshot | None) -> Iterator[None]:
+def use_snapshot(snapshot: FileSnapshot | None) -> Iterator[None]:
     """Makes file access inside the `with` block go through the snapshot. With None, access is direct."""
     token = _in_use.set(snapshot)
     try:

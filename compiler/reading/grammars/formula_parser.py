@@ -14,9 +14,9 @@ from bpelc.compiler.syntax.formulas import (
     Logic,
     Property,
     Query,
-    asking,
     atom,
     formula,
+    query_formula,
 )
 
 from .loader import load_parser
@@ -81,7 +81,7 @@ class _Builder(Transformer[Token, Formula]):
         return Query(relation=str(relation), bound=Fraction("".join(bound.split())))
 
     def query(self, measure: Query, question: Query, inner: Formula) -> Formula:
-        return asking(replace(question, direction=measure.direction, cost=measure.cost), inner)
+        return query_formula(replace(question, direction=measure.direction, cost=measure.cost), inner)
 
 
 @cache

@@ -134,7 +134,7 @@ def test_no_two_activities_overlap_and_each_is_drawn_once():
     chain = flow(linked(next(names), to=["l"]), linked(next(names), after=["l"]), next(names), links="l")
     looping = f"<while>COIN<if>COIN{next(names)}<else>{chain}</else></if></while>"
     body = scope(wide + looping, catch=next(names), undo=next(names)) + "".join(names)
-    picture = draw_process("P", load(body).sources.processes[0].process)
+    picture = draw_process("P", load(body).sources.processes[0].tree)
     boxes = [each for each in picture.boxes if each.shape != "frame"]
     assert sorted(each.title for each in boxes if each.kind == "empty") == sorted(f"A{n}" for n in range(100))
     for a, b in combinations(boxes, 2):

@@ -9,7 +9,7 @@ from processes import EXAMPLES, command, pair_sources, project, scope, when
 
 import bpelc
 from bpelc.backends.builtin.probabilistic.mdp import Outcome
-from bpelc.backends.builtin.probabilistic.multi_objective import trade_off
+from bpelc.backends.builtin.probabilistic.multi_objective import constrained_maximum
 
 TRAVEL = EXAMPLES / "travel-agency" / "travel.toml"
 FAIL = scope("[!f]", catch="<empty/>")
@@ -117,7 +117,7 @@ def test_the_trade_off_follows_the_pareto_curve(least, most):
 
     choices = {0: [draw("1/10", 1), draw("1/2", 2), step(4)], 2: [step(3)]}
     choices[4] = [(Outcome(Fraction(3, 5), 0, 3), Outcome(Fraction(2, 5), 0, 8))]
-    assert trade_off(choices, {1, 3}, {3, 4, 8}, Fraction(least))[0] == Fraction(most)
+    assert constrained_maximum(choices, {1, 3}, {3, 4, 8}, Fraction(least))[0] == Fraction(most)
 
 
 @pytest.mark.needs("dot")
