@@ -26,7 +26,7 @@ class Cpn(Builtin):
     """The built-in engine, with its state graph taken from cpncheck."""
 
     name = "cpn"
-    has_diagrams = False
+    has_bdds = False
 
     def __init__(self, runner: Runner) -> None:
         super().__init__()
