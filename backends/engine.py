@@ -18,8 +18,8 @@ To add a checker:
 - Refuse what the tool cannot do in `unsupported_check` and `unsupported_property`. `WithoutCtl` and
   `WithoutProbabilities` supply the methods that are then never called.
 - Run the tool through a `Runner` (`runners/runner.py`), so that it works both locally and in a container.
-- Catch `CheckerError` in the five methods above, and return its message as `cut_short`. Output that is not understood
-  must never count as a verdict. `builtin/program.py` can replay a counterexample to validate it.
+- Catch `CheckerError` in the five methods above, and return its message as `cut_short` and its `failed` as `failed`.
+  Output that is not understood must never count as a verdict. `builtin/program.py` can replay a counterexample.
 - List the engine in `ENGINES` and `EngineName` in `bpelc/verification/engines.py`.
 """
 
@@ -83,6 +83,8 @@ class Search:
         and, if `no-dead-activity` was asked, every one that starts an activity.
     `traces`: for each violated check, a counterexample from the initial state.
     `cleared`: the checks for which a complete search found no violation.
+    `failed`: `cut_short` is set because the tool refused the model, crashed or printed something unreadable. It is
+        false for a limit of time, memory or depth.
     """
 
     states: int | None = None
@@ -91,6 +93,7 @@ class Search:
     fired: Collection[Transition] = ()
     traces: Mapping[Check, Trace] = field(default_factory=dict)
     cleared: Collection[Check] = ()
+    failed: bool = False
 
 
 @dataclass(frozen=True)
@@ -112,11 +115,13 @@ class LassoSearch:
     `states`: the number of states visited, if the tool reports it.
     `cut_short`: why there is no answer.
     `lasso`: a counterexample.
+    `failed`: `cut_short` is a failure of the tool, and not a limit that it met.
     """
 
     states: int | None = None
     cut_short: str | None = None
     lasso: Lasso | None = None
+    failed: bool = False
 
 
 @dataclass(frozen=True)
@@ -126,11 +131,13 @@ class Optima:
     `states`: the number of states of the model, if the tool reports it.
     `values`: a value for each query, in order; empty if the work was cut short.
     `cut_short`: why there is no answer.
+    `failed`: `cut_short` is a failure of the tool, and not a limit that it met.
     """
 
     states: int | None = None
     values: tuple[Number, ...] = ()
     cut_short: str | None = None
+    failed: bool = False
 
 
 @dataclass(frozen=True)
@@ -156,6 +163,7 @@ class CtlAnswer:
     `cut_short`: why there is no answer.
     `lasso`: an optional counterexample to the first formula.
     `lookalike`: an optional run that an agent cannot tell from that counterexample.
+    `failed`: `cut_short` is a failure of the tool, and not a limit that it met.
     """
 
     values: tuple[bool, ...] = ()
@@ -163,10 +171,24 @@ class CtlAnswer:
     cut_short: str | None = None
     lasso: Lasso | None = None
     lookalike: IndistinguishableRun | None = None
+    failed: bool = False
 
 
 class CheckerError(Exception):
     """A tool gave no answer: it crashed, reached a limit or was not understood. The message says why."""
+
+    @property
+    def failed(self) -> bool:
+        """Whether the tool is at fault, and not a limit. Another engine may then well give an answer."""
+        return str(self) not in (OUT_OF_TIME, OUT_OF_MEMORY)
+
+
+class LimitError(CheckerError):
+    """A tool met a limit other than the two that all tools share, `OUT_OF_TIME` and `OUT_OF_MEMORY`."""
+
+    @property
+    def failed(self) -> bool:
+        return False
 
 
 def beyond_pctl(goal: Formula) -> str | None:
@@ -235,14 +257,14 @@ class WithoutCtl:
     """A mixin that supplies `check_ctl` for an engine whose `unsupported_property` refuses CTL."""
 
     def check_ctl(self, question: CtlQuestion, limits: Limits) -> CtlAnswer:
-        return CtlAnswer(cut_short="this engine does not check CTL")
+        return CtlAnswer(cut_short="this engine does not check CTL", failed=True)
 
 
 class WithoutProbabilities:
     """A mixin that supplies `measure` and `check_multi_objective` for an engine that refuses PCTL."""
 
     def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Optima:
-        return Optima(cut_short="this engine computes no probabilities")
+        return Optima(cut_short="this engine computes no probabilities", failed=True)
 
     def check_multi_objective(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
         return self.measure(network, (), limits)

@@ -49,7 +49,7 @@ class Builtin:
     def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Optima:
         graph = self.graph(network, limits)
         if graph.cut_short:
-            return Optima(len(graph.states), cut_short=graph.cut_short)
+            return Optima(len(graph.states), cut_short=graph.cut_short, failed=graph.failed)
         return Optima(len(graph.states), tuple(self.pctl(graph).optimum(each).value for each in questions))
 
     def check_multi_objective(self, network: Network, question: Formula, condition: Formula, limits: Limits) -> Optima:
@@ -58,7 +58,7 @@ class Builtin:
 
         graph = self.graph(network, limits)
         if graph.cut_short:
-            return Optima(len(graph.states), cut_short=graph.cut_short)
+            return Optima(len(graph.states), cut_short=graph.cut_short, failed=graph.failed)
         assert condition.query
         bad, broken = (self.pctl(graph).states(objective_of(each, network).goal) for each in (question, condition))
         return Optima(
@@ -103,6 +103,7 @@ class Builtin:
             fired={network.transitions[number] for number in graph.fired},
             traces=traces,
             cleared=[] if graph.cut_short else [check for check in asked if check not in traces],
+            failed=graph.failed,
         )
 
 

@@ -17,6 +17,7 @@ class StateGraph:
 
     `states`: the states in the order in which they were found. Their indices are their numbers; 0 is the initial state.
     `cut_short`: why the search stopped early, or None if the graph is complete.
+    `failed`: the graph was to come from an external tool, and that failed.
     `expanded`: the number of states, from the first on, whose edges are known.
     """
 
@@ -24,6 +25,7 @@ class StateGraph:
         self.program = program
         self.states: list[State] = [program.initial]
         self.cut_short: str | None = None
+        self.failed = False
         self._came_by, self._came_from = array("i", [-1]), array("i", [-1])
         self._first_edge, self._transitions, self._targets = array("q", [0]), array("i"), array("i")
         self._explore(limits, successors or program.successors)

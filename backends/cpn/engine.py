@@ -53,7 +53,7 @@ class Cpn(Builtin):
             return _graph_of(program, self._arcs(network, limits), limits)
         except CheckerError as failure:
             nothing = StateGraph(program, Limits(-math.inf, limits.memory))
-            nothing.cut_short = str(failure)
+            nothing.cut_short, nothing.failed = str(failure), failure.failed
             return nothing
 
     def _arcs(self, network: Network, limits: Limits) -> list[list[tuple[int, int]]]:
@@ -69,7 +69,10 @@ class Cpn(Builtin):
                 raise CheckerError(OUT_OF_MEMORY)
             if status != 0 or not last.endswith(" full"):
                 raise CheckerError(f"cpncheck failed ({last or f'status {status}'}); look at its output with --keep")
-            graph = json.loads(workspace.take(_GRAPH, _GRAPH))
+            try:
+                graph = json.loads(workspace.take(_GRAPH, _GRAPH))
+            except ValueError:
+                raise CheckerError("cpncheck's output was not understood; look at it with --keep") from None
         numbers = {name: number for number, name in enumerate(net.steps)}
         if not numbers.keys() <= set(graph["names"]) <= {*numbers, AT_REST}:
             raise CheckerError(_MISMATCH)

@@ -82,7 +82,7 @@ class MdpEngine(WithoutCtl):
         return f"{self._checker.title} is not used for {goal.logic.upper()}; use --engine auto"
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
-        return LassoSearch(cut_short=f"{self._checker.title} is not used for LTL")
+        return LassoSearch(cut_short=f"{self._checker.title} is not used for LTL", failed=True)
 
     def _ask(
         self, workspace: Workspace, network: Network, questions: Sequence[str], mode: Mode, limits: Limits
@@ -100,9 +100,9 @@ class MdpEngine(WithoutCtl):
             try:
                 answers = self._ask(workspace, network, questions, mode, limits)[1]
             except CheckerError as failure:
-                return Optima(cut_short=str(failure))
+                return Optima(cut_short=str(failure), failed=failure.failed)
         if any(isinstance(each, bool) for each in answers.values):
-            return Optima(answers.states, cut_short=self._unclear)
+            return Optima(answers.states, cut_short=self._unclear, failed=True)
         return Optima(answers.states, answers.values)
 
     def measure(self, network: Network, questions: Sequence[Formula], limits: Limits) -> Optima:
@@ -126,7 +126,7 @@ class MdpEngine(WithoutCtl):
                     if (trace := self._trace(check, holds, graph, model, network)) is not None
                 }
             except CheckerError as failure:
-                return Search(cut_short=str(failure))
+                return Search(cut_short=str(failure), failed=failure.failed)
         fired = {step for action in graph.actions for step in model.actions[action]}
         fired |= {s for s in network.transitions if s.bound and graph.labelled[model.labels[bound_atom(s.bound).text]]}
         return Search(graph.states, True, None, fired, traces, [check for check in asked if check not in traces])

@@ -102,7 +102,7 @@ class SmvEngine(WithoutProbabilities):
         return reason and f"{reason}; use --engine auto"
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
-        return LassoSearch(cut_short=f"{self._checker.title} is not used for LTL")
+        return LassoSearch(cut_short=f"{self._checker.title} is not used for LTL", failed=True)
 
     def check_ctl(self, question: CtlQuestion, limits: Limits) -> CtlAnswer:
         """Checks the formulas, and `false` as a sanity check: a model with no run would satisfy every formula."""
@@ -115,7 +115,7 @@ class SmvEngine(WithoutProbabilities):
                     raise CheckerError(f"{self._checker.title}'s output was not understood; look at it with --keep")
                 return CtlAnswer(tuple(values), lasso=self._replayed(steps, question.network) if steps else None)
             except CheckerError as failure:
-                return CtlAnswer(cut_short=str(failure))
+                return CtlAnswer(cut_short=str(failure), failed=failure.failed)
 
     def _replayed(self, steps: Steps, network: Network) -> Lasso:
         numbers, start = steps
@@ -139,7 +139,7 @@ class SmvEngine(WithoutProbabilities):
         ]
         truths = self.check_ctl(ctl_question(network, goals, {}, fair=False), limits)
         if truths.cut_short:
-            return Search(cut_short=truths.cut_short)
+            return Search(cut_short=truths.cut_short, failed=truths.failed)
         answers = iter(truths.values)
         violated = [each for each in asked if not next(answers)]
         met = [each for each in bounds if not next(answers)]
@@ -147,10 +147,10 @@ class SmvEngine(WithoutProbabilities):
             *(steps[n] for n in starting if not next(answers)),
             *(s for s in network.transitions if s.bound in met),
         }
-        traces, cut = self._traces(network, violated, limits)
-        return Search(None, True, cut, fired, traces, [each for each in asked if each not in violated])
+        cleared = [each for each in asked if each not in violated]
+        return replace(self._traces(network, violated, limits), complete=True, fired=fired, cleared=cleared)
 
-    def _traces(self, network: Network, violated: list[Check], limits: Limits) -> tuple[dict[Check, Trace], str | None]:
+    def _traces(self, network: Network, violated: list[Check], limits: Limits) -> Search:
         """Returns a counterexample to each violated check, and the reason to report if one is missing.
 
         The built-in engine finds those that the checker does not give, and always that to `can-finish`.
@@ -162,6 +162,8 @@ class SmvEngine(WithoutProbabilities):
                 traces[check] = lasso.stem
         rest = [each for each in violated if each not in traces]
         search = Builtin().search(network, rest, replace(limits, keep=None)) if rest else Search()
-        return traces | dict(
-            search.traces
-        ), search.cut_short or f"{self._checker.title} finds a violation that has no run"
+        traces |= search.traces
+        if all(each in traces for each in violated):
+            return Search(traces=traces)
+        reason = search.cut_short or f"{self._checker.title} finds a violation that has no run"
+        return Search(cut_short=reason, traces=traces, failed=search.cut_short is None)

@@ -27,7 +27,7 @@ from bpelc.compiler.passes.encodings.ltl import Claim, encode_fairness, if_fair
 from bpelc.compiler.syntax.formulas import Property
 
 from .promela import unsupported_reason
-from .verifiers import REASONS, Compilers, Verifier
+from .verifiers import Compilers, Verifier, no_verdict
 
 _COMPILERS = ("tcc", "gcc", "clang", "cc")  # The quickest first. All others optimise.
 _EXPLORE_SHARE = 0.7  # The first search's share of the time. The rest finds shallow violations in a large model.
@@ -75,7 +75,7 @@ class Spin(WithoutCtl, WithoutProbabilities):
             try:
                 return _CheckSearches(Verifier(workspace, self._compilers, network, limits), network).search(checks)
             except CheckerError as failure:
-                return Search(cut_short=str(failure))
+                return Search(cut_short=str(failure), failed=failure.failed)
 
     def search_ltl(self, claim: Claim, limits: Limits) -> LassoSearch:
         network = encode_fairness(claim.network) if claim.fair else claim.network
@@ -88,9 +88,12 @@ class Spin(WithoutCtl, WithoutProbabilities):
                     report = verifier.verify("-a", "-N", verifier.model.formulas[0])
                 if report.errors:
                     return LassoSearch(report.states, lasso=_replayed(verifier.lasso("property"), network))
-                return LassoSearch(report.states, None if report.exhaustive else REASONS[report.cut_short or "unclear"])
+                if report.exhaustive:
+                    return LassoSearch(report.states)
+                reason = no_verdict(report)
+                return LassoSearch(report.states, str(reason), failed=reason.failed)
             except CheckerError as failure:
-                return LassoSearch(cut_short=str(failure))
+                return LassoSearch(cut_short=str(failure), failed=failure.failed)
 
 
 def _replayed(lasso: Lasso, network: Network) -> Lasso:
@@ -131,7 +134,8 @@ class _CheckSearches:
             try:
                 search = self._decide(check, search)
             except CheckerError as failure:
-                search = replace(search, cut_short=search.cut_short or str(failure))
+                if search.cut_short is None or (failure.failed and not search.failed):
+                    search = replace(search, cut_short=str(failure), failed=failure.failed)
         return search
 
     def _explore_all(self) -> Search:
@@ -139,10 +143,11 @@ class _CheckSearches:
         try:
             report = self._verifier.verify("-c0", share=_EXPLORE_SHARE)
         except CheckerError as failure:
-            return Search(cut_short=str(failure))
+            return Search(cut_short=str(failure), failed=failure.failed)
         fired = self._verifier.fired(report)
         if not report.exhaustive or report.states is None or (report.states > 1 and not fired):
-            return Search(report.states, cut_short=REASONS[report.cut_short or "unclear"], fired=fired)
+            reason = no_verdict(report)
+            return Search(report.states, cut_short=str(reason), fired=fired, failed=reason.failed)
         violated = {violation.check for transition in fired for violation in transition.violations}
         cleared = [check for check in self._model.claims if check not in violated]
         if report.errors == 0:
@@ -157,7 +162,7 @@ class _CheckSearches:
         """
         claim = self._model.claims.get(check)
         if claim is not None and self._network.propositions[check] == FALSE and not search.complete:
-            raise CheckerError(search.cut_short)
+            return search
         if claim is None and Check.DEADLOCK_FREE in search.cleared:
             return search
         report = self._verifier.verify() if claim is None else self._verifier.verify("-E", watching=claim)
@@ -167,7 +172,7 @@ class _CheckSearches:
             return replace(search, traces={**search.traces, **found})
         if report.exhaustive and not search.complete:
             return replace(search, cleared=[*search.cleared, *settled[: 1 if self._network.has_loops else 2]])
-        raise CheckerError(REASONS[report.cut_short or "unclear"])
+        raise no_verdict(report)
 
     def _trace(self, check: Check) -> Trace:
         """Returns the latest trail as transitions.

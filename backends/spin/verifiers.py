@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 
-from bpelc.backends.engine import OUT_OF_MEMORY, CheckerError, Lasso, Limits
+from bpelc.backends.engine import OUT_OF_MEMORY, CheckerError, Lasso, LimitError, Limits
 from bpelc.backends.runners.runner import Workspace
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.syntax.formulas import Formula
@@ -31,6 +31,12 @@ REASONS = {
     "lossy": "a bitstate search found no violation, but it may have overlooked states",
     "unclear": "SPIN's output was not understood; look at it with --keep",
 }
+
+
+def no_verdict(report: Report) -> CheckerError:
+    """Returns the error that says why a search which found no violation does not prove that there is none."""
+    cut = report.cut_short or "unclear"
+    return (CheckerError if cut == "unclear" else LimitError)(REASONS[cut])
 
 
 @dataclass(frozen=True)
