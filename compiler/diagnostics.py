@@ -1,6 +1,6 @@
 """Compiler diagnostics: errors and warnings, their source positions, and the log that collects them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -29,6 +29,21 @@ class Diagnostic:
         return f"{self.position}: {self.severity}: {self.message} [{self.code}]"
 
 
+@dataclass(frozen=True)
+class Assumption:
+    """What is assumed in place of input that was left out of the model.
+
+    `questions`: the checks whose verdicts it could change, or None for every check and property.
+    """
+
+    text: str
+    position: Position
+    questions: frozenset[str] | None = None
+
+    def __str__(self) -> str:
+        return f"{self.text} ({self.position})"
+
+
 class CompileError(Exception):
     """Raised when errors in the input prevent a model from being built."""
 
@@ -55,6 +70,7 @@ class Log:
         self._strict = strict
         self._entries: dict[Diagnostic, None] = {}
         self._kinds: set[tuple[str, str]] = set()
+        self._assumptions: dict[Assumption, None] = {}
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
@@ -82,6 +98,24 @@ class Log:
             self.error(code, fault, position)
         else:
             self.warn(code, f"{fault}; {remedy}", position)
+
+    def leave_out(self, code: str, message: str, assumption: str, position: Position) -> None:
+        """Warns of input that is left out of the model and could change any verdict, and records the assumption.
+
+        `message`: the warning, such as "<capacity> is not known; it is left out".
+        `assumption`: a clause that names the input, such as "<capacity> changes nothing". The position is added to it.
+        """
+        self.add(code, "warning", message, position)
+        self.assume(assumption, position)
+
+    def assume(self, assumption: str, position: Position, questions: Collection[str] | None = None) -> None:
+        """Records an assumption without a warning. `questions` are the checks that rest on it, if not all do."""
+        self._assumptions[Assumption(assumption, position, None if questions is None else frozenset(questions))] = None
+
+    def assumptions_for(self, question: str) -> tuple[str, ...]:
+        """Returns the assumptions that the verdict of a check or property rests on, each with its file and line."""
+        relevant = (each for each in self._assumptions if each.questions is None or question in each.questions)
+        return tuple(dict.fromkeys(map(str, relevant)))
 
     def stop_on_error(self) -> None:
         if any(entry.severity == "error" for entry in self._entries):

@@ -32,6 +32,13 @@ class Sources:
     project: Project
     log: Log
 
+    def assumptions_for(self, question: str) -> tuple[str, ...]:
+        """Returns what is assumed in place of the input that was left out and could change a verdict.
+
+        `question`: the name of a check, or any other name for a property.
+        """
+        return self.log.assumptions_for(question)
+
 
 def read_sources(files: Sequence[str], import_path: Sequence[str] = ()) -> Sources:
     """Reads, checks and links the files. A `CompileError` from here also holds the warnings given so far."""

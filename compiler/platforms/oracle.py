@@ -139,7 +139,7 @@ def _with_details(element: Element, invoke: AnyActivity) -> AnyActivity:
 
     That is the signal named by detailLabel or, without it, each one that the master waits for.
     """
-    waits = (Element(each, element.file) for each in element.node.getroottree().iter(f"{{{ORACLE}}}receiveSignal"))
+    waits = (Element(each, element.source) for each in element.node.getroottree().iter(f"{{{ORACLE}}}receiveSignal"))
     awaited = {each.get("label") or "" for each in waits if each.get("from") == "details"}
     named = _oracle_attribute(element, "detailLabel")
     labels = [named] if named else sorted(awaited) or [""]
@@ -176,7 +176,7 @@ def _flow_n(element: Element, standard: StandardElements, body: bpel.Scope) -> b
 def _subprocess_named(name: str, process: Element) -> Element | None:
     """Finds an inline subprocess by name, or else a standalone one in the folder of the process."""
     inline = process.node.iter(f"{{{ORACLE}}}inlineSubProcess", f"{{{ORACLE}}}subProcess")
-    found = next((Element(each, process.file) for each in inline if each.get("name") == name), None)
+    found = next((Element(each, process.source) for each in inline if each.get("name") == name), None)
     for file in () if found else files_in(os.path.dirname(process.file) or ".", deep=False):
         try:
             if file.lower().endswith(".sbpel") and (root := read_xml(file)).get("name") == name:

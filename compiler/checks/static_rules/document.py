@@ -81,7 +81,7 @@ class Document:
         return next(found, None)
 
     def within(self, scope: Element, wrapper: str, tag: str) -> list[Element]:
-        return Element(scope.node, scope.file, self.root.namespace).within(wrapper, tag)
+        return Element(scope.node, scope.source, self.root.namespace).within(wrapper, tag)
 
     def variable(self, at: Element, name: str | None) -> Declared | None:
         """Returns the declaration, explicit or implicit, of the variable that is visible at an element."""

@@ -5,6 +5,7 @@ It never uses the network, and reads no external entity.
 
 import codecs
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -46,17 +47,45 @@ def _split_uncached(tag: object) -> tuple[str, str]:
 _split: Callable[[object], tuple[str, str]] = lru_cache(maxsize=4096)(_split_uncached)
 
 
+@dataclass(frozen=True, eq=False)
+class XmlFile:
+    """A parsed file, and the record of what has been read from it.
+
+    `late_lines`: the lines of the elements that start too far down for lxml to store them.
+    `consumed`: the elements that were read. Their attributes, text and children are recorded apart.
+    `ignored`: the elements that need no reading, with all that is in them.
+    `attributes` and `tags`: for each element, the attributes and the children that were asked for, present or not.
+    `texts`: the elements whose text was read.
+    """
+
+    path: str
+    late_lines: dict[etree._Element, int]
+    consumed: set[etree._Element] = field(default_factory=set)
+    ignored: set[etree._Element] = field(default_factory=set)
+    attributes: dict[etree._Element, set[str]] = field(default_factory=lambda: defaultdict(set))
+    tags: dict[etree._Element, set[str]] = field(default_factory=lambda: defaultdict(set))
+    texts: set[etree._Element] = field(default_factory=set)
+
+
 @dataclass(frozen=True)
 class Element:
-    """An XML element, with the file that it came from.
+    """An XML element that records what is read from it, so that `unread.report_unread` can report the rest.
+
+    `all`, `first` and `within` consume the children that they return, `get`, `raw`, `qname` and `flag` an attribute,
+    and `text` the text. Iteration and `node` consume nothing: call `consume` on each child that is understood.
+    The `ignore` methods are for what is known to mean nothing.
 
     `child_namespace`: the namespace in which children are looked up, if not the element's own. It is set for a vendor's
         element that contains BPEL.
     """
 
     node: etree._Element
-    file: str
+    source: XmlFile = field(compare=False)
     child_namespace: str | None = field(default=None, compare=False)
+
+    @property
+    def file(self) -> str:
+        return self.source.path
 
     @property
     def tag(self) -> str:
@@ -68,45 +97,56 @@ class Element:
 
     @property
     def position(self) -> Position:
-        return Position(self.file, self.node.sourceline or 0)
+        return Position(self.source.path, self.source.late_lines.get(self.node) or self.node.sourceline or 0)
 
     @property
     def text(self) -> str:
         """The element's own text, without that of its children."""
+        self.source.texts.add(self.node)
         return (self.node.text or "") + "".join(child.tail or "" for child in self.node)
 
     def __iter__(self) -> Iterator["Element"]:
-        return (Element(child, self.file) for child in self.node if isinstance(child.tag, str))
+        return (Element(child, self.source) for child in self.node if isinstance(child.tag, str))
 
     @property
     def parent(self) -> "Element | None":
         node = self.node.getparent()
-        return None if node is None else Element(node, self.file)
+        return None if node is None else Element(node, self.source)
 
     def ancestors(self) -> Iterator["Element"]:
-        return (Element(each, self.file) for each in self.node.iterancestors())
+        return (Element(each, self.source) for each in self.node.iterancestors())
 
     def all(self, *tags: str) -> list["Element"]:
         """Returns the children with these tags, in `child_namespace` or else the element's own namespace."""
+        return [Element(child, self.source).consume() for child in self._named(tags)]
+
+    def first(self, *tags: str) -> "Element | None":
+        """Returns the first child with one of these tags. A second one stays unread, and is reported as a repeat."""
+        return Element(found[0], self.source).consume() if (found := self._named(tags)) else None
+
+    def _named(self, tags: tuple[str, ...]) -> list[etree._Element]:
         if not len(self.node):
             return []
-        return [Element(child, self.file) for tag, child in self._children if tag in tags]
+        self.source.tags[self.node].update(tags)
+        return [child for tag, child in self._children if tag in tags]
 
     @cached_property
     def _children(self) -> list[tuple[str, etree._Element]]:
         namespace = self.child_namespace or self.namespace
         return [(name[1], child) for child in self.node if (name := _split(child.tag))[0] == namespace]
 
-    def first(self, *tags: str) -> "Element | None":
-        return found[0] if (found := self.all(*tags)) else None
-
     def within(self, wrapper: str, *tags: str) -> list["Element"]:
         """Returns the elements with these tags inside the `wrapper` children, such as each variable in `variables`."""
         return [child for group in self.all(wrapper) for child in group.all(*tags)]
 
+    def raw(self, attribute: str) -> str | None:
+        """Returns the value of an attribute as it is written. One in a namespace is named `{namespace}local`."""
+        self.source.attributes[self.node].add(attribute)
+        return self.node.get(attribute)
+
     def get(self, attribute: str) -> str | None:
         """Returns the stripped value of an attribute, or None if it is missing or blank."""
-        return (self.node.get(attribute) or "").strip() or None
+        return (self.raw(attribute) or "").strip() or None
 
     def qname(self, attribute: str) -> QName | None:
         text = self.get(attribute)
@@ -120,6 +160,27 @@ class Element:
         if text.lower() not in ("yes", "true", "1", "no", "false", "0"):
             raise fatal("bad-attribute", f"{attribute} must be 'yes' or 'no', not '{text}'", self.position)
         return text.lower() in ("yes", "true", "1")
+
+    def consume(self) -> "Element":
+        """Marks the element as understood, and returns it. Its attributes, text and children still have to be read."""
+        self.source.consumed.add(self.node)
+        return self
+
+    def ignore(self) -> None:
+        """Marks the element, with all that is in it, as meaning nothing or as dealt with in another way."""
+        self.source.ignored.add(self.node)
+
+    def ignore_children(self, *tags: str) -> None:
+        """Marks the children with these tags, with all that is in them, as meaning nothing."""
+        self.source.ignored.update(self._named(tags))
+
+    def ignore_attributes(self, *attributes: str) -> None:
+        """Marks these attributes as meaning nothing."""
+        self.source.attributes[self.node].update(attributes)
+
+    def unrecorded(self) -> "Element":
+        """Returns a view of the element through which reading consumes nothing, for a look that models nothing."""
+        return Element(self.node, XmlFile(self.file, self.source.late_lines), self.child_namespace)
 
 
 def read_text(file: str) -> str:
@@ -148,10 +209,13 @@ def read_xml(file: str) -> Element:
             raise fatal("not-xml", message, Position(file, entry.line))
     if root is None:
         raise fatal("not-xml", "this is not XML", Position(file, 1))
+    late_lines = {}
     for node, line in zip(root.iter(etree.Element), lines, strict=False):
         if line <= _LAST_STORABLE_LINE:
             node.sourceline = line  # type: ignore[misc]
-    return Element(root, file)
+        else:
+            late_lines[node] = line
+    return Element(root, XmlFile(file, late_lines))
 
 
 def _encoding_of(data: bytes) -> str:
