@@ -5,6 +5,7 @@ from importlib import import_module
 
 from bpelc.backends.rendering import load_template
 from bpelc.compiler.diagnostics import Diagnostic, Position
+from bpelc.compiler.reading.files.disk import is_pipe
 from bpelc.compiler.reading.grammars.xpath_parser import parse_xpath
 from bpelc.results import Job
 
@@ -14,6 +15,8 @@ from .processes import Failure, run_in_processes
 
 def run_jobs(specs: Sequence[JobSpec], at_a_time: int, scheduler: str | None) -> Iterator[Job]:
     """Yields the jobs in the order of the specs. One whose process failed has an error and no results."""
+    # A pipe can be read only once, so that happens here and not in a child process.
+    specs = [each.with_snapshot() if any(map(is_pipe, (*each.files, *each.diagrams))) else each for each in specs]
     if scheduler:
         from .cluster import run_on_cluster
 

@@ -46,6 +46,8 @@ class JobSpec:
         """Reads the job's files once, and returns a job that carries their contents."""
         from bpelc.compiler.reading.diagrams import read_diagram
 
+        if self.snapshot:
+            return self
         snapshot = FileSnapshot()
         with use_snapshot(snapshot), suppress(CompileError):
             read_sources(self.files, self.import_path)

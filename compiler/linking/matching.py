@@ -5,8 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from bpelc.compiler.diagnostics import Log, Position, fatal
-from bpelc.compiler.reading.deployment import Binding, Deployment
-from bpelc.compiler.reading.files.access import identity
+from bpelc.compiler.platforms.deployment import Binding, Deployment
 from bpelc.compiler.records import grouped
 from bpelc.compiler.syntax import bpel, xpath
 from bpelc.compiler.syntax.names import QName, suggestion
@@ -47,18 +46,14 @@ def sides(process: ProcessIndex, inbound: bool) -> list[Side]:
 
 
 def declared_wires(
-    deployment: Deployment, processes: Mapping[str, ProcessIndex], log: Log
+    deployment: Deployment, processes: Sequence[ProcessIndex], log: Log
 ) -> tuple[list[Wire], dict[End, Binding | None]]:
     """Returns the wires that the project file and deployment descriptors declare, and the links they leave open.
 
     An open link leads to the environment. It is mapped to the descriptor's binding, or to None if the project file left
-    it open. The project file overrides a descriptor. `processes` is keyed by absolute path.
+    it open. The project file overrides a descriptor. `processes` are in the order of the deployment.
     """
-    known = {
-        str(end): end
-        for each in processes.values()
-        for end in (End(each.name, link.name) for link in each.partner_links)
-    }
+    known = {str(end): end for each in processes for end in (End(each.name, link.name) for link in each.partner_links)}
     wires, outside = list[Wire](), dict[End, Binding | None]()
     for client, provider, position in deployment.project.wires:
         for name in {client, provider} - {*known, *([_ENVIRONMENT] if client != _ENVIRONMENT else [])}:
@@ -66,22 +61,37 @@ def declared_wires(
         if provider == _ENVIRONMENT:
             outside[known[client]] = None
         else:
-            wires += _either_way(known[client], known[provider], processes.values(), position)
+            wires += _either_way(known[client], known[provider], processes, position)
 
     def end(binding: Binding) -> End:
-        return End(processes[identity(binding.file)].name, binding.link)
+        return End(processes[binding.process].name, binding.link)
 
     overridden = {*outside, *(wire.client for wire in wires)}
     for binding in (*deployment.offers, *deployment.calls):
         if str(end(binding)) not in known:
-            log.warn("unknown-name", f"there is no partner link '{end(binding)}'", binding.position)
+            message = f"there is no partner link '{end(binding)}'{suggestion(str(end(binding)), known)}"
+            log.leave_out("unknown-name", message, f"the binding of {end(binding)} changes nothing", binding.position)
     for call in (each for each in deployment.calls if end(each) not in overridden):
         offers = list({end(each): each for each in deployment.offers if each.address == call.address}.values())
         basis = os.path.basename(call.position.file)
         wires += [Wire(end(call), end(offer), basis, shared=len(offers) > 1) for offer in offers]
         if not offers:
             outside[end(call)] = call
+        _report_doubtful_call(end(call), call, offers, deployment, log)
     return list(dict.fromkeys(wires)), outside
+
+
+def _report_doubtful_call(client: End, call: Binding, offers: list[Binding], deployment: Deployment, log: Log) -> None:
+    """Reports a call that an engine may not deliver as the model does."""
+    if not offers and (name := deployment.switched_off.get(call.address)):
+        message = f"{client} calls {call.shown}, whose process '{name}' is retired or not active, so it is left open"
+        log.leave_out("switched-off", message, f"an unwired partner offers {call.shown}", call.position)
+    if offers[1:] and (unshared := next((each for each in offers if not each.shared), None)):
+        message = (
+            f"{len(offers)} partner links offer {unshared.shown}, and this one does not say that it is shared (on ODE, "
+            "by <enableSharing/>); an engine may refuse that, or deliver to only one"
+        )
+        log.leave_out("unshared-service", message, f"{unshared.shown} is shared", unshared.position)
 
 
 def _either_way(first: End, second: End, processes: Collection[ProcessIndex], position: Position) -> list[Wire]:
@@ -134,17 +144,26 @@ def find_wiring(
             wires.append(Wire(client.end, candidates[0].end, basis))
         elif candidates:
             ambiguous.append((client, candidates))
+    by_name, doubtful = {process.name: process for process in processes}, []
     for client, candidates in ambiguous:
         answers = all(client.operations.isdisjoint(each.starts) for each in candidates)
         callers = {wire.client for wire in wires if wire.provider == client.end and answers}
         wires += [Wire(client.end, each.end, "callback") for each in candidates if each.end in callers]
         if callers.isdisjoint(each.end for each in candidates):
+            doubtful.append((client, candidates))
+    for process in processes:
+        wires = _with_assigned_endpoints(process, wires, log)
+    for client, candidates in (each for each in doubtful if all(wire.client != each[0].end for wire in wires)):
+        # The doubt matters only if the assignments to the link would leave a wire to a candidate in place.
+        trials = [Wire(client.end, each.end, "") for each in candidates]
+        adjusted = _with_assigned_endpoints(by_name[client.end.process], [*wires, *trials], log)
+        if trials[0] not in adjusted:
+            wires = adjusted
+        else:
             options = " or ".join(str(each.end) for each in candidates[:5]) + (" or others" if candidates[5:] else "")
             line = f'"{client.end}" = "{candidates[0].end}"'
             message = f"{client.end} could lead to {options}; say which under [wires] in a project file: {line}"
             log.error("doubtful-wire", message, client.link.position)
-    for process in processes:
-        wires = _with_assigned_endpoints(process, wires, log)
     for wire in wires:
         received_operations = receiving[wire.provider].operations if wire.provider in receiving else frozenset()
         for operation in (
@@ -195,6 +214,7 @@ def _with_assigned_endpoints(process: ProcessIndex, wires: list[Wire], log: Log)
             wires = [w for w in wires if w.client != end and not (w.provider == end and w.client in partners)]
             if partners:
                 log.warn("assigned-endpoint", f"{end} is given an endpoint here, so it is left unwired", copy.position)
+                log.assume(f"{end} always leads to an unwired partner", copy.position)
     return wires
 
 

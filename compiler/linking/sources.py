@@ -7,9 +7,8 @@ from itertools import count
 from bpelc.compiler.checks.control_dependencies import ControlGraph
 from bpelc.compiler.checks.declarations import with_declarations
 from bpelc.compiler.diagnostics import CompileError, Log
+from bpelc.compiler.platforms.job_files import read_deployment
 from bpelc.compiler.platforms.oracle import OracleReader
-from bpelc.compiler.reading.deployment import read_deployment
-from bpelc.compiler.reading.files.access import identity
 from bpelc.compiler.reading.files.limits import allow_deep_nesting
 from bpelc.compiler.reading.imports import read_imports
 from bpelc.compiler.reading.pnml import OpenNet, read_nets
@@ -61,7 +60,7 @@ def _unique(name: str, taken: set[str]) -> str:
 
 def _read(files: Sequence[str], import_path: Sequence[str], log: Log) -> Sources:
     deployment, taken = read_deployment(files, import_path, log), set[str]()
-    processes: dict[str, ProcessIndex] = {}
+    processes: list[ProcessIndex] = []
     for file in deployment.processes:
         root = read_root(file)
         interfaces = read_imports(root, log, deployment.search).interfaces
@@ -69,8 +68,8 @@ def _read(files: Sequence[str], import_path: Sequence[str], log: Log) -> Sources
         graph = ControlGraph(process, log)
         graph.check_peer_order(process)
         log.stop_on_error()
-        processes[identity(file)] = ProcessIndex(process, graph, _unique(process.name, taken))
+        processes.append(ProcessIndex(process, graph, _unique(process.name, taken)))
     nets = [replace(net, name=_unique(net.name, taken)) for file in deployment.nets for net in read_nets(file)]
-    wiring = find_wiring(list(processes.values()), log, *declared_wires(deployment, processes, log))
+    wiring = find_wiring(processes, log, *declared_wires(deployment, processes, log))
     log.stop_on_error()
-    return Sources(list(processes.values()), nets, wiring, deployment.project, log)
+    return Sources(processes, nets, wiring, deployment.project, log)

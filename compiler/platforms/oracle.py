@@ -10,7 +10,7 @@ from typing import Any
 from bpelc.compiler.diagnostics import CompileError, fatal
 from bpelc.compiler.reading import data
 from bpelc.compiler.reading.files import limits
-from bpelc.compiler.reading.files.access import files_in
+from bpelc.compiler.reading.files.folders import files_in
 from bpelc.compiler.reading.files.xml import Element, read_xml
 from bpelc.compiler.reading.process import ActivityReader, StandardElements
 from bpelc.compiler.reading.vocabulary import check_vocabulary

@@ -1,6 +1,5 @@
 """Finds and reads the WSDL and XSD files that a process imports. Only local files are ever opened."""
 
-import os
 from dataclasses import dataclass, field
 
 from bpelc.compiler.diagnostics import CompileError, Log, fatal
@@ -8,7 +7,8 @@ from bpelc.compiler.syntax.names import WSDL, XSD, QName
 from bpelc.compiler.syntax.wsdl import Alias, Interfaces, Message, Operation, Part
 
 from .files import limits
-from .files.access import files_in, identity
+from .files.access import folder_of, identity
+from .files.folders import files_in
 from .files.search_path import SearchPath
 from .files.xml import Element, read_xml
 from .grammars.xpath_parser import parse_xpath
@@ -94,7 +94,7 @@ class _Reader:
         BPEL4WS 1.1 has no imports, and those of 2.0 need no location: engines use the files deployed with the process.
         """
         self.looked_for |= namespaces
-        beside = files_in(os.path.dirname(process.file) or ".", deep=False)
+        beside = files_in(folder_of(process.file) or ".", deep=False)
         for file in (*beside, *(each for folder in self._search.folders for each in files_in(folder, deep=True))):
             if file.lower().endswith((".wsdl", ".xsd")) and identity(file, through_links=True) not in self._roots:
                 try:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from bpelc.compiler.checks.control_dependencies import ControlGraph
 from bpelc.compiler.checks.declarations import with_declarations
 from bpelc.compiler.diagnostics import CompileError, Diagnostic, Log
+from bpelc.compiler.platforms.job_files import read_deployment
 from bpelc.compiler.platforms.oracle import OracleReader
-from bpelc.compiler.reading.deployment import read_deployment
 from bpelc.compiler.reading.files.limits import allow_deep_nesting
 from bpelc.compiler.reading.files.search_path import SearchPath
 from bpelc.compiler.reading.imports import read_imports

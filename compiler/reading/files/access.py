@@ -1,69 +1,68 @@
-"""All file system access of the readers, to files on disk and to members of zip and jar archives.
+"""The readers' access to single files: on disk, in pipes and in archives.
 
-The path of a member is that of its archive followed by its own, as in `a.zip/b.bpel`. Nothing is unpacked to disk.
+The path of a member is that of its archive followed by its own, as in `a.zip/b.jar/c.bpel`.
 """
 
 import errno
 import os
-import unicodedata
-import zipfile
-import zlib
+import re
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
-from typing import IO
+from typing import NamedTuple
 
 from bpelc.compiler.diagnostics import Position, fatal
 
-from . import limits
+from . import disk, limits
+from .archives import SIGNATURE_LENGTH, Archive, archive_format, folded, open_archive
 from .file_snapshot import recorded
 
-ARCHIVES = (".zip", ".jar")
-_FIRST_READ = 1 << 16
-_ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError)
+_FILE_DESCRIPTOR = re.compile(r"/dev/stdin|/(dev|proc/\w+)/fd/\d+")
 
 
-def _in_archive(path: str) -> tuple[Path, str] | None:
-    """Splits a path into an archive and the path inside it, or returns None if it is not in an archive."""
-    if not any(suffix in path.lower() for suffix in ARCHIVES):
-        return None
-    whole = Path(os.path.normpath(path))
-    archive = next(
-        (each for each in (whole, *whole.parents) if each.suffix.lower() in ARCHIVES and os.path.isfile(each)), None
-    )
-    return (archive, "/".join(whole.relative_to(archive).parts)) if archive else None
+class InArchive(NamedTuple):
+    """A path inside an archive, which need not exist. The empty `name` stands for the archive itself."""
+
+    archive: Archive
+    name: str
 
 
-def _members(archive: Path) -> dict[str, str]:
-    status = archive.stat()
-    return _listing(archive, (os.getcwd(), status.st_mtime_ns, status.st_size))
-
-
-@lru_cache(maxsize=8)
-def _listing(archive: Path, _version: object) -> dict[str, str]:
-    """Maps the path of each member to its name in the archive, where some Windows programs write backslashes.
-
-    `_version` is only part of the cache key, so that a changed archive is listed again.
-    """
-    at = Position(str(archive))
+def format_on_disk(path: str) -> str | None:
+    """Returns the format of a file on disk that is an archive, or None."""
     try:
-        with zipfile.ZipFile(archive) as opened:
-            names = {name.replace("\\", "/").removeprefix("./"): name for name in opened.namelist()}
-    except (OSError, *_ARCHIVE_ERRORS) as error:
-        raise fatal("unreadable", f"cannot read the archive: {error}", at) from error
-    if len(names) > limits.ARCHIVE_MEMBERS:
-        raise fatal("too-large", f"the archive has more than {limits.ARCHIVE_MEMBERS:,} members", at)
-    files = {path: name for path, name in names.items() if path[-1:] not in "/" and not path.startswith("__MACOSX/")}
-    for path in files:
-        if path.startswith("/") or path[1:2] == ":" or ".." in path.split("/"):
-            raise fatal("unreadable", f"the member '{path}' has a path that leads out of the archive", at)
-    return files
+        return archive_format(path, disk.read_start(path, SIGNATURE_LENGTH))
+    except OSError:
+        return archive_format(path, b"")
 
 
-def _read_limited(file: IO[bytes], path: str) -> bytes:
-    """Reads a whole file, and refuses one that is larger than the limit."""
-    data = file.read(_FIRST_READ)  # `read(n)` allocates n bytes, so try a small one first.
-    data += file.read(limits.FILE_SIZE + 1 - len(data)) if len(data) == _FIRST_READ else b""
+def _zip_on_disk(path: str) -> Archive | None:
+    if os.path.isdir(path) or format_on_disk(path) != "zip":
+        return None
+    if disk.is_pipe(path):
+        return open_archive(path, None, _whole(disk.read_start(path, limits.FILE_SIZE + 1), path))
+    status = os.stat(path)
+    return open_archive(path, (os.getcwd(), status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+def in_archive(path: str, enter: bool = False) -> InArchive | None:
+    """Returns the innermost archive that holds the path, or None. With `enter`, that may be the path itself."""
+    start, steps = os.path.normpath(path), list[str]()
+    while not os.path.exists(start):
+        start, step = os.path.split(start)
+        if not step:
+            return None
+        steps.insert(0, step)
+    archive = _zip_on_disk(start) if steps or enter else None
+    if archive is None:
+        return None
+    name = ""
+    for number, step in enumerate(steps, 1):
+        name = f"{name}/{step}" if name else step
+        if (enter or number < len(steps)) and name in archive.members and archive.format_of(name) == "zip":
+            archive, name = archive.inner(name), ""
+    return InArchive(archive, name)
+
+
+def _whole(data: bytes, path: str) -> bytes:
     if len(data) > limits.FILE_SIZE:
         raise fatal("too-large", f"the file is larger than {limits.FILE_SIZE >> 20} MB", Position(path))
     return data
@@ -71,18 +70,34 @@ def _read_limited(file: IO[bytes], path: str) -> bytes:
 
 @recorded
 def read_bytes(path: str) -> bytes:
+    """Returns the content of a file. One that is larger than the limit, or is an archive, is refused."""
     try:
-        if (inside := _in_archive(path)) is None:
-            with open(path, "rb") as file:
-                return _read_limited(file, path)
-        if inside[1] not in _members(inside[0]):
+        if (inside := in_archive(path)) is None:
+            data = disk.read_start(path, limits.FILE_SIZE + 1)
+        elif inside.name in inside.archive.members:
+            data = inside.archive.read(inside.name, limits.FILE_SIZE + 1)
+        else:
             raise OSError(errno.ENOENT, os.strerror(errno.ENOENT))
-        with zipfile.ZipFile(inside[0]) as archive, archive.open(_members(inside[0])[inside[1]]) as member:
-            return _read_limited(member, path)
-    except (OSError, *_ARCHIVE_ERRORS) as error:
-        raise fatal(
-            "unreadable", f"cannot read the file: {getattr(error, 'strerror', error)}", Position(path)
-        ) from error
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise fatal("unreadable", f"cannot read the file: {reason}", Position(path)) from error
+    if kind := archive_format("", data):
+        raise fatal("unreadable", f"this is a {kind} archive; unpack it, and name what it holds", Position(path))
+    return _whole(data, path)
+
+
+@recorded
+def start_reading(path: str) -> None:
+    """Marks the start of a job that names this path. If it is a pipe, the job gets what is in the pipe now."""
+    disk.forget_pipe(path)
+
+
+@recorded
+def folder_of(file: str) -> str:
+    """Returns the folder that the paths in a file are relative to. For a pipe without a name, it is the current one."""
+    if _FILE_DESCRIPTOR.fullmatch(file):
+        return "" if disk.is_pipe(file) else os.path.dirname(os.path.realpath(file))
+    return os.path.dirname(file)
 
 
 @recorded
@@ -91,58 +106,53 @@ def find_file(folder: str, path: str) -> str | None:
 
     If the folder is in an archive, a path that leads out of the archive finds nothing.
     """
-    whole, archive = os.path.normpath(os.path.join(folder, path)), _in_archive(folder or ".")
-    inside = _in_archive(whole)
-    if archive and (inside is None or inside[0] != archive[0]):
+    whole, start = os.path.normpath(os.path.join(folder, path)), in_archive(folder or ".", enter=True)
+    inside = in_archive(whole)
+    if start and (inside is None or inside.archive.outermost.path != start.archive.outermost.path):
         return None
-    if is_file(whole):
-        return whole
     if inside:
-        alike = (each for each in _members(inside[0]) if _folded(each) == _folded(inside[1]))
-        return next((os.path.normpath(inside[0] / each) for each in alike), None)
+        name = inside.archive.find(inside.name)
+        return inside.archive.path_of(name) if name else None
+    found = _find_on_disk(whole)
+    if found is None and ".." in path:  # In a linked folder, `..` may also mean the parent of the link's target.
+        return _find_on_disk(os.path.normpath(os.path.join(os.path.realpath(folder), path)))
+    return found
+
+
+def _find_on_disk(path: str) -> str | None:
+    if os.path.isfile(path):
+        return path
     found = ""
-    for step in Path(whole).parts:
+    for step in Path(path).parts:
         if not os.path.exists(os.path.join(found, step)):
             with suppress(OSError, ValueError):
-                step = next((each for each in sorted(os.listdir(found or ".")) if _folded(each) == _folded(step)), step)
+                step = next((each for each in sorted(os.listdir(found or ".")) if folded(each) == folded(step)), step)
         found = os.path.join(found, step)
     return found if os.path.isfile(found) else None
 
 
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
-
-
 @recorded
 def is_file(path: str) -> bool:
-    inside = _in_archive(path)
-    return inside[1] in _members(inside[0]) if inside else os.path.isfile(path)
+    inside = in_archive(path)
+    return inside.name in inside.archive.members if inside else os.path.isfile(path) or disk.is_pipe(path)
 
 
 @recorded
 def is_folder(path: str) -> bool:
-    inside = _in_archive(path)
-    return not inside[1] if inside else os.path.isdir(path)
+    """Tells whether the path is a folder, a zip archive or a folder in one."""
+    if (inside := in_archive(path, enter=True)) is None:
+        return os.path.isdir(path)
+    return not inside.name or any(name.startswith(f"{inside.name}/") for name in inside.archive.members)
 
 
 @recorded
-def files_in(folder: str, deep: bool) -> list[str]:
-    """Lists the files in a folder or archive, recursively if `deep`. Hidden files and folders are left out."""
-    if inside := _in_archive(folder):
-        prefix = f"{inside[1]}/" if inside[1] else ""
-        names = [name[len(prefix) :] for name in _members(inside[0]) if name.startswith(prefix)]
-    else:
-        found = Path(folder).rglob("*") if deep else Path(folder).glob("*")
-        names = [each.relative_to(folder).as_posix() for each in found if each.is_file()]
-    shown = (
-        name for name in names if (deep or "/" not in name) and not any(part[:1] == "." for part in name.split("/"))
-    )
-    return [os.path.normpath(os.path.join(folder, name)) for name in sorted(shown)]
+def is_link(path: str) -> bool:
+    return os.path.islink(path)
 
 
 @recorded
 def exists(path: str) -> bool:
-    return os.path.exists(path)
+    return os.path.exists(path) or is_file(path) or is_folder(path)
 
 
 @recorded

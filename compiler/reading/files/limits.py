@@ -7,6 +7,9 @@ NESTING = 1000  # Levels of XML.
 ENTITY_GROWTH = 1 << 20  # Characters that entities may add to a file.
 IMPORT_DEPTH = 100
 ARCHIVE_MEMBERS = 50_000
+ARCHIVE_DEPTH = 5  # Levels of archives inside archives, counting the outermost.
+INNER_ARCHIVES = 1000  # Archives inside one archive, at all levels.
+INNER_ARCHIVE_SIZE = 512 << 20  # Their sizes added up, in bytes.
 EXPRESSION_NESTING = 400  # Levels of an XPath expression. A deeper one is an unknown value.
 SUBPROCESS_CALLS = 2000  # Each call is a copy of the subprocess.
 # The stages recurse over the nesting of the source. Python-to-Python calls use no C stack.

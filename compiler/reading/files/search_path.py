@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from urllib.parse import unquote
 
-from .access import find_file
+from .access import find_file, folder_of
 
 _ADDRESS = re.compile(r"[A-Za-z][\w+.-]*:/*")
 
@@ -28,7 +28,7 @@ class SearchPath:
     def locate(self, importer: str, location: str) -> str | None:
         """Returns the file for a location that is written in the file `importer`, or None."""
         spellings = dict.fromkeys((location.replace("\\", "/"), unquote(location).replace("\\", "/")))
-        candidates = (each for spelling in spellings for each in self._candidates(os.path.dirname(importer), spelling))
+        candidates = (each for spelling in spellings for each in self._candidates(folder_of(importer), spelling))
         return next(filter(None, (find_file(folder, path) for folder, path in candidates)), None)
 
     def _candidates(self, beside: str, location: str) -> Iterator[tuple[str, str]]:

@@ -174,3 +174,12 @@ def test_every_public_composition_with_a_descriptor_is_wired_or_says_why_not(cor
         model = bpelc.load(*(corpus / "wild" / file for file in composition["descriptors"]))
         assert model.wires or {"open-link", "assigned-endpoint"} & {each.code for each in model.diagnostics}
         assert bpelc.verify(model, checks=["requests-answered"])["requests-answered"].verdict != "unknown"
+
+
+def test_a_link_that_is_assigned_an_endpoint_needs_no_choice_among_providers(folder):
+    assign = '<assign><copy><from><literal><x:address/></literal></from><to partnerLink="peer"/></copy></assign>'
+    (folder / "left.bpel").write_text(
+        source(assign + CALLS, name="Left", links=CLIENT_LINK + between("peer", "left", "right"))
+    )
+    model = bpelc.load(folder)
+    assert (model.wires, [each.code for each in model.diagnostics]) == ((), ["assigned-endpoint"])
