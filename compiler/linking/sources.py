@@ -69,7 +69,7 @@ def _read(files: Sequence[str], import_path: Sequence[str], log: Log) -> Sources
         graph.check_peer_order(process)
         log.stop_on_error()
         processes.append(ProcessIndex(process, graph, _unique(process.name, taken)))
-    nets = [replace(net, name=_unique(net.name, taken)) for file in deployment.nets for net in read_nets(file)]
+    nets = [replace(net, name=_unique(net.name, taken)) for file in deployment.nets for net in read_nets(file, log)]
     wiring = find_wiring(processes, log, *declared_wires(deployment, processes, log))
     log.stop_on_error()
     return Sources(processes, nets, wiring, deployment.project, log)

@@ -1,7 +1,8 @@
 """Lowers open workflow nets, composed by their interface places (Missaoui, Sbaï and Barkaoui, section 3.1).
 
-A place becomes a bounded counter. An input place and an output place of different nets are fused if they have the same
-name. The environment fills an input place that no net fills, and empties an output place that no net empties.
+A place becomes a counter, up to its capacity or else a bound. An input place and an output place of different nets are
+fused if they have the same name. The environment fills an input place that no net fills, and empties an output place
+that no net empties.
 """
 
 from collections.abc import Sequence
@@ -9,7 +10,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import NoReturn
 
 from bpelc.compiler.diagnostics import Position, fatal
-from bpelc.compiler.ir.expressions import ZERO, Expr, Variable, and_, const, le, lt, named, not_, plus
+from bpelc.compiler.ir.expressions import FALSE, ZERO, Expr, Variable, and_, const, le, lt, named, not_, or_, plus
 from bpelc.compiler.ir.network import (
     Activity,
     Bound,
@@ -24,6 +25,7 @@ from bpelc.compiler.ir.network import (
     Violation,
 )
 from bpelc.compiler.reading.pnml import NetTransition, OpenNet, Place
+from bpelc.compiler.records import grouped
 from bpelc.compiler.syntax.quantities import Quantities
 
 from .builder import Builder
@@ -31,14 +33,18 @@ from .properties.atoms import Vocabulary
 from .quantities import costs_of
 
 
+def _taken_and_given(net: OpenNet) -> tuple[set[Place], set[Place]]:
+    taken = {place for transition in net.transitions for place in transition.takes}
+    return taken, {place for transition in net.transitions for place in transition.gives}
+
+
 def _sources(net: OpenNet) -> list[Place]:
-    given = {place for transition in net.transitions for place in transition.gives}
+    _, given = _taken_and_given(net)
     return [p for p in net.places if p.role == "input" or (p not in given and not p.tokens and p.role is None)]
 
 
 def _sinks(net: OpenNet) -> list[Place]:
-    taken = {place for transition in net.transitions for place in transition.takes}
-    given = {place for transition in net.transitions for place in transition.gives}
+    taken, given = _taken_and_given(net)
     ends = (p for p in net.places if p.role == "output" or (p in given and p not in taken and p.role is None))
     return [place for place in ends if place not in (net.final or ())]
 
@@ -69,7 +75,12 @@ class NetComposition:
         weights = (n for net in nets for t in net.transitions for n in (*t.takes.values(), *t.gives.values()))
         self._high = max(most_tokens, *weights, *(place.tokens for net in nets for place in net.places), 1)
         self._interface = interface_places(nets)
-        self._shared = {name: self._counter(name, name, 0) for name in self._interface}
+        ends = grouped((place for net in nets for place in (*_sources(net), *_sinks(net))), lambda place: place.name)
+        self._limited: set[Variable] = set()  # The counters whose largest value is a capacity, and not a bound.
+        self._shared = {
+            name: self._counter(name, name, sum(place.tokens for place in ends[name]), ends[name])
+            for name in self._interface
+        }
         self._final: dict[Variable, int] = {}
         self.counters: dict[Place, Variable] = {}
         self.ended: dict[str, Expr] = {}
@@ -78,9 +89,16 @@ class NetComposition:
             self._lower(net)
         self._builder.costs = costs_of(quantities, self._builder.activities)
 
-    def _counter(self, name: str, component: str, tokens: int) -> Variable:
+    def _counter(self, name: str, component: str, tokens: int, places: list[Place]) -> Variable:
+        """Adds the counter of one place, or of fused places, of which the smallest capacity holds."""
         about = name if name == component else f"{component}.{name}"
-        self._builder.variables.append(Variable(f"tokens {about}", component, const(tokens), self._high, about=about))
+        capacity = min(filter(None, (place.capacity for place in places)), default=None)
+        if capacity and tokens > capacity:
+            raise fatal("bad-net", f"{about} starts with more tokens than its capacity", places[0].position)
+        high = capacity or max(self._high, tokens)
+        self._builder.variables.append(Variable(f"tokens {about}", component, const(tokens), high, about=about))
+        if capacity:
+            self._limited.add(self._builder.variables[-1])
         self._builder.token_places[self._builder.variables[-1]] = TokenPlace(about, shared=name == component)
         return self._builder.variables[-1]
 
@@ -95,15 +113,21 @@ class NetComposition:
         interface = [*_sources(net), *_sinks(net)]
         inputs, outputs = ([p for p in each if p.name not in self._shared] for each in (_sources(net), _sinks(net)))
         marked = {place: place.tokens for place in net.places if place.tokens}
-        initial = marked or self._only(net, [p for p in inputs if not p.role], "initial", "give it an <initialMarking>")
+        taken, given = _taken_and_given(net)
+        inputs += [p for p in net.places if p.role == "internal" and p in taken and p not in given]
+        outputs += [p for p in net.places if p.role == "internal" and p in given and p not in taken]
+        inputs, outputs = ([p for p in each if p.role in (None, "internal")] for each in (inputs, outputs))
+        initial = marked or self._only(net, inputs, "initial", "give it an <initialMarking>")
         remedy = 'add <finalmarkings>, or type="output" to the interface places, or name the nets that take from them'
-        final = net.final or self._only(net, [p for p in outputs if not p.role], "final", remedy)
+        final = net.final or self._only(net, outputs, "final", remedy)
         for place in net.places:
             if place in interface and place.name in self._shared:
                 self.counters[place] = self._shared[place.name]
             elif place not in interface or place in initial or place in final:
-                self.counters[place] = self._counter(place.name, net.name, initial.get(place, 0))
-                self.places[net.name, place.name] = lt(ZERO, self.counters[place])
+                self.counters[place] = self._counter(place.name, net.name, initial.get(place, 0), [place])
+                # Places may share a name, and a property then speaks of any of them.
+                marked_before = self.places.get((net.name, place.name), FALSE)
+                self.places[net.name, place.name] = or_(marked_before, lt(ZERO, self.counters[place]))
         self._final |= {self.counters[place]: tokens for place, tokens in final.items()}
         self.ended[net.name] = and_(*(le(const(tokens), self.counters[place]) for place, tokens in final.items()))
         running = self._builder.thread("net", net.name)
@@ -122,8 +146,15 @@ class NetComposition:
             for arcs in (transition.takes, transition.gives)
         )
         change = {counter: gives.get(counter, 0) - takes.get(counter, 0) for counter in (*takes, *gives)}
-        enabled = and_(*(le(const(tokens), counter) for counter, tokens in takes.items()))
-        room = and_(*(le(counter, const(self._high - more)) for counter, more in change.items() if more > 0))
+        fits = {each: le(each, const((each.high or 0) - more)) for each, more in change.items() if more > 0}
+        # The environment serves its places at once, so their capacity only stops an arc that is heavier than it.
+        served = ((p, n) for p, n in (*transition.takes.items(), *transition.gives.items()) if p not in self.counters)
+        enabled = and_(
+            *(le(const(tokens), counter) for counter, tokens in takes.items()),
+            *(fit for counter, fit in fits.items() if counter in self._limited),
+            *(FALSE for place, tokens in served if place.capacity and tokens > place.capacity),
+        )
+        room = and_(*(fit for counter, fit in fits.items() if counter not in self._limited))
         arcs: dict[EventKind, dict[Place, int]] = {"receives": transition.takes, "sends": transition.gives}
         events = [
             Event(

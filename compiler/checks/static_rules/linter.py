@@ -37,7 +37,7 @@ def lint_file(file: str, import_path: Sequence[str]) -> list[Diagnostic]:
         for each in deployment.processes:
             found += _lint_process(each, deployment.search)
         for each in deployment.nets:
-            read_nets(each)
+            read_nets(each, log)
     except CompileError as error:
         found += error.diagnostics
     return list(dict.fromkeys((*log.diagnostics, *found)))
