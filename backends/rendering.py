@@ -8,7 +8,7 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 import bpelc.templates as templates
-from bpelc.compiler.cache_folder import cache_folder
+from bpelc.compiler.cache_folder import read_entry, write_entry
 from bpelc.compiler.ir.expressions import Const, Location, Named, Thread, Variable
 from bpelc.compiler.ir.network import Network
 
@@ -22,12 +22,22 @@ _SPELT = {"<=": " le ", ">=": " ge ", "==": " eq ", "!=": " ne ", "<": " lt ", "
 
 @cache
 def _environment() -> "Environment":
-    from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
+    from jinja2 import BytecodeCache, Environment, FileSystemLoader, StrictUndefined, __version__
+    from jinja2.bccache import Bucket
 
-    folder = cache_folder()
+    class Cache(BytecodeCache):
+        """Jinja's own cache on disk raises an error if the disk is full or an entry is damaged."""
+
+        def load_bytecode(self, bucket: Bucket) -> None:
+            if saved := read_entry(bucket.key, __version__):
+                bucket.bytecode_from_string(saved)  # This checks the template's source and Python's version.
+
+        def dump_bytecode(self, bucket: Bucket) -> None:
+            write_entry(bucket.key, __version__, bucket.bytecode_to_string())
+
     return Environment(
         loader=FileSystemLoader(templates.__path__),
-        bytecode_cache=FileSystemBytecodeCache(folder) if folder else None,
+        bytecode_cache=Cache(),
         auto_reload=False,
         undefined=StrictUndefined,
         trim_blocks=True,
