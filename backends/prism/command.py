@@ -40,7 +40,10 @@ class Prism:
         return f"{version} at {self._runner.find('prism')}"
 
     def check(self, workspace: Workspace, mode: Mode, limits: Limits) -> Answers:
-        room = ["-javamaxmem", f"{max(limits.memory >> 20, 16)}m", "-javastack", "64m"]
+        # The symbolic engine keeps its decision diagrams in CUDD, outside Java's heap. The others leave CUDD empty.
+        half = max(limits.memory >> 21, 16)
+        heap = half if mode == "approximate" else max(limits.memory >> 20, 16)
+        room = ["-javamaxmem", f"{heap}m", "-cuddmaxmem", f"{half}m", "-javastack", "64m"]
         output = workspace.run(["prism", MODEL, PROPERTIES, *_FLAGS[mode], *room], limits.seconds_left)[1]
         return read_answers(output, exact=mode == "exact")
 

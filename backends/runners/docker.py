@@ -11,7 +11,7 @@ import re
 import tarfile
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -93,7 +93,7 @@ class _Container:
             output = api.exec_start(process)
             while (state := api.exec_inspect(process))["Running"]:  # Its output can end a moment before it does.
                 time.sleep(0.01)
-            return state["ExitCode"], output
+            return int(state["ExitCode"]), output
 
     def run(self, command: Sequence[str], folder: str, seconds: float) -> tuple[int, bytes]:
         """Runs a command under `timeout`, which kills it and its children but keeps the container for the next."""
@@ -146,10 +146,11 @@ class _Folder(Workspace):
         status, content = self._container.call(["sh", "-c", 'cat -- "$0" && rm -- "$0"', name], self._path)
         return content if status == 0 else b""
 
-    def _execute(self, command: Sequence[str], seconds: float) -> tuple[int, bytes]:
+    def _execute(self, command: Sequence[str], seconds: float, variables: Mapping[str, str]) -> tuple[int, bytes]:
         ends = time.monotonic() + seconds
         self._send()
-        return self._container.run(command, self._path, max(ends - time.monotonic(), 0))
+        settings = ["env", *(f"{name}={value}" for name, value in variables.items())] if variables else []
+        return self._container.run([*settings, *command], self._path, max(ends - time.monotonic(), 0))
 
 
 class DockerRunner:

@@ -71,7 +71,7 @@ def build_image(tool: Tool, base: str | None, given: Path | None, log: Callable[
                 forcerm=True,
                 decode=True,
             )
-            steps = 0
+            steps, finished = 0, False
             for event in events:
                 if "error" in event:
                     advice = (
@@ -79,5 +79,8 @@ def build_image(tool: Tool, base: str | None, given: Path | None, log: Callable[
                     )
                     raise CheckerError(f"the image {image} could not be built ({event['error'][-200:]}); {advice}")
                 steps += event.get("stream", "").startswith("Step ")
+                finished |= event.get("stream", "").startswith("Successfully built")
                 log(event.get("stream", ""))
+            if not finished:
+                raise CheckerError(f"the Docker daemon stopped before the image {image} was built; see its log")
     return image

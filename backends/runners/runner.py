@@ -2,11 +2,12 @@
 
 import shlex
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Protocol
 
+from bpelc.backends.encoding import encode_document
 from bpelc.backends.engine import OUT_OF_TIME, CheckerError, Limits
 
 ENVIRONMENT = {"LC_ALL": "C.UTF-8"}  # Messages in English, and file names in any script.
@@ -30,15 +31,15 @@ class Workspace(ABC):
         """Deletes a file and returns its content, which is empty if there is no such file."""
 
     @abstractmethod
-    def _execute(self, command: Sequence[str], seconds: float) -> tuple[int, bytes]: ...
+    def _execute(self, command: Sequence[str], seconds: float, variables: Mapping[str, str]) -> tuple[int, bytes]: ...
 
     def _save(self, name: str, text: str) -> None:
         if self._keep:
             self._keep.mkdir(parents=True, exist_ok=True)
-            (self._keep / name).write_text(text, encoding="utf-8")
+            (self._keep / name).write_bytes(encode_document(text))
 
     def write(self, name: str, text: str) -> None:
-        self._put(name, text.encode())
+        self._put(name, encode_document(text))
         self._save(name, text)
 
     def take(self, name: str, keep_as: str) -> str:
@@ -47,14 +48,21 @@ class Workspace(ABC):
         self._save(keep_as, text)
         return text
 
-    def run(self, command: Sequence[str], seconds: float) -> tuple[int, str]:
-        """Runs a command in the folder. Returns its exit status, and its standard output and error together."""
+    def run(
+        self, command: Sequence[str], seconds: float, variables: Mapping[str, str] | None = None
+    ) -> tuple[int, str]:
+        """Runs a command in the folder. Returns its exit status, and its standard output and error together.
+
+        `variables`: environment variables to set for this command.
+        """
+        variables = variables or {}
         if seconds <= 0:
             raise CheckerError(OUT_OF_TIME)
         log = f"output-{len(self._commands) + 1}.txt"
-        self._commands.append(f"{shlex.join(command)}  # {log}")
+        settings = "".join(f"{name}={shlex.quote(value)} " for name, value in variables.items())
+        self._commands.append(f"{settings}{shlex.join(command)}  # {log}")
         self._save("commands.sh", "\n".join([*self._heading, 'cd "$(dirname "$0")" || exit', *self._commands, ""]))
-        status, output = self._execute(command, seconds)
+        status, output = self._execute(command, seconds, variables)
         text = output.decode(errors="replace")
         self._save(log, text)
         return status, text

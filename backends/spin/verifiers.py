@@ -112,11 +112,11 @@ class Verifier:
         `watching`: the number of the check to assert, from `Promela.claims`.
         `share`: the fraction of the remaining time that a run may take.
         """
-        environment = () if watching is None else ("/usr/bin/env", f"WATCH={watching}")
+        environment = {} if watching is None else {"WATCH": str(watching)}
         for _ in range(_MOST_TRIES):
             build = self._build()
-            command = (*environment, "./pan", "-n", f"-w{build.table}", f"-m{self._depth}", *flags)
-            report = read_report(self._workspace.run(command, self._limits.seconds_left * share)[1])
+            command = ("./pan", "-n", f"-w{build.table}", f"-m{self._depth}", *flags)
+            report = read_report(self._workspace.run(command, self._limits.seconds_left * share, environment)[1])
             if report.cut_short == "vector":
                 self._wanted = replace(build, vector=4 * build.vector)
             elif report.cut_short == "depth" and not report.errors:

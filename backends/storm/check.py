@@ -6,7 +6,6 @@ It prints the number of states and an answer for each property. The last two fil
 format of PRISM's export.
 """
 
-import resource
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -17,9 +16,12 @@ import stormpy
 
 def limit_memory(size: int) -> None:
     """Limits the address space to `size` bytes more than the loaded libraries take."""
-    with suppress(OSError, ValueError):
-        used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-        resource.setrlimit(resource.RLIMIT_AS, (used + size, used + size))
+    if sys.platform == "linux":
+        import resource
+
+        with suppress(OSError, ValueError):
+            used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+            resource.setrlimit(resource.RLIMIT_AS, (used + size, used + size))
 
 
 def export(model: Any, transitions: str, labels: str) -> None:

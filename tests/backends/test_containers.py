@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from processes import EXAMPLES, command, flow, source, write
+from processes import EXAMPLES, command, flow, source, wait_until, write
 
 import bpelc
 from bpelc.backends.engine import OUT_OF_TIME, CheckerError, Limits
@@ -53,14 +53,6 @@ def containers(api, owner):
 
 def started(*arguments):
     return subprocess.Popen([sys.executable, "-m", "bpelc", *map(str, arguments)], stdout=subprocess.PIPE, text=True)
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
-    return found
 
 
 def assert_same_results(file, engine):

@@ -7,10 +7,9 @@ import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import pytest
-from processes import EXAMPLES, entangled, flow, load, pair, scope, source, verify, violated, write
+from processes import EXAMPLES, entangled, flow, load, pair, scope, source, verify, violated, working_in, write
 
 import bpelc
 from bpelc.backends.spin import promela, verifiers
@@ -205,16 +204,6 @@ def test_gcc_serves_where_tcc_is_missing(tmp_path, monkeypatch):
     model = bpelc.load(FORGETFUL)
     monkeypatch.setenv("PATH", str(tmp_path))
     assert violated(bpelc.verify(model, engine="spin")) == {"requests-answered", "no-uncaught-fault"}
-
-
-def working_in(folder):
-    def place(process):
-        try:
-            return os.readlink(process / "cwd")
-        except OSError:
-            return ""
-
-    return [process for process in Path("/proc").glob("[0-9]*") if place(process).startswith(str(folder))]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="looks for processes in /proc")

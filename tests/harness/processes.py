@@ -8,6 +8,7 @@ import json
 import re
 import subprocess
 import sys
+import time
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -161,6 +162,26 @@ def command(*arguments, **details):
     assert "Traceback" not in done.stderr
     assert "job-failed" not in done.stdout + done.stderr
     return done
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return found
+
+
+def working_in(folder):
+    """The running programs whose working directory is in the folder."""
+
+    def place(process):
+        try:
+            return str((process / "cwd").readlink())
+        except OSError:
+            return ""
+
+    return [process for process in Path("/proc").glob("[0-9]*") if place(process).startswith(str(folder))]
 
 
 def scope(body, *, name="", catch=None, undo=None, stop=None, events=None, more="", declare=""):
