@@ -5,9 +5,11 @@ import pickle
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from itertools import islice
+from tempfile import TemporaryFile
 from typing import Any
 
 from bpelc.results import Job
@@ -17,6 +19,8 @@ from .job_spec import JobSpec
 from .processes import Failure
 
 _CONNECT_TIMEOUT = 10  # Seconds.
+_POLL_INTERVAL = 0.2  # Seconds.
+_CLEAN_UP_TIME = 30  # Seconds for a cancelled job to stop its checker, before it is killed.
 _AHEAD = 8  # Jobs for each thread of the cluster.
 
 
@@ -24,13 +28,44 @@ def _work(spec: bytes, wanted: str) -> Job | Failure:
     """Runs a job in a child process, since a worker's thread can be neither stopped nor limited in memory."""
     if version() != wanted:
         return Failure(f"a worker has bpelc {version()}, not {wanted}")
-    done = subprocess.run([sys.executable, "-m", "bpelc.batch.worker"], input=spec, capture_output=True)
-    if done.returncode > 0:
-        return Failure(
-            f"a worker could not run it: {done.stderr.decode(errors='replace').strip().rpartition(chr(10))[2]}"
-        )
-    answer: Job | Failure = Failure.by(done.returncode) if done.returncode else pickle.loads(done.stdout)
-    return answer
+    with TemporaryFile() as output, TemporaryFile() as errors:
+        command = [sys.executable, "-m", "bpelc.batch.worker"]
+        child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=output, stderr=errors)
+        try:
+            _supervise(child, spec)
+        finally:
+            child.kill()
+        if child.wait() < 0:
+            return Failure.by(child.returncode)
+        if child.returncode:
+            errors.seek(0)
+            last = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            return Failure(f"a worker could not run it: {last}")
+        output.seek(0)
+        answer: Job | Failure = pickle.load(output)
+        return answer
+
+
+def _supervise(child: "subprocess.Popen[bytes]", spec: bytes) -> None:
+    """Sends the job, and waits until it ends or is cancelled. Closing the child's input then tells it to stop."""
+    assert child.stdin
+    with suppress(BrokenPipeError), child.stdin:
+        child.stdin.write(spec)
+        child.stdin.flush()
+        while child.poll() is None and not _is_cancelled():
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(_POLL_INTERVAL)
+    with suppress(subprocess.TimeoutExpired):
+        child.wait(_CLEAN_UP_TIME)
+
+
+def _is_cancelled() -> bool:
+    """Tells whether no client wants the running task any more. Dask only marks such a task, and lets it run on."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    return task is None or task.state == "cancelled"
 
 
 def _connected(address: str) -> Any:
@@ -52,7 +87,7 @@ def _connected(address: str) -> Any:
     return client
 
 
-def run_on_cluster(specs: Sequence[JobSpec], address: str) -> Iterator[Job | Failure]:
+def run_on_cluster(specs: Sequence[JobSpec], address: str) -> Generator[Job | Failure, None, None]:
     """Yields the outcomes in order. Dask gives the jobs of a worker that dies to another."""
     with _connected(address) as client:
         own = version()

@@ -1,6 +1,7 @@
 """Runs many jobs, in child processes or on a Dask cluster. A job that goes wrong never stops the others."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from importlib import import_module
 
 from bpelc.backends.rendering import load_template
@@ -25,10 +26,12 @@ def run_jobs(specs: Sequence[JobSpec], at_a_time: int, scheduler: str | None) ->
         if specs[at_a_time:]:
             _warm_up()
         outcomes = run_in_processes((each.run for each in specs), at_a_time)
-    for outcome, spec in zip(outcomes, specs, strict=True):
-        if isinstance(outcome, Failure):
-            outcome = Job(spec.files, (Diagnostic("job-failed", "error", outcome.reason, Position(spec.files[0])),))
-        yield outcome
+    with closing(outcomes):
+        for outcome, spec in zip(outcomes, specs, strict=True):
+            if isinstance(outcome, Failure):
+                error = Diagnostic("job-failed", "error", outcome.reason, Position(spec.files[0]))
+                outcome = Job(spec.files, (error,))
+            yield outcome
 
 
 def _warm_up() -> None:

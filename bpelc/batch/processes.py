@@ -1,12 +1,16 @@
 """Runs functions in parallel, each in a forked process, which frees its memory and can crash without harm."""
 
+import _thread
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterable, Iterator
+import threading
+import traceback
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from bpelc.backends.encoding import escape_lines
 from bpelc.compiler.diagnostics import CompileError
 
 if TYPE_CHECKING:
@@ -14,7 +18,7 @@ if TYPE_CHECKING:
     from multiprocessing.process import BaseProcess
 
 T = TypeVar("T")
-CAN_FORK = hasattr(os, "fork")
+CAN_FORK = sys.platform != "win32"
 _MOST_AHEAD = 500  # Results that wait for a slow one before them.
 
 
@@ -33,8 +37,10 @@ class Failure:
 
 def parallel_capacity(memory: int) -> int:
     """How many searches of this size the machine can run at a time."""
+    if sys.platform == "win32":  # Without fork, the searches run one by one.
+        return 1
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else memory
+    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     return max(1, min(cores, total // max(memory, 1)))
 
 
@@ -42,6 +48,14 @@ def stop_once(_signal: int, _frame: object) -> None:
     """Handles SIGTERM like Ctrl-C, and ignores further ones, which would interrupt the cleaning up."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     raise KeyboardInterrupt
+
+
+def terminate_main_thread() -> None:
+    """Has the main thread run its handler of SIGTERM, even if it is waiting for a checker."""
+    if sys.platform == "win32":
+        _thread.interrupt_main(signal.SIGTERM)
+    else:
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
 
 
 def _child(work: Callable[[], object], answer: "Connection") -> None:
@@ -53,6 +67,9 @@ def _child(work: Callable[[], object], answer: "Connection") -> None:
         answer.send((None, error))
     except KeyboardInterrupt:
         pass
+    except Exception:
+        os.write(2, escape_lines(traceback.format_exc()).encode(errors="backslashreplace"))
+        os._exit(1)
     os._exit(0)  # A plain end would flush the streams, whose lock a thread of the parent may have held at the fork.
 
 
@@ -66,9 +83,9 @@ def _outcome(pipe: "Connection", process: "BaseProcess") -> Any:
     return outcome or (Failure.by(process.exitcode or 0), None)
 
 
-def run_in_processes(works: Iterable[Callable[[], T]], width: int) -> Iterator[T | Failure]:
+def run_in_processes(works: Iterable[Callable[[], T]], width: int) -> Generator[T | Failure, None, None]:
     """Yields the results in order, running `width` at a time. A child's input or system error is raised here."""
-    if not CAN_FORK:
+    if sys.platform == "win32":
         yield from (work() for work in works)
         return
     from multiprocessing import connection, get_context

@@ -30,10 +30,12 @@ def unwrapped(error: ArgumentError) -> BaseException:
 def time_limit(limits: Limits) -> Iterator[None]:
     """Raises `OutOfTimeError` in the block shortly after the deadline.
 
-    It does nothing where the alarm signal is not ours to use: off the main thread, or if it has a handler.
+    It does nothing where the alarm signal is not ours to use: on Windows, off the main thread, or if it has a handler.
     """
-    usable = hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
-    if not usable or signal.getsignal(signal.SIGALRM) != signal.SIG_DFL:
+    if sys.platform == "win32":
+        yield
+        return
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGALRM) != signal.SIG_DFL:
         yield
         return
     report = sys.unraisablehook

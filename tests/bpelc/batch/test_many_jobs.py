@@ -10,7 +10,7 @@ import time
 from dataclasses import replace
 
 import pytest
-from processes import EXAMPLES, command
+from processes import EXAMPLES, command, flow, source, wait_until, working_in, write
 
 import bpelc
 from bpelc.batch.processes import Failure, run_in_processes
@@ -66,11 +66,14 @@ def test_an_argument_that_is_wrong_is_raised_and_no_failure_of_each_job():
 def cluster(tmp_path):
     """Its workers run in an empty folder, so that relative paths lead them nowhere."""
     (empty := tmp_path / "empty").mkdir()
-    known = tmp_path / "scheduler.json"
+    (scratch := tmp_path / "scratch").mkdir()
+    known, environment = tmp_path / "scheduler.json", {**os.environ, "TMPDIR": str(scratch)}
 
     def start(program, *flags):
         words = [f"distributed.cli.dask_{program}", "--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", known]
-        return subprocess.Popen([sys.executable, "-m", *words, *flags], cwd=empty, stderr=subprocess.DEVNULL)
+        return subprocess.Popen(
+            [sys.executable, "-m", *words, *flags], cwd=empty, env=environment, stderr=subprocess.DEVNULL
+        )
 
     started = [start("scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0")]
     started += (start("worker", "--no-nanny", "--nthreads", "1") for _ in range(2))
@@ -112,6 +115,36 @@ def test_a_cluster_gets_the_files_and_outlives_a_worker(cluster, tmp_path, monke
         "json",
     )
     assert json.loads(done.stdout)["results"][0]["verdict"] == "violated"
+
+
+@pytest.mark.needs("distributed", "spin")
+@pytest.mark.skipif(sys.platform != "linux", reason="looks for processes in /proc")
+def test_a_job_that_nobody_waits_for_stops_with_its_checker(cluster, tmp_path):
+    (client, workers), scratch = cluster, tmp_path / "scratch"
+    huge = write(source(flow(*(f"<sequence>[>ping][>pong][i := {n}]</sequence>" for n in range(24)))))
+    whole = {"engine": "spin", "checks": ["deadlock-free"], "overrides": {"reduce": "none"}}
+    words = [sys.executable, "-m", "bpelc", "verify", huge, "--engine", "spin", "--reduce", "none"]
+
+    def wait_for_checker():
+        wait_until(lambda: list(scratch.glob("bpelc-*/pan")) and working_in(scratch))
+
+    def wait_for_its_end():
+        wait_until(lambda: not (list(scratch.glob("bpelc-*")) or working_in(scratch)), seconds=10)
+
+    jobs = bpelc.verify_each([BUGS[0], huge], scheduler=client.scheduler.address, **whole)
+    next(jobs)
+    wait_for_checker()
+    jobs.close()
+    wait_for_its_end()
+    for stop in (signal.SIGTERM, signal.SIGKILL, "the workers"):
+        with subprocess.Popen([*words, "--scheduler", client.scheduler.address]) as sender:
+            try:
+                wait_for_checker()
+                for each in workers if stop == "the workers" else [sender]:
+                    each.send_signal(signal.SIGKILL if stop == "the workers" else stop)
+                wait_for_its_end()
+            finally:
+                sender.kill()
 
 
 @pytest.mark.needs("distributed")
