@@ -56,6 +56,7 @@ lint: $(INSTALLED)
 	rm -rf build/typed && mkdir -p build/typed/bpelc
 	ln -s $(CURDIR)/bpelc/* $(CURDIR)/compiler $(CURDIR)/backends $(CURDIR)/templates build/typed/bpelc/
 	cd build/typed && $(abspath $(BIN))/mypy --config-file $(CURDIR)/pyproject.toml -p bpelc
+	cd build/typed && $(abspath $(BIN))/mypy --config-file $(CURDIR)/pyproject.toml -p bpelc --platform win32
 	cd build/typed && $(abspath $(BIN))/lint-imports $(CURDIR)/pyproject.toml --no-cache
 
 installs: $(INSTALLED)

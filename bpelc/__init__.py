@@ -1,35 +1,43 @@
 """Compiles WS-BPEL for real model checkers, and reports their verdicts on the BPEL source."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING
-
-from bpelc.compiler.diagnostics import CompileError, Diagnostic
-from bpelc.compiler.options import Bounds, Options
-
-from .api import compile, emit, lint, load, run, verify, verify_each
-from .model import Model
-from .results import Answer, Job, Message, Place, Proof, Result, Size, Step, Sweep
-
-# These are imported on first use, since most runs need none of them.
-_LAZY = {
-    "diagram": ".reports.diagrams",
-    "html": ".reports.page",
-    "junit": ".reports.junit",
-    "sarif": ".reports.sarif",
-    "plot": ".reports.sweep_plot",
+# Each name is imported on first use. The command line needs that to handle Ctrl-C before the slow imports begin.
+_MODULES = {
+    ".api": ("compile", "emit", "lint", "load", "run", "verify", "verify_each"),
+    ".compiler.diagnostics": ("CompileError", "Diagnostic"),
+    ".compiler.options": ("Bounds", "Options"),
+    ".model": ("Model",),
+    ".reports.diagrams": ("diagram",),
+    ".reports.junit": ("junit",),
+    ".reports.page": ("html",),
+    ".reports.sarif": ("sarif",),
+    ".reports.sweep_plot": ("plot",),
+    ".results": ("Answer", "Job", "Message", "Place", "Proof", "Result", "Size", "Step", "Sweep"),
 }
+TYPE_CHECKING = False  # Type checkers know this name, and `typing` is slow to import.
 if TYPE_CHECKING:
+    from bpelc.compiler.diagnostics import CompileError, Diagnostic
+    from bpelc.compiler.options import Bounds, Options
+
+    from .api import compile, emit, lint, load, run, verify, verify_each
+    from .model import Model
     from .reports.diagrams import diagram
     from .reports.junit import junit
     from .reports.page import html
     from .reports.sarif import sarif
     from .reports.sweep_plot import plot
+    from .results import Answer, Job, Message, Place, Proof, Result, Size, Step, Sweep
 else:
 
     def __getattr__(name: str) -> object:
-        if name not in _LAZY:
-            raise AttributeError(f"module 'bpelc' has no attribute '{name}'")
-        return getattr(import_module(_LAZY[name], __name__), name)
+        from importlib import import_module
+
+        for module, names in _MODULES.items():
+            if name in names:
+                return globals().setdefault(name, getattr(import_module(module, __name__), name))
+        raise AttributeError(f"module 'bpelc' has no attribute '{name}'")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
 
 
 __all__ = [

@@ -19,9 +19,10 @@ from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.compiler.diagnostics import Diagnostic, Position, fatal
 from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.linking.sources import read_sources
-from bpelc.compiler.options import Options
+from bpelc.compiler.options import Bounds, Options
 from bpelc.compiler.pipeline import Compilation
 
+from .arguments import checked_count, checked_memory, checked_options, checked_timeout
 from .batch.time_limit import OutOfTimeError, time_limit
 from .gc_pause import gc_paused
 from .model import File, Model, paths_of
@@ -139,9 +140,11 @@ def verify(
     `exhibits`: gives the job the drawings, sources and models that `html` shows.
     `jobs`: how many properties are decided at a time.
 
-    Raises `CompileError` for a property that cannot be understood.
+    Raises `CompileError` for a property that cannot be understood, and `ValueError` for a number out of range.
     """
     check_names(engine, runner)
+    timeout, memory = checked_timeout(timeout), checked_memory(memory)
+    refinements = checked_count("refinements", refinements, 0)
     assumed = tuple(assume)
     compositional = compositional or bool(assumed)
     pctl_option = "--sweep" if sweep is not None else "--compositional" if compositional else None
@@ -194,8 +197,11 @@ def verify_each(
     from .batch.job_runner import run_jobs
     from .batch.job_spec import JobSpec
 
-    if jobs < 1:
-        raise ValueError("jobs must be 1 or more")
+    jobs = checked_count("jobs", jobs, 1)
+    checked_timeout(details.get("timeout", TIMEOUT))
+    checked_memory(details.get("memory", MEMORY))
+    checked_count("refinements", details.get("refinements", REFINEMENTS), 0)
+    checked_options(details.get("options") or Options(bounds=Bounds(**(overrides or {}).get("bounds") or {})))
     if scheduler and keep:
         raise ValueError("a cluster's files cannot be kept")
     signature(verify).bind(None, **details)
@@ -229,10 +235,10 @@ def run(
     sent = [request(sources.processes, sources.wiring, operation, value) for operation, value in requests]
     if not sent:
         raise ValueError("there is no request to send")
-    limits = Limits(time.monotonic() + timeout, memory)
+    limits = Limits.of(checked_timeout(timeout), checked_memory(memory))
     try:
         with time_limit(limits):
-            found = explore(sources, sent, options or model.options, limits)
+            found = explore(sources, sent, checked_options(options or model.options), limits)
     except OutOfTimeError:
         found = Outcomes([], (), OUT_OF_TIME)
     notes = [("incomplete-run", f"there may be more outcomes: {found.cut_short}")] if found.cut_short else []
@@ -248,7 +254,10 @@ def _verify_with(overrides: Mapping[str, Any], details: Mapping[str, Any], model
 def _compilation(model: Model, questions: Questions, options: Options | None, predicates: Iterable[str]) -> Compilation:
     """The compilation for the checks among the questions."""
     return Compilation(
-        model.sources, options or model.options, predicates=tuple(predicates), preserve=questions.needed_by_checks
+        model.sources,
+        checked_options(options or model.options),
+        predicates=tuple(predicates),
+        preserve=questions.needed_by_checks,
     )
 
 

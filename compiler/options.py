@@ -6,6 +6,7 @@ from typing import Literal
 PartnerFaults = Literal["none", "declared", "all"]
 Messaging = Literal["async", "sync"]
 Reduce = Literal["all", "none"]
+MAX_BOUND = 10_000  # The model grows with most bounds, and the checkers count in 32 bits.
 
 
 @dataclass(frozen=True)

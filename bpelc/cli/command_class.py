@@ -1,9 +1,12 @@
-"""A Typer command class with three additions: multi-value options, grouped help, and a faster start.
+"""A Typer command class with multi-value options, grouped help, wildcards on Windows, and a faster start.
 
 This module and `completion.py` use undocumented parts of Typer, so `pyproject.toml` pins its minor version.
 """
 
+import glob
+import sys
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from typer.core import TyperArgument, TyperCommand, TyperOption
@@ -31,6 +34,12 @@ class Command(TyperCommand):
             if isinstance(parameter, TyperOption | TyperArgument) and not parameter.callback:
                 _convert_only_when_needed(parameter)
 
+    def parse_args(self, ctx: "Context", args: list[str]) -> list[str]:
+        rest = super().parse_args(ctx, args)
+        if ctx.params.get("files"):
+            ctx.params["files"] = expand_wildcards(ctx.params["files"])
+        return rest
+
     def format_options(self, ctx: "Context", formatter: "HelpFormatter") -> None:
         groups = defaultdict(list)
         for parameter in self.get_params(ctx):
@@ -41,6 +50,16 @@ class Command(TyperCommand):
         for heading in sorted(groups, key=lambda each: each == "Options"):
             with formatter.section(heading):
                 formatter.write_dl(groups[heading])
+
+
+def expand_wildcards(files: Iterable[str]) -> tuple[str, ...]:
+    """Expands `*` and `?` on Windows, whose shells leave that to the program. A pattern with no match stays as it is.
+
+    Typer would expand every argument, even a formula, and read the brackets in a file's name as a pattern.
+    """
+    if sys.platform == "win32":
+        files = [name for each in files for name in sorted(glob.glob(each.replace("[", "[[]"))) or [each]]
+    return tuple(files)
 
 
 def _convert_only_when_needed(parameter: TyperOption | TyperArgument) -> None:

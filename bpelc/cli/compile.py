@@ -13,6 +13,7 @@ from . import options
 from .loading import with_model
 from .options import OUTPUT, option
 from .output_files import check_output_path, write_with_companions
+from .streams import print_document
 from .terminal import JobPrinter
 
 _Target = Annotated[
@@ -78,7 +79,7 @@ def compile_command(
         if output:
             write_with_companions(output, emitted.text, emitted.beside)
         else:
-            sys.stdout.write(emitted.text)
+            print_document(emitted.text)
         return bpelc.Job(model.files, model.diagnostics, sizes=emitted.sizes if stats else ())
 
     printer = JobPrinter("text")

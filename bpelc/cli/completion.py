@@ -14,6 +14,8 @@ from typer._completion_classes import BashComplete, completion_init
 from typer._completion_shared import get_completion_script
 from typer.main import get_command
 
+from .streams import print_document
+
 REQUEST_VARIABLE = "_BPELC_COMPLETE"
 
 _Shell = Annotated[Literal["bash", "zsh", "fish"], Argument(metavar="SHELL", help="The shell: bash, zsh or fish.")]
@@ -29,7 +31,11 @@ def completion_command(shell: _Shell) -> None:
       bpelc completion zsh >> ~/.zshrc
       bpelc completion fish > ~/.config/fish/completions/bpelc.fish
     """
-    print(get_completion_script(prog_name="bpelc", complete_var=REQUEST_VARIABLE, shell=shell))
+    _print_script(shell)
+
+
+def _print_script(shell: str) -> None:
+    print_document(get_completion_script(prog_name="bpelc", complete_var=REQUEST_VARIABLE, shell=shell) + "\n")
 
 
 def answer_shell(app: Typer, request: str) -> None:
@@ -38,7 +44,7 @@ def answer_shell(app: Typer, request: str) -> None:
         case [("bash" | "zsh" | "fish") as shell, "complete"]:
             _answer_click_script(app, shell)
         case [("bash" | "zsh" | "fish") as shell, "source"]:
-            print(get_completion_script(prog_name="bpelc", complete_var=REQUEST_VARIABLE, shell=shell))
+            _print_script(shell)
         case _:
             completion_init()  # Typer does this itself only for an app that has the option --install-completion.
             app([], "bpelc", REQUEST_VARIABLE)

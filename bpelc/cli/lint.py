@@ -9,6 +9,7 @@ import bpelc
 
 from . import options
 from .options import option
+from .streams import write_failure
 from .terminal import JobPrinter
 
 _Files = Annotated[
@@ -41,4 +42,6 @@ def lint_command(
             printer.add(bpelc.lint(file, ignore=ignore or (), import_path=import_path or ()))
         except ValueError as error:
             raise BadParameter(str(error), param_hint="--ignore") from None
+        if write_failure():
+            break
     sys.exit(printer.finish())

@@ -1,114 +1,60 @@
-"""The `bpelc` program: registers the commands, and turns errors and signals into exit statuses.
+"""The entry point of the `bpelc` program, which turns failures and signals into exit statuses.
 
-Every run imports all of the command modules, so they import slow libraries only in the functions that need them.
+Nearly everything is imported inside `main`, once Ctrl-C can no longer print a traceback.
 """
 
-import os
-import shlex
-import signal
 import sys
-from io import TextIOWrapper
-from pathlib import Path
-from typing import Annotated
 
-import typer
+from .interrupts import INTERRUPTED, Interrupts
 
-from .command_class import HELP_DEFAULT, Command
-from .compile import compile_command
-from .completion import REQUEST_VARIABLE, answer_shell, completion_command
-from .lint import lint_command
-from .run import run_command
-from .terminal import exit_with_error
-from .tools import build_command, tools_command
-from .verify import verify_command
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110, **HELP_DEFAULT},
-)
-app.command("compile", cls=Command)(compile_command)
-app.command("verify", cls=Command)(verify_command)
-app.command("run", cls=Command)(run_command)
-app.command("lint", cls=Command)(lint_command)
-app.command("completion", cls=Command)(completion_command)
-
-_tools = typer.Typer(callback=tools_command, invoke_without_command=True, subcommand_metavar="[COMMAND [ARGS]...]")
-_tools.command("build", cls=Command)(build_command)
-app.add_typer(_tools, name="tools")
-
-
-def _print_version(context: typer.Context, requested: bool) -> None:
-    if requested and not context.resilient_parsing:
-        from importlib.metadata import version
-
-        print(f"bpelc {version('bpelc')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _global_options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
-    ] = False,
-) -> None:
-    """Verify WS-BPEL processes with model checkers such as SPIN, PRISM and NuSMV.
-
-    bpelc translates the processes into a checker's input language, runs the checker, and shows its verdicts and
-    counterexamples in terms of the BPEL source.
-
-    \b
-      bpelc verify loan.bpel --report loan.html
-      bpelc --target promela -o loan.pml loan.bpel
-      bpelc run loan.bpel --send request=500
-      bpelc lint loan.bpel
-
-    \b
-    Exit status:
-      0  Every property holds.
-      1  A property is violated, or lint found an error.
-      2  The input or the command line is wrong.
-      3  A result is unknown, or a tool is missing.
-    """
-
-
-def _with_default_command(arguments: list[str]) -> list[str]:
-    """Reads `bpelc --target T FILE` as `bpelc compile --target T FILE`. For `bpelc FILE`, suggests `verify`."""
-    commands = [each.name for each in app.registered_commands] + [each.name for each in app.registered_groups]
-    if not arguments or arguments[0] in commands:
-        return arguments
-    if any(each.startswith("--target") for each in arguments):
-        return ["compile", *arguments]
-    if Path(arguments[0]).suffix and Path(arguments[0]).is_file():
-        exit_with_error(f"say what to do with the file, as in: bpelc verify {shlex.join(arguments)}", 2)
-    return arguments
-
-
-def _raise_keyboard_interrupt(_signal: int, _frame: object) -> None:
-    raise KeyboardInterrupt
+_INTERNAL_ERROR = 70  # EX_SOFTWARE. Python's own status would be 1, which means that a property is violated.
+_CLOSED_PIPE = 141  # What a shell reports for a program that SIGPIPE has ended.
 
 
 def main() -> None:
-    if request := os.environ.get(REQUEST_VARIABLE):
-        answer_shell(app, request)
-        return
-    arguments = _with_default_command(sys.argv[1:])
-    if isinstance(sys.stdout, TextIOWrapper):  # Escape characters that the output's encoding lacks, instead of failing.
-        sys.stdout.reconfigure(errors="backslashreplace")
-    for name in ("SIGTERM", "SIGHUP"):  # As on Ctrl-C, stop the checkers and remove their temporary folders.
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), _raise_keyboard_interrupt)
+    interrupts = Interrupts()
+    from .streams import guard_standard_streams, write_failure
+
+    guard_standard_streams()
     try:
-        # In standalone mode, Typer would exit with 1 on some errors, and 1 means that a property is violated.
-        sys.exit(app(arguments, "bpelc", standalone_mode=False))
-    except typer.TyperException as error:
-        error.show()  # type: ignore[attr-defined]  # Every usage error has it, but their class is private.
-        sys.exit(2)
-    except (typer.Abort, KeyboardInterrupt):
-        sys.exit(130)
-    except ConnectionError as error:
-        exit_with_error(f"{error}.", 3)
-    except OSError as error:
-        exit_with_error(f"{error.filename or 'error'}: {error.strerror}", 2)
+        status = _run(interrupts)
+        if failure := write_failure():
+            status = _report(failure)
+        interrupts.exit_at_once()
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    sys.exit(INTERRUPTED if interrupts.received else status)
+
+
+def _run(interrupts: Interrupts) -> int | str | None:
+    try:
+        from .app import run_app
+
+        interrupts.unwind()
+        return run_app(sys.argv[1:])
+    except SystemExit as end:
+        return end.code
+    except Exception as error:  # A library may have turned the interrupt into an error of its own.
+        return INTERRUPTED if interrupts.received else _report(error)
+
+
+def _report(error: Exception) -> int:
+    """Says on standard error what went wrong, and returns the exit status for it."""
+    import traceback
+
+    from .streams import print_error
+
+    match error:
+        case BrokenPipeError():
+            return _CLOSED_PIPE
+        case ConnectionError() if error.filename is None:
+            message, status = f"{error}.", 3
+        case OSError():
+            message, status = f"{error.filename or 'error'}: {error.strerror or error}", 2
+        case MemoryError():
+            message, status = "the machine ran out of memory; lower --memory, --jobs or a --bound.", 3
+        case _:
+            print_error("".join(traceback.format_exception(error)))
+            message, status = "this is a bug in bpelc, and says nothing about your process.", _INTERNAL_ERROR
+    print_error(f"bpelc: {message}")
+    return status

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Annotated, Any, Literal
 
@@ -9,6 +10,7 @@ from typer import Argument, BadParameter, Option
 
 import bpelc
 from bpelc.api import MEMORY
+from bpelc.arguments import checked_memory
 from bpelc.compiler import options as model_options
 from bpelc.verification.questions import CHECK_NAMES
 
@@ -27,9 +29,11 @@ _SCENARIO_KINDS = ("forbidden", "forward", "backward", "between")
 
 def _parse_bound(setting: str) -> tuple[str, int]:
     name, _, number = setting.partition("=")
-    if name not in _DEFAULT_BOUNDS or not number.isdecimal() or int(number) < 1:
+    if name not in _DEFAULT_BOUNDS or not number.isdecimal() or not 1 <= float(number) <= model_options.MAX_BOUND:
         names = ", ".join(_DEFAULT_BOUNDS)
-        raise BadParameter(f"'{setting}' is not NAME=N, with N from 1 up and NAME one of {names}")
+        raise BadParameter(
+            f"'{setting}' is not NAME=N, with N from 1 to {model_options.MAX_BOUND} and NAME one of {names}"
+        )
     return name, int(number)
 
 
@@ -38,7 +42,17 @@ def _parse_size(size: str | int) -> int:
     match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([KMGT]?)(?:I?B)?", str(size).strip().upper())
     if match is None:
         raise BadParameter(f"'{size}' is not a size such as 500M or 4G")
-    return int(float(match[1]) * 1024 ** " KMGT".index(match[2] or " "))
+    try:
+        return checked_memory(float(match[1]) * 1024 ** " KMGT".index(match[2] or " "))
+    except ValueError as error:
+        raise BadParameter(str(error)) from None
+
+
+def _parse_seconds(seconds: str | float) -> float:
+    with suppress(ValueError):
+        if float(seconds) >= 0:
+            return float(seconds)
+    raise BadParameter(f"'{seconds}' is not a number of seconds from 0 up, or inf for no limit")
 
 
 def option(group: str, flag: str, metavar: str | None, text: str, **settings: Any) -> Any:
@@ -182,8 +196,8 @@ Timeout = Annotated[
         LIMITS,
         "--timeout",
         "SECONDS",
-        "Stop a job after this time, and report what is still undecided as unknown.",
-        min=0,
+        "Stop a job after this time, and report what is still undecided as unknown. With inf there is no limit.",
+        parser=_parse_seconds,
     ),
 ]
 Memory = Annotated[

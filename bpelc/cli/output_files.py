@@ -7,6 +7,8 @@ from pathlib import Path
 
 from typer import BadParameter
 
+from bpelc.backends.encoding import encode_document, escape_lines
+
 
 def check_output_path(path: Path | None, inputs: Sequence[str], flag: str) -> None:
     """Raises a usage error for a path that cannot take the output, before any time is spent on a search."""
@@ -22,18 +24,23 @@ def check_output_path(path: Path | None, inputs: Sequence[str], flag: str) -> No
 
 def write_atomically(path: Path, text: str) -> None:
     """Replaces the file with the text. If writing fails, the file keeps its old content."""
-    if path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
-        path.write_text(text, encoding="utf-8")
-        return
-    target = path.resolve()
+    try:
+        if path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
+            with path.open("wb") as device:
+                device.write(encode_document(escape_lines(text) if device.isatty() else text))
+        else:
+            _replace(path.resolve(), encode_document(text))
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def _replace(target: Path, content: bytes) -> None:
     temporary = target.with_name(f".{target.name}.{os.getpid()}.tmp")
     try:
-        temporary.write_text(text, encoding="utf-8")
+        temporary.write_bytes(content)
         if target.exists():
             shutil.copymode(target, temporary)
         temporary.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         temporary.unlink(missing_ok=True)
 

@@ -10,10 +10,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NoReturn
 
+from bpelc.backends.encoding import escape_controls
 from bpelc.reports.text import Line, diagnostic_lines, size_lines
 from bpelc.results import Job
 
 from .options import FormatName
+from .streams import print_document
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -56,8 +58,8 @@ def progress_spinner(subject: str) -> Iterator[Callable[[str], None]]:
     with Progress(
         *columns, console=_console(stderr=True), transient=True, redirect_stderr=False, redirect_stdout=False
     ) as display:
-        task = display.add_task(subject)
-        yield lambda stage: display.update(task, description=f"{subject}: {stage}")
+        task = display.add_task(escape_controls(subject))
+        yield lambda stage: display.update(task, description=escape_controls(f"{subject}: {stage}"))
 
 
 class JobPrinter:
@@ -76,17 +78,8 @@ class JobPrinter:
         """`lines` is the job's result as text. The other formats ignore it."""
         self._statuses.add(job.exit_status)
         self.jobs += [job] if self._keep_jobs else []
-        try:
-            self._print(job, lines)
-        except BrokenPipeError:
-            if not self._keep_jobs:
-                raise
-            # The reader has closed the pipe, as `head` does. Discard further output, and go on to write the report.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-    def _print(self, job: Job, lines: Iterable[Line]) -> None:
         if self._format == "json":
-            print(json.dumps(job.to_json()), flush=True)
+            print_document(json.dumps(job.to_json()) + "\n")
         elif self._format == "text":
             show((line for each in job.diagnostics for line in diagnostic_lines(each)), stderr=not job.linted)
             show(size_lines(job.sizes), stderr=True)
@@ -98,5 +91,5 @@ class JobPrinter:
             from bpelc.reports.junit import junit
             from bpelc.reports.sarif import sarif
 
-            sys.stdout.write((sarif if self._format == "sarif" else junit)(self.jobs))
+            print_document((sarif if self._format == "sarif" else junit)(self.jobs))
         return next(status for status in (2, 1, 3, 0) if status in self._statuses)

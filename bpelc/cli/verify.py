@@ -2,8 +2,8 @@
 
 import shlex
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -17,9 +17,11 @@ from bpelc.reports.text import Line, job_lines, styled
 from bpelc.verification.engines import EngineName, Engines, RunnerName
 
 from . import options
+from .command_class import expand_wildcards
 from .loading import with_model
 from .options import INPUT, LIMITS, OUTPUT, option
 from .output_files import check_output_path, write_atomically
+from .streams import write_failure
 from .terminal import JobPrinter, progress_spinner, show
 from .tools import installation_advice
 
@@ -228,22 +230,26 @@ def verify_command(
         "stats": stats,
         "exhibits": report is not None,
     }
-    if each or scheduler:
-        groups = [[file] for file in files] if each else [files]
-        finished = _verify_batch(groups, import_path, overrides, arguments | {"scheduler": scheduler})
-    else:
-        finished = iter([_verify_composition(files, import_path, overrides, arguments)])
-
     printer = JobPrinter(output_format, keep_jobs=report is not None)
-    for index, job in enumerate(finished):
-        separator = [Line()] if index and job.results else []
-        printer.add(job, [*separator, *job_lines(job)])
-        if plot and job.sweep:
-            write_atomically(plot, bpelc.plot(job.sweep))
-        if assumption and (automata := [result.proof.dot for result in job.results if result.proof]):
-            write_atomically(assumption, "".join(automata))
-        if diagram:
-            _save_counterexample(job, diagram)
+    with ExitStack() as running:
+        finished: Iterable[bpelc.Job]
+        if each or scheduler:
+            groups = [[file] for file in files] if each else [files]
+            batch = _verify_batch(groups, import_path, overrides, arguments | {"scheduler": scheduler})
+            finished = running.enter_context(closing(batch))
+        else:
+            finished = [_verify_composition(files, import_path, overrides, arguments)]
+        for index, job in enumerate(finished):
+            separator = [Line()] if index and job.results else []
+            printer.add(job, [*separator, *job_lines(job)])
+            if plot and job.sweep:
+                write_atomically(plot, bpelc.plot(job.sweep))
+            if assumption and (automata := [result.proof.dot for result in job.results if result.proof]):
+                write_atomically(assumption, "".join(automata))
+            if diagram:
+                _save_counterexample(job, diagram)
+            if write_failure() and not report:  # Nobody would see the other jobs.
+                break
     if report:
         write_atomically(report, bpelc.html(printer.jobs, partial(_command_to_reproduce, files)))
         if sys.stderr.isatty():
@@ -299,7 +305,7 @@ def _verify_batch(
     import_path: Sequence[str] | None,
     overrides: Mapping[str, Any],
     arguments: Mapping[str, Any],
-) -> Iterator[bpelc.Job]:
+) -> Generator[bpelc.Job, None, None]:
     """Verifies each group of files as a job, in worker processes or on a cluster, and yields the jobs in order."""
     with closing(bpelc.verify_each(groups, import_path=import_path or (), overrides=overrides, **arguments)) as jobs:
         for number, group in enumerate(groups, 1):
@@ -332,10 +338,13 @@ def _save_counterexample(job: bpelc.Job, path: Path) -> None:
 def _command_to_reproduce(files: Sequence[str], job: bpelc.Job) -> str:
     """The command line that verifies only this job, which the HTML report shows."""
     dropped_with_value = ("--report", "--format", "--jobs", "--scheduler")
-    kept, words = [], iter(sys.argv[2:])
+    kept: list[str] = []
+    words = iter(sys.argv[2:])
     for word in words:
         if word in dropped_with_value:
             next(words, None)
-        elif word.partition("=")[0] not in ("--each", *dropped_with_value) and (word not in files or word in job.files):
+        elif set(named := expand_wildcards([word])) <= set(files):
+            kept += (each for each in named if each in job.files)
+        elif word.partition("=")[0] not in ("--each", *dropped_with_value):
             kept.append(word)
     return shlex.join(["bpelc", "verify", *kept])

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
 
+from bpelc.backends.encoding import escape_controls
 from bpelc.backends.rendering import one_line
 from bpelc.compiler.diagnostics import CompileError, Diagnostic
 from bpelc.compiler.reading.files.xml import read_text
@@ -16,13 +17,15 @@ _MAX_ITEMS = 12
 
 
 class Line:
-    """A line of output. Each part is a string, or a string and its Rich style.
+    """A line of output. Each part is a string, or a string and its Rich style. Control characters are escaped.
 
     Rich's own classes are not used, since Rich is slow to import and only a terminal needs it.
     """
 
     def __init__(self, *parts: str | tuple[str, str]) -> None:
-        self.parts = parts
+        self.parts = tuple(
+            escape_controls(each) if isinstance(each, str) else (escape_controls(each[0]), each[1]) for each in parts
+        )
 
     def __str__(self) -> str:
         return "".join(each if isinstance(each, str) else each[0] for each in self.parts)
@@ -76,14 +79,14 @@ def job_lines(job: Job) -> Iterator[Line]:
 
 
 def _verdicts(results: Sequence[Result]) -> Iterator[Line]:
-    width = min(max(len(result.name) for result in results), 40)
+    width = min(max(len(escape_controls(result.name)) for result in results), 40)
     for result in results:
         facts = [result.engine + ("" if result.states is None else f", {result.states:,} states")]
         facts += [f"{result.refinements} refinement{'s' * (result.refinements > 1)}"] if result.refinements else []
         facts += [f"within the bound {', '.join(result.bounds)}"] if result.bounds else []
         verdict = (f"{result.verdict:8}", _STYLES[result.verdict])
         number = (f"{number}  ", "bold") if (number := number_of(result)) else ""
-        yield Line("  ", verdict, f"  {result.name:{width}}  ", number, ("; ".join(facts), "dim"))
+        yield Line("  ", verdict, f"  {escape_controls(result.name):{width}}  ", number, ("; ".join(facts), "dim"))
 
 
 def _sweep_table(sweep: Sweep) -> Iterator[Line]:

@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 from bpelc.compiler.diagnostics import CompileError, Position, fatal
 from bpelc.compiler.ir.network import Check
-from bpelc.compiler.options import Bounds, Messaging, Options
+from bpelc.compiler.options import MAX_BOUND, Bounds, Messaging, Options
 from bpelc.compiler.syntax.formulas import Logic, Property
 from bpelc.compiler.syntax.names import suggestion
 from bpelc.compiler.syntax.quantities import Quantities, Setting, fraction
@@ -137,8 +137,8 @@ class _Reader:
     def _bounds(self, table: dict[str, Any]) -> Bounds:
         self._check_keys(table, tuple(each.name for each in fields(Bounds)), "bounds")
         for key, value in table.items():
-            if type(value) is not int or value < 1:
-                raise self._error(f"the bound {key} must be a whole number from 1 up", "bounds", key)
+            if type(value) is not int or not 1 <= value <= MAX_BOUND:
+                raise self._error(f"the bound {key} must be a whole number from 1 to {MAX_BOUND}", "bounds", key)
         return Bounds(**table)
 
     def _entries(self, table: dict[str, Any], *keys: str, prefix: str = "") -> Iterator[tuple[str, Any, Position]]:

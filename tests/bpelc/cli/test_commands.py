@@ -225,4 +225,4 @@ def test_a_reader_that_goes_away_does_not_cost_the_report(tmp_path):
     words = [sys.executable, "-m", "bpelc", "verify", FORGETFUL, "--report", tmp_path / "report.html"]
     with subprocess.Popen(words, stdout=subprocess.PIPE) as process:
         process.stdout.close()
-    assert (process.returncode, "TakeOrder" in (tmp_path / "report.html").read_text()) == (1, True)
+    assert (process.returncode, "TakeOrder" in (tmp_path / "report.html").read_text()) == (141, True)

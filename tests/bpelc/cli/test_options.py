@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from types import SimpleNamespace
 from typing import get_args
 
 import pytest
@@ -13,7 +14,7 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 from bpelc.backends.runners.images import Tool
-from bpelc.cli.main import app
+from bpelc.cli.app import app
 
 LOAN = EXAMPLES / "loan" / "loan.bpel"
 ASSESS, ANSWER = str(LOAN.with_name("assess.puml")), str(LOAN.with_name("answer.mmd"))
@@ -133,3 +134,16 @@ def test_a_plain_run_imports_no_slow_library(words):
     log = subprocess.run(program, capture_output=True, text=True, env=environment, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert imported & {"typer", "rich", "pydantic", "click"} == {"typer"}
+
+
+@pytest.mark.parametrize(
+    ("platform", "files"), [("win32", ("a.bpel", "b[1].bpel", "b[1].bpel", "*.toml")), ("linux", None)]
+)
+def test_wildcards_in_files_are_expanded_on_windows_alone(tmp_path, monkeypatch, platform, files):
+    for name in ("a.bpel", "b[1].bpel", "b1.txt"):
+        (tmp_path / name).touch()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("bpelc.cli.command_class.sys", SimpleNamespace(platform=platform))
+    typed = ("*.bpel", "b[1].*", "*.toml")
+    found = parsed("verify", *typed, "--check", "*")
+    assert (found["files"], found["checks"]) == (files or typed, ["*"])
