@@ -47,12 +47,14 @@ class Limits:
     `memory`: the memory limit in bytes.
     `keep`: a folder in which to save the tool's input and output files (`--keep`).
     `lossy`: the search may overlook states in order to get further (`--bitstate`).
+    `states`: a limit on the number of states, which only the built-in explorer heeds.
     """
 
     deadline: float
     memory: int
     keep: Path | None = None
     lossy: bool = False
+    states: int | None = None
 
     @classmethod
     def of(cls, seconds: float, memory: int) -> "Limits":

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from .abstraction.precision import Precision, initial_precision
 from .abstraction.predicate_abstraction import Abstraction, abstract
 from .abstraction.theory import Theory
+from .analysis.starts import never_started
 from .diagnostics import Position
 from .ir.network import Check, Network
 from .linking.sources import Sources
@@ -15,7 +16,7 @@ from .lowering.lookup import find_one
 from .lowering.open_nets import NetComposition
 from .lowering.properties.atoms import with_atoms
 from .lowering.quantities import check_costs
-from .options import Options
+from .options import Bounds, Options
 from .passes.condition_flags import track_conditions
 from .passes.encodings.monitors import SearchGoal, add_monitors, as_deadlock
 from .passes.observations import View, components_seen, keep_observed, with_views
@@ -55,6 +56,9 @@ class Compilation:
     preserve: Preserved = Preserved.ACTIVITIES
     goal: SearchGoal | None = None
 
+    def with_bounds(self, bounds: Bounds) -> "Compilation":
+        return replace(self, options=replace(self.options, bounds=bounds))
+
     def also_preserving(self, more: Preserved) -> "Compilation":
         return replace(self, preserve=self.preserve | more)
 
@@ -76,7 +80,9 @@ class Compilation:
             composition = Composition(sources.processes, sources.wiring, options, sources.log, quantities, races=races)
         network, vocabulary = composition.network(), composition.vocabulary()
         asked = {
-            f"predicate {text}": vocabulary.condition(text, Position("--predicate"))[0] for text in self.predicates
+            f"predicate {text}" + f" {number}" * bool(number): holds
+            for text in self.predicates
+            for number, (holds, _) in enumerate(vocabulary.condition(text, Position("--predicate")))
         }
         network = replace(network, propositions=asked)
         for each in self.properties:
@@ -120,6 +126,11 @@ class Compilation:
     def views(self) -> Mapping[str, View]:
         """What each process observes of the sliced network, for the processes whose knowledge matters."""
         return self._sliced_with_views[1]
+
+    @cached_property
+    def never_started(self) -> list[str]:
+        """The processes that nothing starts, so that the model says nothing of them."""
+        return never_started(self.lowered, self.sliced)
 
     @cached_property
     def reductions(self) -> list[Pass]:

@@ -1,5 +1,6 @@
 """The explicit state graph of a network, built by breadth-first search so that each trace is a shortest one."""
 
+import math
 import time
 from array import array
 from collections.abc import Callable, Container, Iterable, Iterator
@@ -35,11 +36,12 @@ class StateGraph:
         states, transitions, targets = self.states, self._transitions, self._targets
         numbers = {states[0]: 0}
         state_size = 180 + 8 * len(states[0])
+        most = limits.states or math.inf
         for number, state in enumerate(states):  # The list grows.
             if number % 256 == 0:
                 if time.monotonic() > limits.deadline:
                     self.cut_short = OUT_OF_TIME
-                elif len(states) * state_size + 8 * len(targets) > limits.memory:
+                elif len(states) * state_size + 8 * len(targets) > limits.memory or len(states) > most:
                     self.cut_short = OUT_OF_MEMORY
                 if self.cut_short:
                     return

@@ -5,11 +5,9 @@ from fractions import Fraction
 
 from bpelc.compiler.abstraction.replay import FeasibleRun, Replay
 from bpelc.compiler.ir.expressions import ZERO, Location, leaves, plus
-from bpelc.compiler.ir.network import Activity, Check, Event, Network, Transition
+from bpelc.compiler.ir.network import LOOPS, Activity, Check, Event, Network, Transition
 from bpelc.compiler.ir.values import Value
 from bpelc.results import JsonValue, Message, Place, Step
-
-_LOOPS = ("while", "repeatUntil", "forEach")
 
 
 def json_value(value: Value) -> JsonValue:
@@ -86,7 +84,7 @@ def lasso_of(
     start = sum(len(transition.events) for transition in stem)
     if loop:
         around = dict.fromkeys(_loop_around(transition.activity) for transition in loop)
-        loops = [each for each in around if each.kind in _LOOPS] or list(around)[:1]
+        loops = [each for each in around if each.kind in LOOPS] or list(around)[:1]
         cause = f"a run can go round {' and '.join(map(str, loops))} for ever, and the property is false on it"
         return cause, tuple(map(place_of, loops)), steps, start
     last = tuple(Place(step.file, step.line, step.activity) for step in steps[-1:])
@@ -157,4 +155,4 @@ def _marking(start: str, replay: Replay, network: Network) -> tuple[str, tuple[P
 
 
 def _loop_around(activity: Activity) -> Activity:
-    return next((each for each in activity.with_ancestors() if each.kind in _LOOPS), activity)
+    return next((each for each in activity.with_ancestors() if each.kind in LOOPS), activity)

@@ -90,7 +90,8 @@ class Dispatcher:
                 continue
             task = Task(compilation, engine, limits, self._settings)
             strategy = strategy or ChecksStrategy(task, own)
-            strategy.hand_over(task.keeping_in(engine.name if number else ""), own)
+            strategy.use(task.keeping_in(engine.name if number else ""))
+            strategy.pending = list(own)
             yield from decide(strategy)
 
     def _property(self, compilation: Compilation, goal: Property, limits: Limits) -> Result:

@@ -1,7 +1,7 @@
 """`--from-report`: verdicts from a state space report that a user has saved in CPN Tools.
 
 A report has no runs. Where a verdict needs one (a violation, a live activity with data, a loop that data must let
-end), the built-in engine has to find it, and the result names both.
+end) or higher bounds, the built-in engine has to find it, and the result names both.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -55,14 +55,16 @@ class SavedReport:
     def decide(self, task: Task, checks: Sequence[Check]) -> Iterator[Result]:
         """The task's engine finds the runs that the report lacks."""
         network, doubted = task.compilation.symbolic, []
+        is_whole = not (bounds_met(self._fired) or task.compilation.never_started)
         for check in checks:
             some_run = check == Check.NO_DEAD_ACTIVITY or (check == Check.CAN_FINISH and network.has_loops)
             if not self._report.full or check not in self._checks:
                 yield self.unknown(
                     check, _PARTIAL if check in self._checks else "the net was compiled without this check"
                 )
-            elif self._is_clear(check, network) and not (some_run and network.reads_data):
-                found = {"bounds": bounds_met(self._fired), "assumes": network.assumptions}
+            elif self._is_clear(check, network) and is_whole and not (some_run and network.reads_data):
+                assumes = (*network.assumptions, *task.compilation.sources.assumptions_for(check))
+                found = {"bounds": tuple(map(str, network.start_bounds)), "assumes": assumes}
                 yield replace(self.unknown(check), verdict="holds", reason=None, **found)  # type: ignore[arg-type]
             else:
                 doubted.append(check)

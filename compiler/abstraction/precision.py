@@ -99,6 +99,13 @@ def reached_by_inputs(network: Network) -> set[Variable]:
     )
 
 
+def computed_variables(network: Network) -> set[Variable]:
+    """Returns the data variables that can hold the result of a computation on variables, such as a counter."""
+    writes = _writes(network)
+    computed = (variable for variable, value in writes if not isinstance(value, Variable) and data_variables(value))
+    return _reached_from(computed, _readers(writes))
+
+
 def copied_constants(network: Network) -> dict[Variable, tuple[Const, ...]]:
     """Returns the constants that plain copies can bring into each variable, where these are few."""
     writes = _writes(network)

@@ -74,10 +74,10 @@ class ControlGraph:
                 stack += self._after[point]
         return seen
 
-    def later_peers(self, owner: Scope, peers: list[AnyActivity]) -> dict[AnyActivity, list[AnyActivity]]:
+    def later_peers(self, owner: AnyActivity, peers: list[AnyActivity]) -> dict[AnyActivity, list[AnyActivity]]:
         """Maps each peer to the nearest other peers that depend on it (section 12.5.2).
 
-        `peers` are activities in the scope `owner`, none of which contains another.
+        `peers` are activities in `owner`, none of which contains another.
         """
         inside = set(peers)
         later: dict[AnyActivity, list[AnyActivity]] = {peer: [] for peer in peers}

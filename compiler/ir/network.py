@@ -47,6 +47,8 @@ EventKind = Literal[
     "ends",
 ]  # fmt: skip
 
+LOOPS = ("while", "repeatUntil", "forEach")  # Kinds of activity.
+
 
 class Check(StrEnum):
     """The built-in properties, by the names that users give them."""
@@ -150,6 +152,7 @@ class Event:
     `fault`: for a fault from a wired partner, the variable that holds which fault it is.
     `delay`: the duration of a timer in seconds, if that is a literal.
     `writes`: the BPEL variables or parts that are written.
+    `creates_instance`: the message is received by a start activity.
     """
 
     kind: EventKind
@@ -162,6 +165,7 @@ class Event:
     fault: Variable | None = None
     delay: Fraction | None = None
     writes: tuple[str, ...] = ()
+    creates_instance: bool = False
 
     @property
     def is_inbound(self) -> bool:
@@ -190,11 +194,15 @@ class Bound:
     The transition changes nothing. It shows that a model with a larger bound could do more.
 
     `blocks`: the bound can block a run. Such a run is not a deadlock of the process.
+    `by_environment`: the lowering knows that only the environment can keep meeting the bound here.
+    `needed`: the limit that would be enough here, if literals say so.
     """
 
     name: str
     limit: int
     blocks: bool = True
+    by_environment: bool = field(default=False, compare=False)
+    needed: int | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         return f"{self.name} = {self.limit}"
@@ -300,6 +308,7 @@ class Network:
     `token_places`: the counters and conditions that a Petri net shows as places of their own.
     `hosts`: a thread listed here leaves its first location, and stays away from it, only while one of these locations
         is occupied. The hosts of a compensation handler are where the activities that run it wait.
+    `start_bounds`: the bounds on how the environment starts processes, where these matter. No transition marks them.
     """
 
     name: str
@@ -317,6 +326,7 @@ class Network:
     costs: Mapping[str, Mapping[Activity, Fraction]] = field(default_factory=dict)
     token_places: Mapping[Expr, TokenPlace] = field(default_factory=dict)
     hosts: Mapping[Thread, Sequence[Location]] = field(default_factory=dict)
+    start_bounds: tuple[Bound, ...] = ()
 
     def cost(self, name: str, transition: Transition) -> Fraction:
         return Fraction(sum(self.costs[name].get(activity, 0) for activity in transition.starts))

@@ -10,6 +10,7 @@ from bpelc.compiler.syntax.bpel import DataType
 from .builder import NONE, Builder, Store, when
 
 ENVIRONMENT = const(1, "caller environment")
+CALLER_GONE = const(2, "caller gone")
 CALL_QUEUED = const(1, "call queued")
 CALL_ANSWERED = const(2, "call answered")
 CALL_LOST = const(3, "call lost")
@@ -80,6 +81,11 @@ class Mailbox:
     @property
     def full(self) -> Expr:
         return self.holds(len(self.slots) - 1)
+
+    def has(self, caller: Expr, refused: bool = False) -> Expr:
+        """Returns the condition that a message of this caller waits. With `refused`, a correlation has rejected it."""
+        marks = (or_(*(row[n] for row in self.refusals.values())) if refused else TRUE for n in range(len(self.slots)))
+        return or_(*(and_(eq(slot.caller, caller), mark) for slot, mark in zip(self.slots, marks, strict=True)))
 
     def put(self, caller: Expr, origin: Expr, content: Expr) -> dict[Variable, Expr]:
         """Returns the updates that append a message."""

@@ -12,8 +12,8 @@ from typing import Any
 
 from bpelc.compiler.diagnostics import Position, fatal
 from bpelc.compiler.ir import trees
-from bpelc.compiler.ir.expressions import TRUE, Expr, and_, conjuncts, eq, has_data, named, not_, or_
-from bpelc.compiler.ir.network import Activity, Move, Network, Transition
+from bpelc.compiler.ir.expressions import TRUE, Const, Expr, Location, and_, conjuncts, eq, has_data, named, not_, or_
+from bpelc.compiler.ir.network import Activity, Bound, Move, Network, Transition
 from bpelc.compiler.ir.values import format_number
 from bpelc.compiler.linking.process_index import ProcessIndex
 from bpelc.compiler.linking.wiring import End, Wiring
@@ -23,7 +23,7 @@ from bpelc.compiler.syntax.names import suggestion
 from bpelc.compiler.syntax.wsdl import Shape
 
 from .builder import NONE
-from .channels import CALL_ANSWERED, CALL_QUEUED
+from .channels import CALL_ANSWERED, CALL_QUEUED, Mailbox
 from .composition import Composition
 from .control.for_each import ANOTHER_BRANCH
 from .data.xpath_values import text_tree
@@ -127,41 +127,51 @@ def answer_paths(shape: Shape, path: trees.TreePath = ()) -> Iterator[trees.Tree
 def with_client(composition: Composition, requests: Sequence[Request]) -> Network:
     """Returns the composition's network with a client that sends each request once the processes are quiescent."""
     net, channels = composition.lowering.net, composition.lowering.channels
-    at, previous = net.thread("client", "client"), None
+    at = net.thread("client", "client")
     client = Activity("client", "client", None, Position("--send"), None)
     propositions: dict[str, Expr] = {}
-    sent = []
+    sent: list[tuple[Location, Mailbox, Const]] = []
     for number, each in enumerate(requests):
-        mailbox = channels.mailbox(each.provider, each.operation)
-        call = channels.call(f"request {number + 1}", [mailbox]) if each.two_way else None
-        updates = mailbox.put(call.code if call else NONE, NONE, each.content) | (
-            {call.status: CALL_QUEUED} if call else {}
-        )
-        to = net.location(f"sent {number + 1}", at.thread)
-        taken = not_(previous.holds(0)) if previous else TRUE
-        net.add(Transition(f"sends {each.operation}", client, client.position, (Move(at, to),), taken, updates))
-        at, previous = to, mailbox
-        sent.append((to, mailbox))
+        mailbox, name = channels.mailbox(each.provider, each.operation), f"request {number + 1}"
+        call = channels.call(name, [mailbox]) if each.two_way else None
+        code = call.code if call else channels.code(name, name)
+        updates = mailbox.put(code, NONE, each.content) | ({call.status: CALL_QUEUED} if call else {})
+        to, room = net.location(f"sent {number + 1}", at.thread), not_(mailbox.full)
+        net.add(Transition(f"sends {each.operation}", client, client.position, (Move(at, to),), room, updates))
+        net.add(_queue_bound(client, at, mailbox))
+        at = to
+        sent.append((to, mailbox, code))
         if call:
             propositions |= {f"answered {number}": eq(call.status, CALL_ANSWERED), f"fault {number}": call.fault}
             for path in answer_paths(each.answer) if each.answer else ():
                 propositions |= {
                     f"answer {number} {'/'.join(path)} {a}": trees.observe(call.answer, path, a) for a in _ASPECTS
                 }
-    for number, (place, mailbox) in enumerate(sent):
-        accepted = or_(and_(place, not_(mailbox.holds(0))), *(later for later, _ in sent[number + 1 :]))
-        propositions.setdefault(f"answered {number}", accepted)
+    for number, (_, mailbox, code) in enumerate(sent):
+        is_sent = or_(*(place for place, _, _ in sent[number:]))
+        propositions.setdefault(f"answered {number}", and_(is_sent, not_(mailbox.has(code))))
     network = composition.network()
     quiet = named("quiet", not_(or_(*map(_may_be_enabled, _urgent_steps(network, client)))))
-    waits = [
-        each
-        for each in network.transitions
-        if each.activity is client or (each.bound and each.bound.name == "instances")
-    ]
-    transitions = (
-        replace(each, guard=and_(each.guard, quiet)) if each in waits else each for each in network.transitions
-    )
-    return replace(network, transitions=tuple(transitions), propositions=propositions)
+    steps = (each for each in network.transitions if each.activity is not client and not each.is_observer)
+    standstill = named("standstill", not_(or_(*map(_may_be_enabled, steps))))
+    # The next request goes once this one has been taken, has been found to be for another instance, or never can be.
+    dealt_with = {
+        place: or_(not_(mailbox.has(code)), mailbox.has(code, refused=True), standstill)
+        for place, mailbox, code in sent
+    }
+
+    def in_turn(step: Transition) -> Transition:
+        if step.activity is not client:
+            waits = step.bound and step.bound.name == "instances"
+            return replace(step, guard=and_(step.guard, quiet)) if waits else step
+        return replace(step, guard=and_(step.guard, dealt_with.get(step.sources[0], TRUE), quiet))
+
+    return replace(network, transitions=tuple(map(in_turn, network.transitions)), propositions=propositions)
+
+
+def _queue_bound(client: Activity, at: Location, mailbox: Mailbox) -> Transition:
+    bound = Bound("queue", len(mailbox.slots))
+    return Transition(f"meets the bound {bound}", client, client.position, (Move(at, at),), mailbox.full, bound=bound)
 
 
 def _urgent_steps(network: Network, client: Activity) -> list[Transition]:

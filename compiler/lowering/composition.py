@@ -10,8 +10,8 @@ from functools import partial
 from graphlib import CycleError, TopologicalSorter
 
 from bpelc.compiler.diagnostics import Log
-from bpelc.compiler.ir.expressions import FALSE, ZERO, Expr, Location, Variable, and_, const, eq, named, not_, or_
-from bpelc.compiler.ir.network import Check, Network, Violation
+from bpelc.compiler.ir.expressions import FALSE, ZERO, Expr, Location, Variable, and_, const, eq, lt, named, not_, or_
+from bpelc.compiler.ir.network import Bound, Check, Network, Violation
 from bpelc.compiler.linking.process_index import ProcessIndex
 from bpelc.compiler.linking.wiring import End, Wiring
 from bpelc.compiler.options import Options
@@ -52,7 +52,7 @@ class Composition:
     ) -> None:
         net = Builder()
         net.accesses = [] if races else None
-        channels = Channels(net, wiring, options.bounds.queue, scripted)
+        channels = Channels(net, wiring, int(options.bounds.queue), scripted)
         by_name = {process.name: process for process in processes}
         net.activities += (activity for process in processes for activity in process.reported)
         probabilities = probabilities_of(quantities, net.activities)
@@ -102,8 +102,8 @@ class Composition:
         counters = (contexts[0].instance.starts_left for contexts in self.contexts.values())
         done = and_(self._finished, or_(*ended.values()), *awaited, *(eq(each, ZERO) for each in counters if each))
         faults = {int(code.value): str(fault) for fault, code in self.lowering.faults.codes.items()}
-        firsts = [contexts[0] for contexts in self.contexts.values()]
-        return Vocabulary(done, ended, partial(lower_condition, firsts), faults)
+        instances = [ctx for contexts in self.contexts.values() for ctx in contexts]
+        return Vocabulary(done, ended, partial(lower_condition, instances), faults)
 
     def network(self) -> Network:
         lowering, done = self.lowering, self.vocabulary().done
@@ -119,7 +119,26 @@ class Composition:
                 violations=(Violation(Check.PROPER_COMPLETION, cause, key[1]),),
             )
         network = lowering.net.network(" ".join(self.contexts), self._finished)
-        return replace(network, transitions=(*network.transitions, *race_observers(lowering.net.accesses or ())))
+        transitions = (*network.transitions, *race_observers(lowering.net.accesses or ()))
+        return replace(network, transitions=transitions, start_bounds=self._start_bounds())
+
+    def _start_bounds(self) -> tuple[Bound, ...]:
+        """Returns the bounds on starts from outside, if there are several or instances can affect each other.
+
+        They can where a wired partner sends to a running instance, since the message may then reach the wrong one.
+        """
+        processes, bounds = self.lowering.processes, self.lowering.options.bounds
+        routed = any(
+            not self.lowering.channels.is_open(End(name, port.partner_link)) and port not in process.start_ports
+            for name, process in processes.items()
+            for port in process.inbound_ports
+        )
+        starts = Bound("starts", bounds.environment_starts, blocks=False, by_environment=True)
+        matters = routed or self.lowering.channels.signals or starts.limit > 1
+        if not (matters and any(map(self._open_starts, processes.values()))):
+            return ()
+        too_few = bounds.instances < starts.limit
+        return (replace(starts, name="instances", limit=int(bounds.instances)), starts) if too_few else (starts,)
 
     def _ended(self, contexts: list[Context]) -> Expr:
         instances = [ctx.instance for ctx in contexts]
@@ -141,20 +160,25 @@ class Composition:
         if not process.start_ports:
             message = 'no activity has createInstance="yes"; the process is taken to be running from the start'
             lowering.log.warn("SA00015", message, process.tree.position)
-        restarts = bool(called or (process.start_ports and bounds.starts > 1))
-        count = bounds.instances if called else min(bounds.instances, bounds.starts) if restarts else 1
+        starts = bounds.environment_starts
+        restarts = bool(called or (process.start_ports and starts > 1))
+        count = int(bounds.instances if called else min(bounds.instances, starts) if restarts else 1)
         starts_left = None
         if restarts and self._open_starts(process):
-            starts_left = lowering.net.variable(
-                f"starts left {process.name}", process.name, const(bounds.starts), bounds.starts
-            )
+            starts_left = lowering.net.variable(f"starts left {process.name}", process.name, const(starts), starts)
         contexts = self.contexts[process.name] = []
         for number in range(count):
             component = process.name if count == 1 else f"{process.name} {number + 1}"
             may_start = and_(*(ctx.instance.running for ctx in contexts))
             contexts.append(self._lower_instance(process, component, may_start, starts_left, restarts))
-        for key in called if lowering.explore_all_faults or not self._is_started_once(process) else ():
+        if starts_left and starts > 1 and not bounds.is_set("starts"):  # Else a further start could hide a deadlock.
+            has_started = and_(lt(ZERO, starts_left), lt(starts_left, const(starts)))
+            contexts[0].add_transition("is not started again", [], has_started, {starts_left: ZERO})
+        for key in called if self._may_start_again(process) else ():
             lowering.net.later(partial(self._meet_instance_bound, contexts, key))
+
+    def _may_start_again(self, process: ProcessIndex) -> bool:
+        return self.lowering.explore_all_faults or not self._is_started_once(process)
 
     def _is_started_once(self, process: ProcessIndex) -> bool:
         """Whether at most one message that could start the process is ever sent."""
@@ -169,7 +193,9 @@ class Composition:
                 for invoke in caller.invokes(client.link, operation)
             ]
             from_outside = (
-                lowering.options.bounds.starts if self._open_starts(process) or not process.start_ports else 0
+                lowering.options.bounds.environment_starts
+                if self._open_starts(process) or not process.start_ports
+                else 0
             )
             self._once[process.name] = len(callers) + from_outside <= 1 and all(
                 not caller.can_repeat(invoke) and self._is_started_once(caller) for caller, invoke in callers
@@ -192,7 +218,8 @@ class Composition:
         failed, ending = net.location("failed", first.thread), net.location("ending", first.thread)
         phase = net.variable(f"phase {component}", component, AT_REST if process.start_ports else RUNNING)
         code = self.lowering.channels.code(store, f"call with {component}")
-        instance = Instance(process, code, store, phase, ending, store.flag("unanswerable"), may_start, starts_left)
+        unanswerable, is_reused = store.flag("unanswerable"), restarts and self._may_start_again(process)
+        instance = Instance(process, code, store, phase, ending, unanswerable, may_start, starts_left, is_reused)
         scope_state = ScopeState(0, store.flag("orphans"))
         region = Region(store.enumeration("uncaught fault"), store.tree("uncaught fault data"), False, ())
         ctx = Context(self.lowering, instance, process.root, first.thread, FALSE, failed, region, Names(), scope_state)

@@ -38,9 +38,9 @@ from bpelc.compiler.syntax import bpel
 
 from .builder import NONE, Builder, Store, Updates, reset
 from .channels import Channels, Message
-from .declarations import CorrelationSet, Exchange, Isolation, Names, PartnerLink, ScopeState, Storage
+from .declarations import CorrelationSet, DeclaredVariable, Exchange, Isolation, Names, PartnerLink, ScopeState
 from .faults import CHECK_OF_FAULT, Fault, FaultCodes, Region, standard
-from .installed_handlers import InstalledHandlers
+from .installed_handlers import InstalledHandlers, Repetition, Rounds
 from .quantities import ChoiceProbabilities
 
 AT_REST = const(0, "at rest")
@@ -81,7 +81,8 @@ class Instance:
     `may_start`: holds when this instance is the next to be started.
     `starts_left`: how often the environment may still start the process, if that needs counting.
     `identity`: the engine's instance id, if the process reads it.
-    `storages`: the first BPEL variable declared with each name, for the conditions in properties.
+    `is_reused`: the instance can be started again after it has ended.
+    `storages`: every BPEL variable, for the conditions in properties.
     `idle`: the first locations of the threads other than the main one.
     `exchanges`, `orphans`, `isolations`: those of all its scopes.
     `compensation_states`: the variables that let compensation handlers start. An `exit` has to reset them.
@@ -97,8 +98,9 @@ class Instance:
     unanswerable: Variable
     may_start: Expr
     starts_left: Variable | None
+    is_reused: bool
     identity: Variable | None = None
-    storages: dict[str, Storage] = field(default_factory=dict)
+    storages: list[DeclaredVariable] = field(default_factory=list)
     idle: list[Location] = field(default_factory=list)
     exchanges: list[Exchange] = field(default_factory=list)
     orphans: list[Variable] = field(default_factory=list)
@@ -145,8 +147,7 @@ class Context:
     `installed`: collects the compensation handlers of the scopes lowered here.
     `compensable`: the handlers that a `compensate` here runs.
     `caught`: the region whose fault a `rethrow` here raises.
-    `loop`: the outermost construct within the enclosing scope that can run this code again, and which of its copies
-        this is.
+    `loop`: the constructs within the enclosing scope that can run this code again.
     `isolation`: the enclosing isolated scope.
     `initializing`: the code initialises a scope's variables.
     """
@@ -163,7 +164,7 @@ class Context:
     installed: InstalledHandlers | None = None
     compensable: InstalledHandlers | None = None
     caught: Region | None = None
-    loop: tuple[bpel.AnyActivity, int] | None = None
+    loop: Repetition | None = None
     isolation: Isolation | None = None
     initializing: bool = False
 
@@ -202,10 +203,24 @@ class Context:
             self.net.places[at] = activity
         return replace(self, activity=activity), end
 
-    def in_loop(self, construct: bpel.AnyActivity, copy: int = 0) -> "Context":
-        """Returns the context for code that `construct` can run repeatedly."""
+    def in_loop(self, construct: bpel.AnyActivity, copy: int = 0, count: int | None = None) -> "Context":
+        """Returns the context for code that `construct` can run repeatedly: `count` times, if that is known."""
         self.net.has_loops = True
-        return replace(self, loop=self.loop or (construct, copy))
+        loop = self.loop or Repetition(construct, copy, count)
+        if isinstance(construct, bpel.While | bpel.RepeatUntil):
+            loop = replace(loop, loops=(*loop.loops, Rounds(construct)))
+        return replace(self, loop=loop)
+
+    def room(self, bound: str, count: int | None, most: int) -> int:
+        """Returns how many copies of a thing to make, of which `count` are needed if that is known.
+
+        A count up to `most` gets exactly its copies, unless the user has set the bound lower.
+        """
+        bounds = self.lowering.options.bounds
+        limit = int(getattr(bounds, bound))
+        if count is not None and (count <= limit or (count <= most and not bounds.is_set(bound))):
+            return max(count, 1)
+        return limit
 
     def unstoppable_place(self, name: str) -> Location:
         """Adds a location with no transition for `stop`. The caller must add the way out for that case."""
@@ -290,11 +305,17 @@ class Context:
             event.description, at, to, guard, updates, events=(replace(event, writes=writes) if writes else event,)
         )
 
-    def meet_bound(self, name: str, limit: int, at: Location | None, guard: Expr, blocks: bool = True) -> None:
-        """Adds the observer transition that reports that the bound `name` is reached where the guard holds."""
+    def meet_bound(self, name: str, limit: int, at: Location | None, guard: Expr, **details: Any) -> None:
+        """Adds the observer transition that reports that the bound `name` is reached where the guard holds.
+
+        `details` are further fields of `Bound`.
+        """
         moves = [Move(at, at)] if at else []
         self.add_transition(
-            f"meets the bound {name} = {limit}", moves, and_(not_(self.stop), guard), bound=Bound(name, limit, blocks)
+            f"meets the bound {name} = {limit}",
+            moves,
+            and_(not_(self.stop), guard),
+            bound=Bound(name, limit, **details),
         )
 
     def fail(

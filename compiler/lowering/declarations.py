@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from bpelc.compiler.diagnostics import Position
 from bpelc.compiler.ir.expressions import Expr, Location, Variable, and_, const, eq, or_
+from bpelc.compiler.ir.network import Activity
 from bpelc.compiler.syntax import bpel
 from bpelc.compiler.syntax.wsdl import Shape
 
@@ -41,6 +43,21 @@ class Storage:
     @property
     def variables(self) -> list[Variable]:
         return [self.value, *self.flags.values()]
+
+
+@dataclass(frozen=True)
+class DeclaredVariable:
+    """One copy of a BPEL variable, with where it is declared.
+
+    `declaration`: what all copies of it share, in other instances, parallel branches and calls of a subprocess.
+    `owner`: the scope that declares it, or whose handler does.
+    `names`: the declarations that are visible there.
+    """
+
+    storage: Storage
+    declaration: tuple[Position, str]
+    owner: Activity
+    names: "Names"
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,11 @@
 """The variables that record which compensation handlers are installed. `control.compensation` adds the transitions."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from bpelc.compiler.ir.expressions import (
+    FALSE,
     ONE,
-    TRUE,
     ZERO,
     Expr,
     Location,
@@ -16,7 +17,6 @@ from bpelc.compiler.ir.expressions import (
     ne,
     not_,
     or_,
-    plus,
 )
 from bpelc.compiler.syntax import bpel
 
@@ -45,30 +45,62 @@ class CompensationGroup:
 
 
 @dataclass(eq=False)
-class CompensationUnit:
-    """A unit of the default compensation order: one scope, or all the scopes in one loop.
+class Rounds:
+    """The rounds of a `while` or `repeatUntil` that has compensable scopes in it.
 
-    The scopes in a loop are compensated in reverse order of completion. Each installed handler has a stamp, a sequence
-    number that records this order.
+    Rounds are compensated from the last to the first, and the scopes of one round in the default order. So if the loop
+    has several `handlers`, each installed instance records its round.
 
-    `overflow`: set when a handler could not be installed because its stack was full.
-    `top`: the latest stamp. Only a unit with several handlers needs it.
+    `current`: counts up the rounds that have installed something, and counts them down during compensation.
+    `first`: for each handler, the condition that those which depend on it are done with the current round.
     """
 
     node: bpel.AnyActivity
-    overflow: Variable
     handlers: list["Handler"] = field(default_factory=list)
-    top: Variable | None = None
+    current: Variable | None = None
+    first: dict["Handler", Expr] = field(default_factory=dict)
+
+    def has_instance(self, handler: "Handler") -> Expr:
+        """Returns the condition that the handler's latest instance is of the current round."""
+        assert self.current
+        return and_(handler.installed, eq(handler.rounds[self][0], self.current))
+
+    def is_done(self, handler: "Handler") -> Expr:
+        """Returns the condition that the handler has nothing running or left to run in the current round."""
+        return and_(handler.idle, not_(self.has_instance(handler)))
+
+
+@dataclass(frozen=True)
+class Repetition:
+    """The constructs that can run some code again, within the scope around it.
+
+    `outermost`, `copy`: the outermost of them, and which of its parallel copies the code is in.
+    `count`: how often the code runs at most, if literals say so.
+    `loops`: the `while` and `repeatUntil` among them, from the outside in.
+    """
+
+    outermost: bpel.AnyActivity
+    copy: int = 0
+    count: int | None = None
+    loops: tuple[Rounds, ...] = ()
+
+
+@dataclass(eq=False)
+class CompensationUnit:
+    """A unit of the default compensation order: one scope, or all the scopes in one loop."""
+
+    node: bpel.AnyActivity
+    handlers: list["Handler"] = field(default_factory=list)
 
     @property
-    def quiet(self) -> Expr:
-        """The condition that none of the unit's handlers is running."""
-        return and_(*(handler.idle for handler in self.handlers))
+    def overflow(self) -> Expr:
+        return or_(*(handler.overflow or FALSE for handler in self.handlers))
 
     @property
     def exhausted(self) -> Expr:
         """The condition that none of the unit's handlers is running or left to run."""
-        return and_(self.quiet, not_(self.overflow), *(not_(handler.installed) for handler in self.handlers))
+        idle = (handler.idle for handler in self.handlers)
+        return and_(*idle, not_(self.overflow), *(not_(handler.installed) for handler in self.handlers))
 
 
 @dataclass(eq=False)
@@ -78,18 +110,22 @@ class Handler:
     `groups`: the groups that can run it, the default one first.
     `idle`: the first location of its thread.
     `live`: the scope's variables, which the handler sees.
-    `stack`: a row for each instance that can be installed, the latest first. A row is a stamp followed by a snapshot of
-        `live`.
-    `repeated`: the scope is in a loop. Otherwise the stack has one row and no snapshot.
+    `stack`: a row for each instance that can be installed, the latest first. A row is a mark that it is in use,
+        followed by a snapshot of `live`.
+    `repetition`: the loops around the scope. Without any, the stack has one row and no snapshot.
+    `overflow`: set when an instance could not be installed. It is None if the stack has room for all.
+    `rounds`: for each loop that counts its rounds, the round of each row.
     """
 
-    name: str | None
+    scope: bpel.Scope
     unit: CompensationUnit
     groups: list[CompensationGroup]
     idle: Location
     live: list[Variable]
     stack: list[list[Variable]]
-    repeated: bool
+    repetition: Repetition | None
+    overflow: Variable | None
+    rounds: dict[Rounds, list[Variable]] = field(default_factory=dict)
 
     @property
     def installed(self) -> Expr:
@@ -100,34 +136,35 @@ class Handler:
         return or_(*(eq(group.state, CANCELLED) for group in self.groups))
 
     @property
+    def _rows(self) -> list[list[Variable]]:
+        return [[*row, *(column[index] for column in self.rounds.values())] for index, row in enumerate(self.stack)]
+
+    @property
     def state(self) -> list[Variable]:
-        return [*(variable for row in self.stack for variable in row), *([] if self.repeated else self.live)]
+        own = [*(variable for row in self._rows for variable in row), *filter(None, [self.overflow])]
+        return own if self.repetition else [*own, *self.live]
 
     def install(self) -> dict[Variable, Expr]:
         """Returns the updates that install an instance of the handler.
 
         If the stack is full they only set `overflow`, and the bound is reported if compensation ever gets that far.
         """
-        if not self.repeated:
+        if not self.repetition:
             return {self.stack[0][0]: ONE}
-        top = self.unit.top
-        stamp = plus(top, 1) if top else ONE
-        rows: list[list[Expr]] = [[stamp, *self.live], *map(list[Expr], self.stack)]
-        pushed: dict[Variable, Expr] = {
-            new: old for row, older in zip(self.stack, rows, strict=False) for new, old in zip(row, older, strict=True)
-        }
+        latest: list[Expr] = [ONE, *self.live, *(loop.current for loop in self.rounds if loop.current)]
+        shifted = zip(self._rows, [latest, *map(list[Expr], self._rows)], strict=False)
+        pushed: dict[Variable, Expr] = {new: old for row, above in shifted for new, old in zip(row, above, strict=True)}
+        if self.overflow is None:
+            return pushed | reset(self.live)
         full = ne(self.stack[-1][0], ZERO)
-        if top:
-            pushed[top] = stamp
-        updates = when(not_(full), pushed)
-        return updates | reset(self.live) | {self.unit.overflow: or_(self.unit.overflow, full)}
+        return when(not_(full), pushed) | reset(self.live) | {self.overflow: or_(self.overflow, full)}
 
     def pop(self) -> dict[Variable, Expr]:
         """Returns the updates that uninstall the latest instance and restore its snapshot."""
-        updates = reset(self.stack[-1])
-        for row, older in zip(self.stack, self.stack[1:], strict=False):
+        updates = reset(self._rows[-1])
+        for row, older in pairwise(self._rows):
             updates |= dict(zip(row, older, strict=True))
-        return updates | (dict(zip(self.live, self.stack[0][1:], strict=True)) if self.repeated else {})
+        return updates | (dict(zip(self.live, self.stack[0][1:], strict=True)) if self.repetition else {})
 
     def failed(self, fault: Variable, data: Variable) -> dict[Variable, Expr]:
         """Returns the updates by which a fault cancels the group and goes to whoever started it (section 12.4.4.1)."""
@@ -160,10 +197,9 @@ class InstalledHandlers:
         """Returns the condition that default compensation is under way and has reached this unit."""
         return and_(self.groups[None].active, *(self.compensated[other] for other in self.later[unit]))
 
-    def launches(self, handler: Handler) -> list[tuple[Expr, dict[Variable, Expr]]]:
-        """Returns a guard and updates for each way to start the handler. Call `fix_default_order` first."""
-        unit, top = handler.unit, handler.unit.top
-        ready = and_(handler.installed, not_(unit.overflow), not_(handler.cancelled))
-        in_order = and_(self.turn(unit), unit.quiet, eq(handler.stack[0][0], top) if top else TRUE)
-        by_default = (and_(ready, in_order), handler.pop() | ({top: plus(top, -1)} if top else {}))
-        return [by_default, *((and_(ready, group.active), handler.pop()) for group in handler.groups[1:])]
+    def launches(self, handler: Handler) -> list[Expr]:
+        """Returns a guard for each way to start the handler. Call `fix_default_order` first."""
+        ready = and_(handler.installed, not_(handler.overflow or FALSE), not_(handler.cancelled))
+        in_round = (and_(loop.has_instance(handler), loop.first[handler]) for loop in handler.rounds)
+        by_default = and_(not_(handler.unit.overflow), self.turn(handler.unit), *in_round)
+        return [and_(ready, each) for each in (by_default, *(group.active for group in handler.groups[1:]))]

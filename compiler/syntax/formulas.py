@@ -124,6 +124,11 @@ def atom(name: str) -> Formula:
     return Formula("atom", text=name)
 
 
+def copy_propositions(condition: str, number: int) -> tuple[str, str]:
+    """Names two propositions for one copy of a condition's variables: that it is true, and that they have values."""
+    return f"copy {number} of {condition}", f"copy {number} of {condition} is initialised"
+
+
 def scenario_atoms(name: str) -> ScenarioAtoms:
     return ScenarioAtoms(*(atom(f"scenario {name} {each}") for each in ScenarioAtoms._fields))
 

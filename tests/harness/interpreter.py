@@ -50,7 +50,7 @@ class Place(NamedTuple):
     undoes: object = None
     caught: str | None = None
     rounds: tuple = ()
-    loop: object = None
+    loops: tuple = ()
     links: tuple = ()
 
 
@@ -58,12 +58,16 @@ class Installed(NamedTuple):
     node: object
     place: Place
 
-    def waits_for(self, other, is_older):
-        """Those of one loop go in reverse order of completion, which is where the model departs from the standard."""
-        if self.place.loop and other.place.loop and self.place.loop[0] is other.place.loop[0]:
-            return is_older and self.place.loop == other.place.loop
-        mine, theirs = (each.place.loop[0] if each.place.loop else each.node for each in (self, other))
-        return self.place.outline.depends(theirs, mine)
+    def waits_for(self, other):
+        """A later round of a loop depends on an earlier one. Within a round, the outline decides."""
+        for mine, theirs in zip(
+            (*self.place.loops, (self.node, 0)), (*other.place.loops, (other.node, 0)), strict=False
+        ):
+            if mine[0] is not theirs[0]:
+                return self.place.outline.depends(theirs[0], mine[0])
+            if mine[1] != theirs[1]:
+                return mine[0].kind != "parallel" and mine[1] < theirs[1]
+        return False
 
 
 class World(NamedTuple):
@@ -136,8 +140,8 @@ class Ready:
         node, place = self.node, self.place._replace(links=(*self.place.links, *self.node.links))
         parts = [Ready(each, place) for each in node.children]
         if node.kind in _LOOPS:
-            loops = [place.loop or (node, n * (node.kind == "parallel")) for n in (0, 1)]
-            parts = [Ready(*node.children, place._replace(rounds=(*place.rounds, n), loop=loops[n])) for n in (0, 1)]
+            loops = [(*place.loops, (node, n)) for n in (0, 1)]
+            parts = [Ready(*node.children, place._replace(rounds=(*place.rounds, n), loops=loops[n])) for n in (0, 1)]
         match node.kind:
             case "compensate":
                 return Undoing(place.undoes, node.name)
@@ -281,7 +285,7 @@ class Scope:
 
     @classmethod
     def begun(cls, node, place):
-        inside = place._replace(scope=(node, place.rounds), loop=None)
+        inside = place._replace(scope=(node, place.rounds), loops=())
         alarm = node.handlers.get("alarm")
         return cls(node, place, Ready(*node.children, inside), alarm and Ready(alarm, inside), armed=bool(alarm))
 
@@ -321,7 +325,7 @@ class Scope:
 def handler_body(node, place, own, fault=None):
     """By default, each handler compensates (section 12.5.1)."""
     instance = (node, place.rounds)
-    inside = place._replace(scope=None, undoes=instance, caught=fault, loop=None)
+    inside = place._replace(scope=None, undoes=instance, caught=fault, loops=())
     return Ready(own, inside) if own else Undoing(instance, None)
 
 
@@ -349,9 +353,8 @@ class Undoing:
         if not self.running and (self.cancelled or not due):
             left = tuple(each for each in world.installed if each not in due)
             yield Step(None, world._replace(installed=left), fault=self.fault)
-        for index, each in enumerate([] if self.cancelled else due):
-            others = [(other, n > index) for n, other in enumerate(due) if n != index]
-            if not any(each.waits_for(*other) for other in (*others, *((other, True) for other, _ in self.running))):
+        for each in [] if self.cancelled else due:
+            if not any(map(each.waits_for, (*due, *(other for other, _ in self.running)))):
                 handler = Handler(handler_body(*each, each.node.handlers.get("undo")), sheltered=False)
                 left = tuple(other for other in world.installed if other != each)
                 yield Step(replace(self, running=(*self.running, (each, handler))), world._replace(installed=left))

@@ -11,8 +11,8 @@ from bpelc.compiler.ir.network import Check
 from bpelc.results import Result
 from bpelc.verification.conclusion import Conclusion, assumptions_of, bounds_met
 from bpelc.verification.counterexamples import cause_of, place_of, steps_of
-from bpelc.verification.loop import Round, Strategy
 from bpelc.verification.settings import Task
+from bpelc.verification.strategy import Round, Strategy, cut_short
 
 from .dead_activities import ActivityCoverage
 
@@ -28,13 +28,12 @@ class ChecksStrategy(Strategy):
         self._network = task.compilation.symbolic
         self._builtin = task.engine if isinstance(task.engine, Builtin) else Builtin()
         self._coverage = ActivityCoverage(self._network, self.refiner, self._graph, task.limits)
-        self._loop_tries = 0
+        self._loop_tries, self._is_idle = 0, False
         self._round: Round | None = None
         self._search = Search()
 
-    def hand_over(self, task: Task, checks: Sequence[Check]) -> None:
-        """Prepares to decide further checks with another engine."""
-        self.task, self.pending = task, list(checks)
+    def use(self, task: Task) -> None:
+        super().use(task)
         self._builtin = task.engine if isinstance(task.engine, Builtin) else self._builtin
 
     @property
@@ -46,8 +45,11 @@ class ChecksStrategy(Strategy):
         done = self.refiner.refinements
         return f"{self.task.engine.name}: searching" + (f", refinement {done}" if done else "")
 
+    def anew(self, task: Task) -> Strategy:
+        return ChecksStrategy(task, self.checks)
+
     def conclude(self, question: str, round_: Round) -> Conclusion | None:
-        check, engine = Check(question), self.task.engine
+        check, engine, auto = Check(question), self.task.engine, self.task.settings.engine == "auto"
         if round_ is not self._round:
             self._round, self._search = round_, engine.search(round_.abstraction.network, self.checks, round_.limits)
             self.states, self.bounds = self._search.states, bounds_met(self._search.fired)
@@ -55,15 +57,24 @@ class ChecksStrategy(Strategy):
         if check in search.traces:
             return self._counterexample(check, search.traces[check])
         if check == Check.NO_DEAD_ACTIVITY:
-            return self._coverage.conclude(search)
+            return cut_short(search.cut_short, True) if search.failed and auto else self._coverage.conclude(search)
         if check not in search.cleared:
-            return Conclusion("unknown", engine.unsupported_check(check, self._network) or search.cut_short)
+            return cut_short(engine.unsupported_check(check, self._network) or search.cut_short, search.failed)
         if check == Check.CAN_FINISH and self._network.has_loops and self._network.reads_data:
             return self._prove_that_loops_end(round_)
         return Conclusion("holds")
 
+    def is_final(self, question: str, conclusion: Conclusion) -> bool:
+        if question == Check.NO_DEAD_ACTIVITY:  # It claims that runs exist, and higher bounds only add runs.
+            return conclusion.verdict == "holds" or not self._search.complete
+        return super().is_final(question, conclusion)
+
+    def unchecked(self, question: str, reason: str, everything: bool = False) -> Conclusion:
+        self._coverage.unchecked, self._is_idle = reason, everything
+        return super().unchecked(question, reason)
+
     def result(self, question: str, conclusion: Conclusion) -> Result:
-        if question == Check.NO_DEAD_ACTIVITY and conclusion.verdict == "unknown":
+        if question == Check.NO_DEAD_ACTIVITY and conclusion.verdict == "unknown" and not self._is_idle:
             conclusion = self._coverage.surely_dead(self._search, conclusion.reason)
         return super().result(str(question), conclusion)
 

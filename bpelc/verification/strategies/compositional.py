@@ -28,12 +28,14 @@ from bpelc.compiler.passes.encodings.decomposition import (
     cut,
 )
 from bpelc.compiler.passes.encodings.pctl import Objective, bounds_in, objective_of, step_limit
+from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import Property, formula
 from bpelc.numbers import exact, with_number
 from bpelc.results import Proof, Result
-from bpelc.verification.conclusion import Conclusion
-from bpelc.verification.loop import Round, Strategy
+from bpelc.verification.bounds import fired_in
+from bpelc.verification.conclusion import Conclusion, bounds_met
 from bpelc.verification.settings import Task
+from bpelc.verification.strategy import Round, Strategy
 
 from .assume_guarantee import Premises, Teacher, Word, check_premises
 from .pctl import conclusion_of, verdict_of
@@ -93,6 +95,18 @@ class CompositionalStrategy(Strategy):
         self._best: Premises | None = None
         self._conjectures = self._largest = 0
         self._spurious = False
+        # The proof does not show which bounds are met. Without a property, the reductions make the whole small enough.
+        self._plain = replace(task.compilation, properties=())
+        self._whole = self._plain.finite(()).network
+        if bounds_in(self._whole):
+            fired = fired_in(self._whole, task.limits)
+            self.bounds = bounds_met(self._whole.transitions if fired is None else fired)
+
+    def model_for_bounds(self, round_: Round) -> tuple[Compilation, Network]:
+        return self._plain, self._whole
+
+    def anew(self, task: Task) -> Strategy:
+        return CompositionalStrategy(task, self._goal, self._assumed)
 
     def conclude(self, question: str, round_: Round) -> Conclusion | None:
         try:
@@ -112,7 +126,6 @@ class CompositionalStrategy(Strategy):
 
     def result(self, question: str, conclusion: Conclusion) -> Result:
         self.states = self._largest or None
-        self.bounds = tuple(sorted(set(map(str, bounds_in(self.task.compilation.symbolic)))))
         result = super().result(question, conclusion)
         if self._best is None:
             return result

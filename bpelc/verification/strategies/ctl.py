@@ -25,8 +25,8 @@ from bpelc.compiler.syntax.formulas import Formula, Property, formula, negation_
 from bpelc.results import Result
 from bpelc.verification.conclusion import Conclusion, assumptions_of, bounds_met
 from bpelc.verification.counterexamples import lasso_of, place_of, steps_of
-from bpelc.verification.loop import Round, Strategy
 from bpelc.verification.settings import Task
+from bpelc.verification.strategy import Round, Strategy, cut_short
 
 _ROOM_TO_LIST = 48 << 20  # Bytes, for some hundred thousand states. Beyond that, decision diagrams get their turn.
 _UNSETTLED = "it depends on data that the abstraction does not settle; try --predicate, or LTL"
@@ -44,9 +44,12 @@ def _shape(goal: Formula) -> str:
 class CtlStrategy(Strategy):
     def __init__(self, task: Task, goal: Property) -> None:
         super().__init__(task, [goal.name])
-        compilation = task.compilation
+        self._goal, compilation = goal, task.compilation
         self._symbolic, self._theory, self._views = compilation.symbolic, compilation.theory, compilation.views
         self._formula, self._fair = goal.formula, task.settings.fairness and compilation.symbolic.has_loops
+
+    def anew(self, task: Task) -> Strategy:
+        return CtlStrategy(task, self._goal)
 
     def conclude(self, question: str, round_: Round) -> Conclusion | None:
         engine, goal, network, limits = self.task.engine, self._formula, round_.abstraction.network, round_.limits
@@ -57,7 +60,7 @@ class CtlStrategy(Strategy):
                 return self._evaluate(graph)
         answer = self._ask_engine(round_)
         if answer.cut_short:
-            return Conclusion("unknown", answer.cut_short)
+            return cut_short(answer.cut_short, answer.failed)
         holds = answer.values[0]
         counts = carries_over(goal if holds else formula("not", goal), self._symbolic, self._views)
         if counts and holds:
@@ -75,6 +78,11 @@ class CtlStrategy(Strategy):
                 reason = f"{engine.name} and the built-in explorer disagree; look at it with --keep"
             return Conclusion("unknown", reason)
         return conclusion
+
+    def is_final(self, question: str, conclusion: Conclusion) -> bool:
+        """That no run does something, or that a process lacks knowledge, may be true only within the bounds."""
+        universal = not negation_normal_form(self._formula).has("E", "K")
+        return super().is_final(question, conclusion) and (universal or conclusion.verdict == "unknown")
 
     def result(self, question: str, conclusion: Conclusion) -> Result:
         fair = self._fair and needs_fairness(self._formula)

@@ -16,11 +16,15 @@ _WALK_LENGTH = 1500
 
 
 class ActivityCoverage:
-    """Collects the activities for which a feasible run is known. `graph` gives the current abstract state space."""
+    """Collects the activities for which a feasible run is known. `graph` gives the current abstract state space.
+
+    `unchecked`: why the model lacks runs of the processes, if it does.
+    """
 
     def __init__(self, network: Network, refiner: Refiner, graph: Callable[[], StateGraph], limits: Limits) -> None:
         self._network, self._refiner, self._graph, self.limits = network, refiner, graph, limits
         self._alive: set[Activity] = set()
+        self.unchecked: str | None = None
 
     def confirm(self, trace: Trace) -> tuple[list[Transition], FeasibleRun | None]:
         """Replays an abstract trace with data. If it is feasible, its activities count as alive."""
@@ -81,8 +85,8 @@ class ActivityCoverage:
 
     def _why_incomplete(self, search: Search) -> str | None:
         """Why the search may have missed an activity. A bound that only delays a step hides none."""
-        if not search.complete:
-            return search.cut_short
+        if self.unchecked or not search.complete:
+            return self.unchecked or search.cut_short
         names = sorted({each.bound.name for each in search.fired if each.bound and each.bound.blocks})
         if names and ("compensations" in names or self._graph().can_block_at_bound):
             return f"a bound stops some runs; raise {' or '.join(names)} with --bound"

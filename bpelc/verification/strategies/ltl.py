@@ -9,8 +9,8 @@ from bpelc.compiler.syntax.formulas import Property
 from bpelc.results import Result
 from bpelc.verification.conclusion import Conclusion, assumptions_of, bounds_met
 from bpelc.verification.counterexamples import lasso_of
-from bpelc.verification.loop import Round, Strategy
 from bpelc.verification.settings import Task
+from bpelc.verification.strategy import Round, Strategy, cut_short
 
 _MOST_RANKINGS = 4
 _UNROLLINGS = 3
@@ -22,8 +22,12 @@ class LtlStrategy(Strategy):
     def __init__(self, task: Task, goal: Property) -> None:
         super().__init__(task, [goal.name])
         self._formula, self._network, self._theory = goal.formula, task.compilation.symbolic, task.compilation.theory
+        self._goal = goal
         self._rankings: list[Ranking] = []
         self._rankings_searched = 0
+
+    def anew(self, task: Task) -> Strategy:
+        return LtlStrategy(task, self._goal)
 
     def conclude(self, question: str, round_: Round) -> Conclusion | None:
         engine, network = self.task.engine, round_.abstraction.network
@@ -34,7 +38,7 @@ class LtlStrategy(Strategy):
         if search.lasso:
             return self._counterexample(search.lasso)
         if search.cut_short:
-            return Conclusion("unknown", search.cut_short)
+            return cut_short(search.cut_short, search.failed)
         if any(step.bound for step in network.transitions):
             plain = engine.search(network, (), replace(round_.limits, keep=None))
             self.bounds = bounds_met(plain.fired if plain.complete else network.transitions)

@@ -10,8 +10,8 @@ from bpelc.compiler.syntax.formulas import Formula, Property, Query, formula, qu
 from bpelc.numbers import readable, with_number
 from bpelc.results import Result, Verdict
 from bpelc.verification.conclusion import Conclusion
-from bpelc.verification.loop import Round, Strategy
 from bpelc.verification.settings import Task
+from bpelc.verification.strategy import Round, Strategy
 
 from .probability_bounds import Interval, OptimumBounds
 
@@ -55,8 +55,12 @@ class PctlStrategy(Strategy):
         self._is_query, self._formula = goal.formula.query is not None, _as_query(goal.formula)
         assert self._formula.query
         self._query = self._formula.query
+        self._goal = goal
         self._intervals: list[Interval] = []
         self._optimum: OptimumBounds | None = None
+
+    def anew(self, task: Task) -> Strategy:
+        return PctlStrategy(task, self._goal)
 
     def conclude(self, question: str, round_: Round) -> Conclusion | None:
         query, task = self._query, replace(self.task, limits=round_.limits)
@@ -64,6 +68,7 @@ class PctlStrategy(Strategy):
         optimum = self._optimum = OptimumBounds(task, network, round_.abstraction.facts, self.refiner)
         objective, self._intervals = objective_of(self._formula, network), []
         optimum.measure(objective, query.directions)
+        self.bounds = optimum.bounds_met
         self._intervals = [optimum.interval(objective, each, partial(_suffices, query)) for each in query.directions]
         conclusion = conclusion_of(query, self._intervals)
         return None if conclusion.verdict == "unknown" else conclusion
@@ -75,6 +80,11 @@ class PctlStrategy(Strategy):
     def give_up(self, question: str, reason: str) -> Conclusion:
         """The interval says more than the reason for stopping."""
         return conclusion_of(self._query, self._intervals)
+
+    def is_final(self, question: str, conclusion: Conclusion) -> bool:
+        """A scheduler that breaks a bound for all schedulers is still there in a larger model."""
+        universal = self._query.is_universal_bound and self._is_query
+        return super().is_final(question, conclusion) and (universal or conclusion.verdict == "unknown")
 
     def result(self, question: str, conclusion: Conclusion) -> Result:
         optimum, intervals = self._optimum, self._intervals

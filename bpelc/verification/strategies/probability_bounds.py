@@ -33,6 +33,7 @@ from bpelc.verification.conclusion import Conclusion, assumptions_of
 from bpelc.verification.counterexamples import lasso_of
 from bpelc.verification.refiner import Refiner
 from bpelc.verification.settings import Task
+from bpelc.verification.strategy import EngineFailedError
 
 _FEW_STATES = 20_000  # Up to here a number is confirmed even where the verdict does not need it.
 _EXPLORING_SHARE = 0.5
@@ -95,7 +96,7 @@ class OptimumBounds:
         measures = self.engine.measure(self._network, asked, self._limits)
         self.states = measures.states
         if measures.cut_short:
-            raise CheckerError(measures.cut_short)
+            raise (EngineFailedError if measures.failed else CheckerError)(measures.cut_short)
         self._values |= zip(asked, measures.values, strict=True)
 
     @property

@@ -20,7 +20,7 @@ from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel
 
 from . import links
-from .compensation import compensate
+from .compensation import compensate, next_round
 from .for_each import lower_for_each
 from .scopes import ScopeLowering
 from .threads import branch, fork, join
@@ -69,12 +69,14 @@ def _lower_itself(node: bpel.AnyActivity, ctx: Context, at: Location, to: Locati
         case bpel.If():
             _if(node, ctx, at, to)
         case bpel.While():
-            at = _head(ctx, at)
-            _decide(ctx, node.condition, at, (ctx.in_loop(node).run(node.body, at), {}), (to, {}), _loop_chance(ctx))
+            at, inside = _head(ctx, at), ctx.in_loop(node)
+            body = inside.run(node.body, at)
+            _decide(ctx, node.condition, at, (body, next_round(inside)), (to, {}), _loop_chance(ctx))
         case bpel.RepeatUntil():
-            at, test = _head(ctx, at), ctx.place(f"{node.label} test")
-            ctx.in_loop(node).lower(node.body, at, test)
-            _decide(ctx, node.condition, test, (to, {}), (at, {}), _loop_chance(ctx))
+            at, test, inside = _head(ctx, at), ctx.place(f"{node.label} test"), ctx.in_loop(node)
+            inside.lower(node.body, at, test)
+            counted = next_round(inside)  # Also on the way out, since an outer loop may enter this one again.
+            _decide(ctx, node.condition, test, (to, counted), (at, counted), _loop_chance(ctx))
         case bpel.ForEach():
             lower_for_each(node, ctx, at, to)
         case bpel.Pick():

@@ -46,7 +46,7 @@ def lower_with_events(
         once = isinstance(event, bpel.OnAlarm) and event.timer.interval is None
         flags = [ctx.store.flag(f"fired {event.body.label}")] if once else []
         armed = and_(listening, *map(not_, flags))
-        copies = 1 if once else ctx.lowering.options.bounds.handlers
+        copies = 1 if once else int(ctx.lowering.options.bounds.handlers)
         idle = [branch_ctx.spawn(f"{event.body.label} {number + 1}", waiting) for number in range(copies)]
         wanted: Expr = TRUE
         for number, place in enumerate(idle):
@@ -65,7 +65,8 @@ def lower_with_events(
                 outer.event_step(rings, place, begin, fires, dict.fromkeys(flags, TRUE))
             handler.lower_entered(begin, place)
         if not once:
-            branch_ctx.meet_bound("handlers", copies, None, and_(armed, wanted, *map(not_, idle)), blocks=False)
+            busy = and_(armed, wanted, *map(not_, idle))
+            branch_ctx.meet_bound("handlers", copies, None, busy, blocks=False, by_environment=wanted == TRUE)
         threads += idle
         fired += flags
     join(branch_ctx, waiting, to, [body], threads, reset(fired))

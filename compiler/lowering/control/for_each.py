@@ -41,6 +41,7 @@ from .scopes import ScopeLowering
 from .threads import join
 
 ANOTHER_BRANCH = "another branch"
+_MOST_LITERAL_BRANCHES = 4  # More get their copies by rising bounds, so that a violation is first looked for cheaply.
 _COUNTER_TYPE = bpel.DataType("type", QName(XSD, "unsignedInt"))
 _UNSIGNED = builtin_shape("unsignedInt").text or SimpleType()
 
@@ -76,7 +77,7 @@ class _ForEach:
         self.cleared = reset([self.next, self.last, self.needed, self.spare])
         self.more = le(self.next, self.last)
 
-    def begin(self, at: Location, to: Location) -> Expr:
+    def begin(self, at: Location, to: Location) -> int | None:
         """Adds the step that evaluates the counter values, and returns the number of branches."""
         evaluation = Evaluation(self.ctx)
         first, last = _unsigned(evaluation, self.node.first), _unsigned(evaluation, self.node.last)
@@ -88,7 +89,7 @@ class _ForEach:
             evaluation.fault_if(lt(count, needed), "invalidBranchCondition", cause)
             updates |= {self.needed: needed, self.spare: apply("-", count, needed)}
         self.ctx.step("reads its counter values", at, to, evaluation.raise_faults(at), updates)
-        return count
+        return int(count.value) if isinstance(count, Const) else None
 
     def branch(
         self,
@@ -129,21 +130,23 @@ def lower_for_each(node: bpel.ForEach, ctx: Context, at: Location, to: Location)
     loop = _ForEach(node, ctx)
     if not node.parallel:
         head = ctx.place(f"{node.label} next")
-        loop.begin(at, head)
-        loop.branch(ctx.in_loop(node), head, TRUE, to, loop.cleared)
+        count = loop.begin(at, head)
+        loop.branch(ctx.in_loop(node, count=count), head, TRUE, to, loop.cleared)
         ctx.step("has no value left", head, to, not_(loop.more), loop.cleared)
         return
     waiting = ctx.unstoppable_place(f"{node.label} running")
-    count, copies = loop.begin(at, waiting), ctx.lowering.options.bounds.branches
-    if isinstance(count, Const):
-        copies = max(1, min(copies, int(count.value)))
+    count = loop.begin(at, waiting)
+    copies = ctx.room("branches", count, _MOST_LITERAL_BRANCHES)
     exhausted, enough = ctx.store.flag(f"all started {node.label}"), ctx.store.flag(f"enough {node.label}")
     branch_ctx = ctx.for_branches()
     inside = ctx.for_branches(enough if node.branches else FALSE)
     idle = [branch_ctx.spawn(f"{node.label} {number + 1}", waiting) for number in range(copies)]
     for number, place in enumerate(idle):
         free = and_(waiting, not_(exhausted), *map(not_, idle[:number]))
-        loop.branch(inside.on(place).in_loop(node, number), place, free, place, {enough: TRUE}, beside=number > 0)
+        loop.branch(
+            inside.on(place).in_loop(node, number, count), place, free, place, {enough: TRUE}, beside=number > 0
+        )
     inside.step("has no value left", waiting, waiting, and_(not_(exhausted), not_(loop.more)), {exhausted: TRUE})
-    inside.meet_bound("branches", copies, waiting, and_(not_(exhausted), loop.more, *map(not_, idle)))
+    if count is None or copies < count:
+        inside.meet_bound("branches", copies, waiting, and_(not_(exhausted), loop.more, *map(not_, idle)), needed=count)
     join(branch_ctx, waiting, to, [], idle, loop.cleared | reset([exhausted, enough]), or_(exhausted, enough))

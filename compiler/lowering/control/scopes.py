@@ -71,9 +71,7 @@ class ScopeLowering:
 
     def declare(self, variables: Iterable[bpel.Variable]) -> None:
         for variable in variables:
-            storage = self.ctx.names.variables[variable.name] = declare(
-                self.ctx, variable.name, variable.type, variable
-            )
+            storage = declare(self.ctx, variable)
             self._state.kept += storage.variables
 
     def _declare_links_and_sets(self, own_exchange: bool) -> None:
@@ -253,9 +251,9 @@ class ScopeLowering:
 
     def _lower_catch(self, catch: bpel.Catch, ctx: Context, to: Location) -> tuple[Location, Context]:
         if catch.variable and (catch.type or ctx.names.variable(catch.variable) is None):
-            storage = declare(ctx, catch.variable, catch.type)
+            ctx = replace(ctx, names=Names(ctx.names))
+            storage = declare(ctx, bpel.Variable(position=catch.position, name=catch.variable, type=catch.type))
             self._state.transient += storage.variables
-            ctx = replace(ctx, names=Names(ctx.names, variables={catch.variable: storage}))
         return ctx.run(catch.body, to), ctx
 
     def _enter_catch(self, catch: bpel.Catch, ctx: Context, entry: Location, guard: Expr, faults: list[Fault]) -> None:
@@ -334,14 +332,14 @@ class ScopeLowering:
 
         def launch() -> None:
             event = ctx.event("compensates", scope.label, "is compensated")
-            for guard, updates in installed.launches(handler):
+            for guard in installed.launches(handler):
                 free = may_enter(isolation, ctx, with_links=False) if isolation else TRUE
                 ctx.event_step(
                     event,
                     handler.idle,
                     entry,
                     and_(guard, free),
-                    updates | ({isolation.active: TRUE} if isolation else {}),
+                    handler.pop() | ({isolation.active: TRUE} if isolation else {}),
                 )
 
         ctx.net.later(leave)

@@ -21,10 +21,9 @@ from bpelc.compiler.ir.expressions import (
 from bpelc.compiler.ir.network import Event
 from bpelc.compiler.lowering.builder import Access, Updates
 from bpelc.compiler.lowering.context import Context
-from bpelc.compiler.lowering.declarations import Storage
+from bpelc.compiler.lowering.declarations import DeclaredVariable, Storage
 from bpelc.compiler.lowering.faults import Fault, standard
 from bpelc.compiler.syntax import bpel
-from bpelc.compiler.syntax.bpel import DataType
 
 
 @dataclass(frozen=True)
@@ -37,14 +36,16 @@ class _Failure:
     position: Position
 
 
-def declare(ctx: Context, name: str, data: DataType | None, declaration: bpel.Variable | None = None) -> Storage:
-    """Declares the IR variables for a BPEL variable."""
+def declare(ctx: Context, declaration: bpel.Variable) -> Storage:
+    """Declares the IR variables for a BPEL variable, and adds it to the context's names."""
+    name, data = declaration.name, declaration.type
     parts, known = ctx.process.parts(data) if data and data.kind == "message" else ([], False)
     keys: list[str | None] = [*parts] if parts or known else [None]
     flags = {part: ctx.store.flag(f"initialized {name}.{part}" if part else f"initialized {name}") for part in keys}
     storage = Storage(name, data, ctx.process.shape(data), ctx.store.tree(name), flags, known, declaration)
     ctx.net.parts |= {flag: f"{name}.{part}" if part else name for part, flag in flags.items()}
-    ctx.instance.storages.setdefault(name, storage)
+    ctx.names.variables[name] = storage
+    ctx.instance.storages.append(DeclaredVariable(storage, (declaration.position, name), ctx.activity, ctx.names))
     return storage
 
 

@@ -98,9 +98,10 @@ class Reception:
 
         ready = TRUE if starts else instance.running
         if listening is None:
-            unusable = Evaluation(ctx)
-            self._correlations.require_initiated(unusable)
-            ready = unusable.raise_faults(at, ready)
+            if not starts:  # A start activity has no instance to raise the fault in until its message has come.
+                unusable = Evaluation(ctx)
+                self._correlations.require_initiated(unusable)
+                ready = unusable.raise_faults(at, ready)
             ctx.net.waits[at] = " or ".join(filter(None, [ctx.net.waits.get(at), self._awaited]))
         self._guard = and_(ready, TRUE if listening is None else listening, free)
         enabled = and_(at if listening is None else listening, ready, not_(ctx.stop))
@@ -198,7 +199,8 @@ class Reception:
         """Adds the transitions for a message's arrival. Even after a fault it is consumed, and its sender waits."""
         ctx, at, exchange = self._ctx, self._at, self._exchange
         arrival = ctx.event("receives", self._port.operation, f"receives {self._awaited}", self._port.position)
-        arrival = replace(arrival, expects_reply=exchange is not None, message=ctx.envelope(self._port, inbound=True))
+        envelope = ctx.envelope(self._port, inbound=True)
+        arrival = replace(arrival, expects_reply=exchange is not None, message=envelope, creates_instance=self._starts)
         if self._starts:
             updates[ctx.instance.phase] = RUNNING
             if identity := ctx.instance.identity:

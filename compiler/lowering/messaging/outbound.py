@@ -6,11 +6,11 @@ at --send--> waiting --answer--> to
 
 from fractions import Fraction
 
-from bpelc.compiler.ir.expressions import TRUE, Expr, Fresh, Location, Variable, and_, eq, ne, not_, or_
+from bpelc.compiler.ir.expressions import FALSE, TRUE, Expr, Fresh, Location, Variable, and_, eq, ite, ne, not_, or_
 from bpelc.compiler.ir.network import Move, TokenPlace
 from bpelc.compiler.linking.wiring import End
 from bpelc.compiler.lowering.builder import NONE, reset
-from bpelc.compiler.lowering.channels import CALL_ANSWERED, CALL_QUEUED, Call, Mailbox, Message
+from bpelc.compiler.lowering.channels import CALL_ANSWERED, CALL_QUEUED, CALLER_GONE, Call, Mailbox, Message
 from bpelc.compiler.lowering.context import Context
 from bpelc.compiler.lowering.data.evaluation import Evaluation
 from bpelc.compiler.lowering.faults import Fault
@@ -79,10 +79,25 @@ def lower_invoke(node: bpel.Invoke, ctx: Context, at: Location, to: Location) ->
         sent = replace(sent, message=replace(sent.message, peers=tuple(each.provider.process for each in group)))
         ctx.event_step(sent, at, onward, and_(ready, not_(full), call.settled if call else TRUE), updates)
         ctx.meet_bound("queue", len(group[0].slots), at, and_(ready, full))
-    if call:  # Only after this invoke was terminated and then started again.
-        ctx.meet_bound("calls", 1, at, and_(succeeds, not_(call.settled)))
+    if call and (ctx.instance.is_reused or ctx.process.can_repeat(node)):
+        ctx.net.last(lambda: _abandon_earlier_call(ctx, call, mailboxes, at))
     if call and two_way:
         _wired_answers(node, ctx, operation, call, waiting, to)
+
+
+def _abandon_earlier_call(ctx: Context, call: Call, mailboxes: list[Mailbox], at: Location) -> None:
+    """An invoke that was terminated can run again while its earlier request is still open.
+
+    The partner goes on with that request, but its answer now reaches nobody.
+    """
+    if ctx.stop == FALSE and not ctx.instance.can_exit:
+        return
+    callers = [slot.caller for mailbox in mailboxes for slot in mailbox.slots]
+    for mailbox in mailboxes:
+        instances = dict.fromkeys(each.instance for each in ctx.lowering.listeners[mailbox.provider, mailbox.operation])
+        callers += (each.caller for own in instances for each in own.exchanges if each.label == mailbox.operation)
+    updates = {each: ite(eq(each, call.code), CALLER_GONE, each) for each in callers} | reset([call.status])
+    ctx.add_transition("abandons its earlier call", [Move(at, at)], and_(not_(ctx.stop), not_(call.settled)), updates)
 
 
 def _fail_to_send(node: bpel.Invoke, ctx: Context, at: Location, guard: Expr) -> None:

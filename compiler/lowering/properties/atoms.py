@@ -13,6 +13,7 @@ from bpelc.compiler.ir.network import Activity, Event, Network, Transition
 from bpelc.compiler.lowering.faults import STANDARD
 from bpelc.compiler.lowering.lookup import activity_spellings, find_activity, find_one, spellings_of
 from bpelc.compiler.records import replace
+from bpelc.compiler.syntax.formulas import copy_propositions
 
 T = TypeVar("T")
 _MESSAGE_NOUNS = {"sends": "invoke", "receives": "receipt", "replies": "reply"}
@@ -24,14 +25,14 @@ class Vocabulary:
 
     `done`: holds when the whole composition has ended.
     `ended`: for each process, the condition that it has ended.
-    `condition`: lowers an XPath condition. It also returns the condition that its variables are initialised.
+    `condition`: lowers an XPath condition. For each copy of its variables, it also says when they are initialised.
     `faults`: the name of each fault, by its code.
     `places`: for each place of an open net, by net and name, the condition that it is marked.
     """
 
     done: Expr
     ended: Mapping[str, Expr]
-    condition: Callable[[str, Position], tuple[Expr, Expr]]
+    condition: Callable[[str, Position], list[tuple[Expr, Expr]]]
     faults: Mapping[int, str] = field(default_factory=dict)
     places: Mapping[tuple[str, str], Expr] = field(default_factory=dict)
 
@@ -53,7 +54,7 @@ class _Atom:
     def added(self) -> Network:
         vocabulary = self._vocabulary
         if self._text.startswith("{"):
-            return self._with_proposition(and_(*vocabulary.condition(self._text[1:-1].strip(), self._position)))
+            return self._condition()
         match self._kind:
             case "done" if not self._name:
                 return self._with_proposition(vocabulary.done)
@@ -82,6 +83,16 @@ class _Atom:
 
     def _one(self, what: str, candidates: Mapping[str, list[T]]) -> T:
         return find_one(what, candidates, self._name, self._position, f"{self._text}: ")
+
+    def _condition(self) -> Network:
+        """Adds the propositions from which `track_conditions` makes the atom's flag."""
+        first, *others = self._vocabulary.condition(self._text[1:-1].strip(), self._position)
+        network, more = self._with_proposition(and_(*first)), dict[str, Expr]()
+        for number, (holds, initialised) in enumerate((first, *others) if others else ()):
+            more |= dict(
+                zip(copy_propositions(self._text, number), (and_(holds, initialised), initialised), strict=True)
+            )
+        return replace(network, propositions={**network.propositions, **more})
 
     def _activity(self) -> Activity:
         spellings = activity_spellings(self._network.activities)

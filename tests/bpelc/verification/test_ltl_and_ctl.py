@@ -177,9 +177,10 @@ def test_terminates_follows_the_data(engine, body, verdict):
 
 def test_a_run_that_only_a_bound_holds_up_violates_no_liveness_but_can_violate_safety(engine):
     model = pair("[>ping@peer]" + "[>tell@peer]" * 3 + "[>pong@peer]", "[?ping@peer*][?pong@peer]" + "[?tell@peer]" * 3)
-    live = check(model, "F done", engine=engine)
-    assert (live.verdict, live.bounds) == (HOLDS, ("queue = 2",))
-    assert check(model, "G !sends(tell)", engine=engine).verdict == VIOLATED
+    fixed = {"engine": engine, "options": bpelc.Options(bounds=bpelc.Bounds(queue=2))}
+    live = check(model, "F done", **fixed)
+    assert (live.verdict, live.bounds) == ("unknown", ("queue = 2", "starts = 1"))
+    assert check(model, "G !sends(tell)", **fixed).verdict == VIOLATED
 
 
 def test_a_fault_from_a_wired_partner_is_raised_in_the_caller():
@@ -221,3 +222,36 @@ def test_the_text_shows_the_loop():
         < text.index("Then, again and again:")
         < text.rindex("empty B runs")
     )
+
+
+def declaring(name, value):
+    return scope(f"[x := {value}]", name=name, declare='<variables><variable name="x" type="xsd:int"/></variables>')
+
+
+def test_a_name_that_several_scopes_declare_must_say_whose_it_is():
+    model = load(declaring("First", 1) + "\n" + declaring("", -1))
+    with pytest.raises(bpelc.CompileError, match=r"write \$First:x or \$line-11:x"):
+        check(model, "G !{ $x < 0 }")
+    assert [check(model, f"G !{{ ${each}:x < 0 }}").verdict for each in ("First", "line-11")] == [HOLDS, VIOLATED]
+
+
+@pytest.mark.parametrize(
+    ("text", "verdict"),
+    [
+        ("G !{ $x = 3 }", VIOLATED),
+        ("G !{ $x = 4 }", HOLDS),
+        ("F { $x = 3 }", HOLDS),
+        ("G !{ $x != $k }", HOLDS),
+    ],
+)
+def test_a_condition_watches_the_variable_in_every_branch(text, verdict):
+    """Each branch waits until all three have begun, so that each has a copy of its own."""
+    wait = f"[j := $j + 1]<while>{when('$j < 3')}[A]</while>"
+    branch = scope(wait + "[x := $k]", declare='<variables><variable name="x" type="xsd:int"/></variables>')
+    assert check(load("[j := 0]" + for_each(1, 3, branch, parallel=True)), text).verdict == verdict
+
+
+def test_a_condition_watches_the_variable_in_every_instance():
+    left = "[num.n := 1][>start@peer][num.n := 2][>start@peer][?ping@peer][?ping@peer][>pong@peer][>pong@peer]"
+    model = pair(left, "[?start@peer*][i := $num.n][>ping@peer][?pong@peer]")
+    assert check(model, "G !{ $Right:i = 2 }").verdict == VIOLATED

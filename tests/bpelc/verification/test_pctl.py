@@ -215,8 +215,8 @@ def test_a_run_that_a_bound_stops_counts_neither_way():
     small = bpelc.verify(
         project(texts, "[bounds]\nqueue = 1\n[probability]\nI = 0.25"), pctl=formulas, engine="builtin"
     )
-    assert [each.verdict for each in small.results] == ["holds", "unknown", "unknown"]
-    assert (small.results[2].range, small.results[2].bounds) == (("3/4", "1"), ("queue = 1",))
+    assert [each.verdict for each in small.results] == ["unknown"] * 3
+    assert (small.results[2].range, small.results[2].bounds) == (("3/4", "1"), ("queue = 1", "starts = 1"))
     assert number(bpelc.verify(project(texts, "[probability]\nI = 0.25"), pctl=formulas[2:]).results[0]) == 1
 
 

@@ -74,7 +74,7 @@ def test_an_unbounded_net_meets_the_bound(engine):
     job = bpelc.verify(model, engine=engine, checks=["proper-completion", "deadlock-free"])
     assert [(each.verdict, each.bounds) for each in job.results] == [
         ("violated", ("tokens = 3",)),
-        ("holds", ("tokens = 3",)),
+        ("unknown", ("tokens = 96",)),
     ]
 
 

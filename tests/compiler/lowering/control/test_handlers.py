@@ -218,10 +218,10 @@ def test_each_round_keeps_what_was_installed_inside_it():
 
 def test_too_many_installed_handlers_are_a_bound_and_no_verdict_on_the_handler():
     body = for_each(1, 4, scope("[A]", undo="[a]")) + "[!f]"
-    job = verify(body)
-    assert (job["deadlock-free"].verdict, job["deadlock-free"].bounds) == ("holds", ("compensations = 3",))
+    job = verify(body, options=Options(bounds=Bounds(compensations=3)))
+    assert (job["deadlock-free"].verdict, job["deadlock-free"].bounds) == ("unknown", ("compensations = 3",))
     assert job["no-dead-activity"].verdict == "unknown"
-    assert runs(body, options=Options(bounds=Bounds(compensations=4))) == {"A A A A a a a a !f"}
+    assert runs(body) == {"A A A A a a a a !f"}
 
 
 def test_a_fault_in_a_compensation_handler_goes_to_who_asked_for_it():
@@ -287,7 +287,7 @@ def test_a_fault_in_an_event_handler_stops_the_scope():
 def test_the_bound_on_event_handlers_is_named():
     job = verify(scope("[?pong]", events=on_event("ping", "[E]")))
     assert violated(job) == set()
-    assert job["deadlock-free"].bounds == ("handlers = 2",)
+    assert job["deadlock-free"].bounds == ("handlers = 3",)  # It has risen as far as it does for the environment.
 
 
 ISOLATED = 'isolated="yes"'
@@ -311,3 +311,18 @@ def test_a_link_between_isolated_scopes_is_no_deadlock():
     first = scope("[i := 1]" + linked("[A]", to=["l"]), more=ISOLATED)
     second = scope("[i := 2]" + linked("[B]", after=["l"]), more=ISOLATED)
     assert runs(flow(second, first, links="l")) == {"A B"}
+
+
+def test_scopes_that_ran_side_by_side_in_a_loop_are_compensated_side_by_side_round_by_round():
+    """Section 12.5.2 orders only scopes with a control dependency, which every round has on the one before."""
+    both = flow(scope(sequence(), undo=sequence("[a]", "[b]")), scope(sequence(), undo="[c]"))
+    loop = f"[i := 0]<while>{when('$i < 2')}{sequence(both, '[i := $i + 1]')}</while>[!f]"
+    orders = ("a b c", "a c b", "c a b")
+    assert runs(loop) == {f"{second} {first} !f" for second in orders for first in orders}
+
+
+def test_a_link_orders_compensation_in_a_loop_whichever_scope_completes_first():
+    first = scope(linked("[A]", to=["l"]) + "[B]", undo="[a]")
+    both = flow(first, scope(linked("[C]", after=["l"]), undo="[c]"), links="l")
+    loop = f"<repeatUntil>{both}{when('true()')}</repeatUntil>[!f]"
+    assert runs(loop) == {"A B C c a !f", "A C B c a !f"}

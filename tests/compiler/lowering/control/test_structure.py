@@ -150,11 +150,11 @@ def test_parallel_for_each_interleaves_its_branches():
 
 def test_parallel_for_each_runs_all_branches_and_names_the_bound_on_how_many_at_once():
     body = for_each(1, 3, "[A][B]", parallel=True)
-    assert runs(body) == {"A B A B A B", "A A B B A B", "A A B A B B", "A B A A B B"}
-    assert verify(body)["deadlock-free"].bounds == ("branches = 2",)
-    wider = Options(bounds=Bounds(branches=3))
-    assert "A A A B B B" in runs(body, options=wider)
-    assert verify(body, options=wider)["deadlock-free"].bounds == ()
+    narrow = Options(bounds=Bounds(branches=2))
+    assert runs(body, options=narrow) == {"A B A B A B", "A A B B A B", "A A B A B B", "A B A A B B"}
+    assert verify(body, options=narrow)["deadlock-free"].bounds == ("branches = 2",)
+    assert "A A A B B B" in runs(body)
+    assert verify(body)["deadlock-free"].bounds == ()
 
 
 def test_a_completion_condition_ends_the_loop_early():

@@ -7,6 +7,7 @@ from processes import (
     between,
     flow,
     for_each,
+    load,
     outcomes,
     pair,
     scope,
@@ -127,13 +128,11 @@ def test_a_sender_that_is_terminated_takes_its_offer_back(ending):
 
 def test_a_full_queue_is_a_bound_and_no_deadlock(engine):
     model = pair("[>ping@peer]" + "[>tell@peer]" * 3 + "[>pong@peer]", "[?ping@peer*][?pong@peer]" + "[?tell@peer]" * 3)
-    job = bpelc.verify(model, engine=engine, checks=["deadlock-free", "no-dead-activity"])
-    assert [(each.verdict, each.bounds) for each in job.results] == [
-        ("holds", ("queue = 2",)),
-        ("unknown", ("queue = 2",)),
-    ]
-    roomy = bpelc.verify(model, options=Options(bounds=Bounds(queue=3)))
-    assert (violated(roomy), roomy["deadlock-free"].bounds) == (set(), ())
+    tight = Options(bounds=Bounds(queue=2))
+    job = bpelc.verify(model, engine=engine, checks=["deadlock-free", "no-dead-activity"], options=tight)
+    assert [(each.verdict, each.bounds) for each in job.results] == [("unknown", ("queue = 2", "starts = 1"))] * 2
+    roomy = bpelc.verify(model)
+    assert (violated(roomy), roomy["deadlock-free"].bounds) == (set(), ("starts = 1",))
 
 
 def test_messages_for_one_operation_keep_their_order():
@@ -150,7 +149,7 @@ def sessions(*numbers):
 
 
 def test_correlation_routes_each_message_to_its_instance(engine):
-    two = Options(bounds=Bounds(instances=2))
+    two = Options(bounds=Bounds(instances=2, starts=1))
     checks = ["deadlock-free", "proper-completion", "no-uncaught-fault"]
     assert (
         violated(bpelc.verify(pair(sessions(1, 2, 2, 1), SESSION), engine=engine, options=two, checks=checks)) == set()
@@ -161,8 +160,18 @@ def test_correlation_routes_each_message_to_its_instance(engine):
 
 
 def test_too_few_instances_are_a_bound():
-    job = bpelc.verify(pair(sessions(1, 2, 2, 1), SESSION), engine="builtin", checks=["deadlock-free"])
-    assert (job["deadlock-free"].verdict, job["deadlock-free"].bounds) == ("holds", ("instances = 1",))
+    def deadlock(last, **bounds):
+        model, options = pair(sessions(1, 2, 2, last), SESSION), Options(bounds=Bounds(**bounds))
+        return bpelc.verify(model, engine="builtin", checks=["deadlock-free"], options=options).results[0]
+
+    assert [deadlock(1).verdict, deadlock(3).verdict] == ["holds", "violated"]
+    assert (deadlock(3, instances=1).verdict, deadlock(3, instances=1).bounds[0]) == ("unknown", "instances = 1")
+
+
+def test_a_second_start_hides_no_deadlock_of_the_first():
+    model = pair("[>ping@peer][>ping@peer][>pong@peer]", "[?ping@peer*][?pong@peer]")
+    job = bpelc.verify(model, engine="builtin", checks=["deadlock-free"], options=Options(bounds=Bounds(instances=2)))
+    assert violated(job) == {"deadlock-free"}
 
 
 def test_conflicting_receives_fail_before_any_message_comes():
@@ -171,10 +180,12 @@ def test_conflicting_receives_fail_before_any_message_comes():
 
 
 def test_the_environment_starts_a_process_as_often_as_the_bound_says():
-    model = pair("[>ping@peer][>pong@peer]", "[?ping@peer*]<while>COIN[?pong@peer]</while>")
+    model = load("[>ping][>pong]")
     twice = "F (receives(start) & F (sends(pong) & F receives(start)))"
     for starts, verdict in ((1, "violated"), (2, "holds")):
-        job = bpelc.verify(model, ltl=[twice], engine="builtin", options=Options(bounds=Bounds(starts=starts)))
+        job = bpelc.verify(
+            model, ltl=[twice], engine="builtin", options=Options(bounds=Bounds(starts=starts, instances=1))
+        )
         assert job[twice].verdict == verdict
 
 

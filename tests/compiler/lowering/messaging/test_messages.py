@@ -1,7 +1,7 @@
 """Requests, replies and partners (WS-BPEL 2.0, sections 9, 10.3 and 10.4)."""
 
 import pytest
-from processes import flow, for_each, on_event, runs, scope, sequence, verify, violated, when
+from processes import answers, flow, for_each, on_event, runs, scope, sequence, verify, violated, when
 
 from bpelc import Options
 
@@ -144,3 +144,15 @@ def test_a_violation_says_that_it_needs_an_undeclared_fault():
     result = verify("[?ask]" + scope(sequence("[>askAgain][=ask]"), catch="[H]"))["requests-answered"]
     assert result.verdict == "violated"
     assert any("does not declare" in each for each in result.assumes)
+
+
+def test_a_start_activity_with_a_set_that_is_not_initiated_gives_its_caller_the_fault():
+    """Section 9.2."""
+    assert answers("[=ask]", start="[?ask* id:no]") == [["!correlationViolation"]]
+
+
+def test_a_request_that_nothing_takes_does_not_hold_up_those_after_it():
+    body = "[?tell id:no][=ask]"
+    stray = answers(body, ("ask", 1), ("tell", 2), ("tell", 1), start="[?ask* id:yes]")
+    early = answers("[?ping][?tell][=ask]", ("ask", 1), ("tell", 7), ("ping", {}))
+    assert (stray, early) == ([[1, "none", "accepted"]], [[7, "accepted", "accepted"]])
