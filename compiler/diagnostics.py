@@ -4,6 +4,10 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from .records import grouped
+
+_LINES_SHOWN = 3
+
 
 @dataclass(frozen=True, order=True)
 class Position:
@@ -40,8 +44,12 @@ class Assumption:
     position: Position
     questions: frozenset[str] | None = None
 
-    def __str__(self) -> str:
-        return f"{self.text} ({self.position})"
+
+def listed_lines(lines: Iterable[int]) -> str:
+    """Returns the first few of some line numbers, as in "3, 7, 9 and 2 more"."""
+    distinct = sorted(set(lines))
+    more = f" and {len(distinct) - _LINES_SHOWN} more" if len(distinct) > _LINES_SHOWN else ""
+    return ", ".join(map(str, distinct[:_LINES_SHOWN])) + more
 
 
 class CompileError(Exception):
@@ -113,9 +121,13 @@ class Log:
         self._assumptions[Assumption(assumption, position, None if questions is None else frozenset(questions))] = None
 
     def assumptions_for(self, question: str) -> tuple[str, ...]:
-        """Returns the assumptions that the verdict of a check or property rests on, each with its file and line."""
+        """Returns the assumptions that the verdict of a check or property rests on, each with its file and lines."""
         relevant = (each for each in self._assumptions if each.questions is None or question in each.questions)
-        return tuple(dict.fromkeys(map(str, relevant)))
+        listed = []
+        for (text, file), alike in grouped(relevant, lambda each: (each.text, each.position.file)).items():
+            lines = listed_lines(each.position.line for each in alike if each.position.line)
+            listed.append(f"{text} ({file}:{lines})" if lines else f"{text} ({file})")
+        return tuple(listed)
 
     def stop_on_error(self) -> None:
         if any(entry.severity == "error" for entry in self._entries):

@@ -82,6 +82,7 @@ class _NameChecker:
         for side in (side for copy in bpel.copies(activity) for side in (copy.source, copy.target)):
             if isinstance(side, bpel.Selection):
                 self.use("variable", side.variable, side.position)
+                self.readable(side.query, side.position)
             elif isinstance(side, bpel.Endpoint):
                 self.use("partner link", side.partner_link, side.position)
         if isinstance(activity, bpel.Receive | bpel.Reply | bpel.Invoke):
@@ -123,6 +124,7 @@ class _NameChecker:
                     "the last one counts",
                     variable.position,
                 )
+                self.log.assume(f"the last declaration of the variable '{variable.name}' counts", variable.position)
             seen.add(variable.name)
         inner = (
             self._entering(scope)
@@ -165,8 +167,16 @@ class _NameChecker:
         for correlation in port.correlations:
             self.use("correlation set", correlation.set, correlation.position)
 
+    def readable(self, term: xpath.Term | None, position: Position) -> None:
+        """Reports text that should be XPath and is not. Another language is reported where it is named."""
+        if isinstance(term, xpath.Unreadable) and term.language is None:
+            message = "this cannot be read as XPath, so its value is taken as unknown"
+            assumption = "an expression that cannot be read as XPath can have any value"
+            self.log.leave_out("unreadable-expression", message, assumption, position)
+
     def expression(self, expression: bpel.Expression | None) -> None:
         if expression and expression.term:
+            self.readable(expression.term, expression.position)
             for term in xpath.subterms(expression.term):
                 # A name with a prefix, such as $ode:pid, is one of the engine's own variables.
                 if (named := xpath.referenced_variable(term)) and ":" not in named[0]:
@@ -174,6 +184,7 @@ class _NameChecker:
 
     def join(self, activity: bpel.AnyActivity) -> None:
         if activity.targets and activity.join and activity.join.term:
+            self.readable(activity.join.term, activity.join.position)
             incoming = {link.name for link in activity.targets}
             for name in filter(None, map(xpath.referenced_link, xpath.subterms(activity.join.term))):
                 if name not in incoming:

@@ -144,6 +144,14 @@ class ProcessIndex:
                 types[variable.name].append(variable.type)
         return types
 
+    def defines(self, data: DataType) -> bool:
+        """Returns whether a type is built in or imported, without building its content model."""
+        if data.kind == "type" and data.name.namespace == XSD:
+            return True
+        found = self.interfaces
+        names = found.messages if data.kind == "message" else found.elements if data.kind == "element" else found.types
+        return data.name in names or look_up(dict.fromkeys(names, True), data.name) is not None
+
     def shape(self, data: DataType | None) -> Shape | None:
         """Returns the content model of a type, or None if no import defines it."""
         if data and data not in self._shapes:

@@ -18,6 +18,7 @@ from bpelc.compiler.records import replace
 
 from .matching import declared_wires, find_wiring
 from .process_index import ProcessIndex
+from .undefined_names import report_undefined_names
 from .wiring import Wiring
 
 
@@ -63,12 +64,13 @@ def _read(files: Sequence[str], import_path: Sequence[str], log: Log) -> Sources
     processes: list[ProcessIndex] = []
     for file in deployment.processes:
         root = read_root(file)
-        interfaces = read_imports(root, log, deployment.search).interfaces
-        process = with_declarations(read_process(root, interfaces, log, OracleReader), log)
+        imports = read_imports(root, log, deployment.search)
+        process = with_declarations(read_process(root, imports.interfaces, log, OracleReader), log)
         graph = ControlGraph(process, log)
         graph.check_peer_order(process)
         log.stop_on_error()
         processes.append(ProcessIndex(process, graph, _unique(process.name, taken)))
+        report_undefined_names(processes[-1], log, warn=not imports.missing)
     nets = [replace(net, name=_unique(net.name, taken)) for file in deployment.nets for net in read_nets(file, log)]
     wiring = find_wiring(processes, log, *declared_wires(deployment, processes, log))
     log.stop_on_error()

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
@@ -13,13 +13,15 @@ from bpelc.compiler.reading.files import limits
 from bpelc.compiler.reading.files.folders import files_in
 from bpelc.compiler.reading.files.xml import Element, read_xml
 from bpelc.compiler.reading.process import ActivityReader, StandardElements
-from bpelc.compiler.reading.vocabulary import check_vocabulary
+from bpelc.compiler.reading.vocabulary import check_omissions, report_rest
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel
 from bpelc.compiler.syntax.bpel import AnyActivity, Expression
 from bpelc.compiler.syntax.names import ORACLE, QName
 
 _STATIC_TIME = re.compile(r"-?P[\dT][\dYMDTHS.]*|\d{4}-\d\d-\d\d[\dT:.Z+-]*")
+_YES = ("true", "yes")
+_SUBPROCESSES = ("inlineSubProcess", "subProcess")
 _UNLINKED: dict[str, Any] = {"targets": (), "sources": (), "join": None}
 
 
@@ -35,6 +37,14 @@ class OracleReader(ActivityReader):
     callers: tuple[str, ...] = ()
     subprocesses: dict[str, Element | None] = field(default_factory=dict)
     calls: Iterator[int] = field(default_factory=lambda: count(1))
+
+    def finish(self) -> None:
+        _skip_uncalled(self.root, self.subprocesses)
+        super().finish()
+        for called in self.subprocesses.values():
+            if called and called.source is not self.root.source:
+                called.ignore_attributes("targetNamespace")
+                report_rest(called, self.namespace, self.log)
 
     def extension(self, element: Element, standard: StandardElements) -> AnyActivity | None:
         match element.tag if element.namespace == ORACLE else None:
@@ -53,13 +63,14 @@ class OracleReader(ActivityReader):
     def original(self, element: Element) -> object:
         return (element.position, element.node.getroottree().getpath(element.node)) if self.callers else None
 
-    def _inlined(self, element: Element, standard: StandardElements) -> AnyActivity | None:
-        """Returns a call with its subprocess inlined, or None if the subprocess is not found."""
+    def _inlined(self, element: Element, standard: StandardElements) -> AnyActivity:
+        """Returns a call with its subprocess inlined."""
         name = data.required(element, "target").rpartition(":")[2]
         if name not in self.subprocesses:
             self.subprocesses[name] = _subprocess_named(name, self.root)
         if (called := self.subprocesses[name]) is None:
-            return None
+            fault = "is not found, either inline or in a readable .sbpel file beside the process"
+            return self.unknown_step(element, standard, f"the subprocess '{name}'", fault)
         if name in self.callers:
             raise fatal("recursion", f"the subprocess {name} calls itself, so it has no finite model", element.position)
         if next(self.calls) > limits.SUBPROCESS_CALLS:
@@ -67,19 +78,20 @@ class OracleReader(ActivityReader):
             raise fatal("too-large", message, element.position)
         inner, body = (
             replace(self, links={}, callers=(*self.callers, name)),
-            replace(called, child_namespace=self.namespace),
+            replace(called.consume(), child_namespace=self.namespace),
         )
-        check_vocabulary(body, self.log)
+        check_omissions(body, self.log)
+        inner = inner.inside(body)
         return _call(element, standard, replace(inner.scope(body, inner.standard(body)), implied=True))
 
 
 def _oracle_attribute(element: Element, name: str) -> str | None:
-    return (element.node.get(f"{{{ORACLE}}}{name}") or "").strip() or None
+    return element.get(f"{{{ORACLE}}}{name}")
 
 
 def _expression(element: Element, name: str) -> Expression | None:
     """Reads one of Oracle's expressions, which is an attribute in BPEL4WS 1.1 and a child element in 2.0."""
-    child = next((each for each in element if (each.namespace, each.tag) == (ORACLE, name)), None)
+    child = replace(element, child_namespace=ORACLE).first(name)
     text = child.text.strip() if child else _oracle_attribute(element, name)
     if text and name != "skipCondition" and _STATIC_TIME.fullmatch(text):
         text = f"'{text}'"
@@ -102,7 +114,7 @@ def _with_extensions(element: Element, activity: AnyActivity) -> AnyActivity:
     """
     if isinstance(activity, bpel.Receive) and not activity.creates_instance:
         activity = _with_time_out(element, activity)
-    if element.tag == "invoke" and _oracle_attribute(element, "invokeAsDetail") in ("true", "yes"):
+    if element.tag == "invoke" and element.one_of(f"{{{ORACLE}}}invokeAsDetail", *_YES, "false", "no") in _YES:
         activity = _with_details(element, activity)
     if (skip := _expression(element, "skipCondition")) is None:
         return activity
@@ -118,10 +130,11 @@ def _with_extensions(element: Element, activity: AnyActivity) -> AnyActivity:
 
 def _with_time_out(element: Element, receive: bpel.Receive) -> AnyActivity:
     """Turns a receive that has a timeout into a pick whose alarm throws Oracle's `timeout` fault."""
-    duration, deadline, at = _expression(element, "for"), _expression(element, "until"), receive.position
+    duration, at = _expression(element, "for"), receive.position
+    deadline = None if duration else _expression(element, "until")
     if not (duration or deadline):
         return receive
-    timer = bpel.Timer(position=at, duration=duration, deadline=None if duration else deadline, interval=None)
+    timer = bpel.Timer(position=at, duration=duration, deadline=deadline, interval=None)
     throw = bpel.Throw(position=at, tag="throw", name=None, implied=True, fault=QName(ORACLE, "timeout"), variable=None)
     return bpel.Pick(
         **_links_of(receive),
@@ -175,7 +188,7 @@ def _flow_n(element: Element, standard: StandardElements, body: bpel.Scope) -> b
 
 def _subprocess_named(name: str, process: Element) -> Element | None:
     """Finds an inline subprocess by name, or else a standalone one in the folder of the process."""
-    inline = process.node.iter(f"{{{ORACLE}}}inlineSubProcess", f"{{{ORACLE}}}subProcess")
+    inline = process.node.iter(*(f"{{{ORACLE}}}{tag}" for tag in _SUBPROCESSES))
     found = next((Element(each, process.source) for each in inline if each.get("name") == name), None)
     for file in () if found else files_in(os.path.dirname(process.file) or ".", deep=False):
         try:
@@ -184,6 +197,16 @@ def _subprocess_named(name: str, process: Element) -> Element | None:
         except CompileError:
             continue  # An unreadable file may have nothing to do with this subprocess.
     return found
+
+
+def _skip_uncalled(process: Element, called: Mapping[str, Element | None]) -> None:
+    """Marks the inline subprocesses that nothing calls as meaning nothing. A namesake of a called one is not."""
+    for node in process.node.iter(*(f"{{{ORACLE}}}{tag}" for tag in ("subProcesses", *_SUBPROCESSES))):
+        element = Element(node, process.source)
+        if element.tag == "subProcesses":
+            element.consume()
+        elif element.get("name") not in called:
+            element.ignore()
 
 
 def _call(element: Element, standard: StandardElements, scope: bpel.Scope) -> bpel.Sequence:
@@ -195,6 +218,7 @@ def _call(element: Element, standard: StandardElements, scope: bpel.Scope) -> bp
     declared = {each.name: each for each in scope.variables}
     for parameter in element.all("param"):
         name, given, at = data.required(parameter, "name"), parameter.get("variable"), parameter.position
+        parameter.ignore_attributes("copyByValue")  # It matters only for a variable.
         if link := parameter.get("partnerLink"):
             links[name] = link
         elif name not in declared:

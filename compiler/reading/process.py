@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, TypedDict
+from typing import Literal, Self, TypedDict
 
 from bpelc.compiler.diagnostics import Log, Position, fatal
 from bpelc.compiler.records import replace
@@ -22,7 +22,14 @@ from bpelc.compiler.syntax.wsdl import Interfaces
 
 from . import data
 from .files.xml import Element, read_xml
-from .vocabulary import ACTIVITIES, check_vocabulary, has_opaque_partner_link, is_annotation
+from .vocabulary import (
+    ACTIVITIES,
+    can_be_activity,
+    check_extensions,
+    check_omissions,
+    has_opaque_partner_link,
+    report_rest,
+)
 
 _DIALECTS: dict[str, Literal["2004", "1.1"]] = {BPEL_2004: "2004", BPEL_11: "1.1"}
 
@@ -52,10 +59,11 @@ def read_root(file: str) -> Element:
 
 def read_process(root: Element, interfaces: Interfaces, log: Log, reader: "type[ActivityReader]") -> bpel.Process:
     """Builds the syntax tree of a process. `reader` is `ActivityReader`, or a vendor's subclass of it."""
-    check_vocabulary(root, log)
-    scope = reader(log, root, root.namespace, links={}).activity(root)
-    assert isinstance(scope, Scope)
-    return bpel.Process(
+    check_omissions(root, log)
+    check_extensions(root, log)
+    reading = reader(log, root, root.namespace, links={}).inside(root)
+    scope = reading.scope(root, reading.standard(root))
+    process = bpel.Process(
         position=root.position,
         name=root.get("name") or "process",
         dialect=_DIALECTS.get(root.namespace, "2.0"),
@@ -63,6 +71,11 @@ def read_process(root: Element, interfaces: Interfaces, log: Log, reader: "type[
         scope=replace(scope, compensation=None),  # Only an engine's operator can compensate a whole 1.1 instance.
         interfaces=interfaces,
     )
+    data.copy_settings(root)  # They are understood even if there is no copy.
+    root.ignore_attributes("targetNamespace", "abstractProcessProfile", "enableInstanceCompensation")
+    root.ignore_children("partners")  # In BPEL4WS 1.1, it only groups partner links for deployment.
+    reading.finish()
+    return process
 
 
 @dataclass(frozen=True)
@@ -76,22 +89,35 @@ class ActivityReader:
     suppress_join_failure: bool = False
     exit_on_standard_fault: bool = False
 
-    def activity(self, element: Element) -> AnyActivity:
-        if element.tag == "extensionActivity":
-            element = next((child for child in element if child.tag != "documentation"), element)
-        inner = replace(
+    def finish(self) -> None:
+        """Reports all that was not read. A reader that opens further files overrides this."""
+        report_rest(self.root, self.namespace, self.log)
+
+    def inside(self, element: Element) -> Self:
+        """Returns the reader with the settings that an element passes on to all that is in it."""
+        return replace(
             self,
             suppress_join_failure=element.flag("suppressJoinFailure", self.suppress_join_failure),
             exit_on_standard_fault=element.flag("exitOnStandardFault", self.exit_on_standard_fault),
         )
+
+    def activity(self, element: Element) -> AnyActivity:
+        if element.consume().tag == "extensionActivity":
+            element = next(filter(can_be_activity, element), element).consume()
+        inner = self.inside(element)
         standard = inner.standard(element)
-        if element.namespace != self.namespace or element.tag == "extensionActivity":
-            if known := inner.extension(element, standard):
-                return self.extended(element, known)
-            message = f"<{element.tag}> is not known; it is taken as one step that may write the variables it names"
-            self.log.warn("unknown-extension", message, element.position)
-            return self.extended(element, bpel.Opaque(**standard, mentions=data.mentioned_words(element)))
-        return self.extended(element, inner._basic(element, standard) or inner._structured(element, standard))
+        if element.namespace == self.namespace and element.tag in ACTIVITIES and element.tag != "extensionActivity":
+            return self.extended(element, inner._basic(element, standard) or inner._structured(element, standard))
+        known = inner.extension(element, standard)
+        return self.extended(element, known or self.unknown_step(element, standard, f"<{element.tag}>", "is not known"))
+
+    def unknown_step(self, element: Element, standard: StandardElements, subject: str, fault: str) -> bpel.Opaque:
+        """Reports an activity whose meaning is not known, and returns the step that stands for it."""
+        step = "one step that may write the variables it names"
+        self.log.warn("unknown-extension", f"{subject} {fault}; it is taken as {step}", element.position)
+        self.log.assume(f"{subject} is {step}, and does nothing else", element.position)
+        element.ignore()
+        return bpel.Opaque(**standard, mentions=data.mentioned_words(element))
 
     def extension(self, element: Element, standard: StandardElements) -> AnyActivity | None:
         """Reads an extension activity, or returns None if it is unknown. A vendor's reader overrides this."""
@@ -107,7 +133,7 @@ class ActivityReader:
 
     def standard(self, element: Element) -> StandardElements:
         """Reads the standard attributes and standard elements of an activity."""
-        groups = [child for child in element if child.namespace == self.namespace]
+        groups = replace(element, child_namespace=self.namespace).all("targets", "target", "sources", "source")
 
         def ends(tag: str) -> list[tuple[Element, Link]]:
             found = [end for group in groups for end in (group.all(tag) if group.tag == f"{tag}s" else [group])]
@@ -230,7 +256,8 @@ class ActivityReader:
         return links
 
     def _for_each(self, element: Element, standard: StandardElements) -> bpel.ForEach:
-        completion = next((child for child in element if child.tag == "completionCondition"), None)
+        completion = next((child.consume() for child in element if child.tag == "completionCondition"), None)
+        completion = completion and replace(completion, child_namespace=self.namespace)  # Some designers give it none.
         branches = completion.first("branches") if completion else None
         return bpel.ForEach(
             **standard,
@@ -255,12 +282,11 @@ class ActivityReader:
         return bpel.Pick(**standard, messages=messages, alarms=alarms, creates_instance=starts)
 
     def scope(self, element: Element, standard: StandardElements) -> Scope:
-        exchanges = element.within("messageExchanges", "messageExchange")
+        exchanges = self._declared(element, "messageExchange")
         events = element.within("eventHandlers", "onEvent", "onMessage", "onAlarm")
-        links = tuple(map(data.partner_link, element.within("partnerLinks", "partnerLink")))
-        if element.tag == "process" and has_opaque_partner_link(
-            element
-        ):  # One partner link stands for all the opaque ones.
+        links = tuple(map(self._partner_link, self._declared(element, "partnerLink")))
+        if element.tag == "process" and has_opaque_partner_link(element):
+            # One partner link stands for all the opaque ones.
             links += (
                 bpel.PartnerLink(position=element.position, name=OPAQUE, type=None, my_role=None, partner_role=None),
             )
@@ -269,7 +295,7 @@ class ActivityReader:
             body=self._body(element),
             variables=tuple(map(data.variable, element.within("variables", "variable"))),
             partner_links=links,
-            correlation_sets=tuple(map(data.correlation_set, element.within("correlationSets", "correlationSet"))),
+            correlation_sets=tuple(map(data.correlation_set, self._declared(element, "correlationSet"))),
             exchanges=tuple(data.required(exchange, "name") for exchange in exchanges),
             catches=self._catches(element.all("faultHandlers")),
             compensation=self._handler(element, "compensationHandler"),
@@ -278,6 +304,31 @@ class ActivityReader:
             isolated=element.flag("isolated") or element.flag("variableAccessSerializable"),
             exit_on_standard_fault=self.exit_on_standard_fault,
         )
+
+    def _declared(self, scope: Element, tag: str) -> list[Element]:
+        """Returns a scope's declarations of one kind. Of several with one name, the last counts."""
+        found: dict[str, Element] = {}
+        for element in scope.within(f"{tag}s", tag):
+            name = data.required(element, "name")
+            if name in found and name != OPAQUE:
+                found[name].ignore()
+                what = f"the {tag} '{name}'"
+                message, assumption = (
+                    f"{what} is declared twice; the last one counts",
+                    f"the last declaration of {what} counts",
+                )
+                self.log.leave_out("duplicate-name", message, assumption, element.position)
+            found[name] = element
+        return list(found.values())
+
+    def _partner_link(self, element: Element) -> bpel.PartnerLink:
+        link = data.partner_link(element)
+        if (
+            element.one_of("initializePartnerRole", "yes", "no", "true", "false") in ("no", "false")
+            and link.partner_role
+        ):
+            self.log.assume(f"the partner link '{link.name}' has an endpoint whenever it is used", element.position)
+        return link
 
     def _catches(self, holders: list[Element]) -> tuple[bpel.Catch, ...]:
         return tuple(
@@ -295,10 +346,11 @@ class ActivityReader:
     def _event(self, element: Element) -> bpel.OnEvent | bpel.OnAlarm:
         at, body = element.position, self.scoped_body(element)
         if element.tag == "onAlarm":
-            return bpel.OnAlarm(position=at, timer=data.timer(element), body=body)
+            return bpel.OnAlarm(position=at, timer=data.timer(element, repeats=True), body=body)
         payload = data.payload(element, "variable", "from")
         declared = payload.variables if element.tag == "onEvent" else []  # 1.1's onMessage uses an outer variable.
-        variables = tuple(bpel.Variable(position=at, name=name, type=data.data_type(element)) for name in declared)
+        held = data.data_type(element) if element.tag == "onEvent" else None
+        variables = tuple(bpel.Variable(position=at, name=name, type=held) for name in declared)
         return bpel.OnEvent(position=at, port=data.port(element, payload), variables=variables, body=body)
 
     def _activities(self, parent: Element) -> tuple[AnyActivity, ...]:
@@ -312,7 +364,7 @@ class ActivityReader:
         return tuple(
             self.activity(child)
             for child in parent
-            if (child.tag in ACTIVITIES if child.namespace == self.namespace else not is_annotation(child))
+            if (child.tag in ACTIVITIES if child.namespace == self.namespace else can_be_activity(child))
         )
 
     def _body(self, parent: Element) -> AnyActivity:

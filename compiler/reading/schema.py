@@ -3,15 +3,22 @@
 A construct that is not understood is over-approximated: the shape never allows fewer values than the schema does.
 """
 
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 
+from bpelc.compiler.diagnostics import Log
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax.names import XSD, QName, look_up
+from bpelc.compiler.syntax.quantities import fraction
 from bpelc.compiler.syntax.wsdl import Child, Shape, SimpleType
 
+from .files import limits
 from .files.xml import Element
+from .schema_vocabulary import consume_schema
 
+_NUMBER = re.compile(r"[-+.0-9eE]+")
 _INTEGER_RANGES: dict[str, tuple[int | None, int | None]] = {
     "integer": (None, None),
     "nonNegativeInteger": (0, None),
@@ -55,6 +62,9 @@ class _Shapes(Mapping[QName, Shape]):
     def __getitem__(self, name: QName) -> Shape:
         return self._build(self._declarations[name])
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._declarations
+
     def __iter__(self) -> Iterator[QName]:
         return iter(self._declarations)
 
@@ -65,7 +75,9 @@ class _Shapes(Mapping[QName, Shape]):
 class Schemas:
     """The global `elements` and `types` of all the schemas that were added."""
 
-    def __init__(self) -> None:
+    def __init__(self, log: Log) -> None:
+        self._log = log
+        self._uses: Counter[tuple[Shape, Element, bool, bool]] = Counter()
         self._declared: dict[str, dict[QName, Element]] = {"element": {}, "type": {}, "group": {}}
         self._built: dict[Element, Shape] = {}
         self._unfinished: set[Shape] = set()
@@ -74,9 +86,14 @@ class Schemas:
         self.types = _Shapes(self._declared["type"], self._type)
 
     def add(self, schema: Element, namespace: str) -> None:
+        consume_schema(schema, self._log)
         for child in schema.all("element", "complexType", "simpleType", "group"):
             table = self._declared["type" if child.tag.endswith("Type") else child.tag]
-            table.setdefault(QName(namespace, child.get("name") or ""), child)
+            first = table.setdefault(QName(namespace, child.get("name") or ""), child)
+            if first != child and _outline(first) != _outline(child):
+                what = f"the {child.tag} '{child.get('name')}'"
+                message = f"{what} is defined again, and differently; the definition at {first.position} counts"
+                self._log.leave_out("duplicate-name", message, f"the first definition of {what} counts", child.position)
         for extension in schema.node.iter(f"{{{XSD}}}extension"):
             self._extended.add(extension.get("base", "").rpartition(":")[2])
 
@@ -97,6 +114,8 @@ class Schemas:
     def _type(self, declaration: Element) -> Shape:
         if declaration in self._built:
             return self._built[declaration]
+        if len(self._unfinished) >= limits.TYPE_DEPTH:
+            return Shape()
         # A value may have a derived type, with more children, wherever its base type is declared.
         shape = self._built[declaration] = Shape(closed=declaration.get("name") not in self._extended)
         self._unfinished.add(shape)
@@ -124,7 +143,10 @@ class Schemas:
             elif item.tag in ("sequence", "all", "choice", "complexContent", "simpleContent"):
                 self._fill(shape, item, may_lack, may_repeat, depth)
             elif item.tag == "group" and depth < 20 and (group := look_up(self._declared["group"], reference)):
-                self._fill(shape, group, may_lack, may_repeat, depth + 1)
+                # A second use makes the group's elements repeated, and a third adds nothing.
+                self._uses[use := (shape, group, may_lack, may_repeat)] += 1
+                if self._uses[use] <= 2:
+                    self._fill(shape, group, may_lack, may_repeat, depth + 1)
             elif item.tag in ("any", "anyAttribute", "attributeGroup", "group"):
                 shape.closed = False
 
@@ -139,15 +161,20 @@ class Schemas:
             shape.text = _restricted(base.text or SimpleType(complete=False), derivation)
 
 
+def _outline(declaration: Element) -> list[object]:
+    """Returns what two copies of a declaration have in common, whatever their prefixes, layout and annotations."""
+    attributes = {name: value.rpartition(":")[2] for name, value in declaration.node.items()}
+    return [declaration.tag, attributes, *(_outline(child) for child in declaration if child.tag != "annotation")]
+
+
 def _restricted(text: SimpleType, derivation: Element) -> SimpleType:
     """Returns the simple type narrowed by the facets of a restriction."""
     if values := tuple(facet.node.get("value", "") for facet in derivation.all("enumeration")):
         text = replace(text, values=values)
     for facet in derivation:
         if facet.tag in ("minInclusive", "minExclusive", "maxInclusive", "maxExclusive") and text.numeric:
-            try:
-                limit = Fraction(facet.get("value") or "")
-            except (ValueError, ZeroDivisionError):
+            value = facet.get("value") or ""
+            if (limit := fraction(value) if _NUMBER.fullmatch(value) else None) is None:
                 text = replace(text, complete=False)
                 continue
             excluded = facet.tag.endswith("Exclusive")

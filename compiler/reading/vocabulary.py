@@ -1,19 +1,22 @@
-"""The element names of BPEL, and the check for unknown elements, omissions and unsupported attributes."""
+"""The element names of BPEL, and the reports of what a process omits and of what its reader has not consumed."""
 
 from collections.abc import Iterator
 
 from bpelc.compiler.diagnostics import Log
 from bpelc.compiler.syntax.names import BPEL_ABSTRACT, OPAQUE, ORACLE, suggestion
 
-from .data import OMISSIBLE
+from .annotations import ANNOTATION_NAMESPACES, is_annotation
+from .data import ODE_EXTERNAL_VARIABLES, OMISSIBLE
+from .files.unread import Unread, report_unread, unread_in
 from .files.xml import Element
+from .grammars.xpath_parser import is_xpath
 
 ACTIVITIES = {
     "receive", "reply", "invoke", "assign", "validate", "throw", "rethrow", "exit", "terminate", "wait", "empty",
     "opaqueActivity", "extensionActivity", "compensate", "compensateScope", "sequence", "flow", "if", "switch",
     "while", "repeatUntil", "forEach", "pick", "scope",
 }  # fmt: skip
-# Other elements that contain activities. An unknown child is an error: skipping it would verify a different process.
+# Other elements that contain activities.
 _CONTAINERS = {
     "process", "then", "elseif", "else", "case", "otherwise", "faultHandlers", "eventHandlers", "compensationHandler",
     "terminationHandler", "catch", "catchAll", "onMessage", "onAlarm", "onEvent",
@@ -25,17 +28,19 @@ _OTHERS = {
     "completionCondition", "copy", "extensionAssignOperation",
 }  # fmt: skip
 _KNOWN = ACTIVITIES | _CONTAINERS - {"process"} | _OTHERS
-# Extension elements that are not activities: they only describe one, or (Oracle's) are read as a part of one.
-_ANNOTATIONS = {"annotation", "editor", "trace", "failureHandling", "documentation", "BPMNDiagram"}
+# Extension elements that describe the activity that they are in, or (Oracle's) are read as a part of it.
+_DESCRIPTIONS = {"annotation", "editor", "trace", "failureHandling", "BPMNDiagram"}
 _ORACLE_PARTS = {"skipCondition", "for", "until", "inlineSubProcess", "subProcess", "subProcesses"}
 _ORACLE_CONTAINERS = {"flowN", "inlineSubProcess", "subProcess", "subProcesses"}
-# Vendors' attributes that change what an engine does, but are not modelled.
-_UNSUPPORTED_ATTRIBUTES = {"route", "atomic", "disableSelectionFailure", "linksAreTransitions"}
+# Designers put a name on these too, though nothing can refer to it.
+_LABELLED = {"case", "otherwise", "elseif", "else", "onMessage", "onAlarm", "onEvent", "catchAll", "copy"}
+_LANGUAGES = ("expressionLanguage", "queryLanguage")
 
 
-def is_annotation(element: Element) -> bool:
-    """Returns whether an extension element only annotates or configures its parent, and so is not an activity."""
-    return element.tag in _ANNOTATIONS or (element.namespace == ORACLE and element.tag in _ORACLE_PARTS)
+def can_be_activity(extension: Element) -> bool:
+    """Returns whether an extension element is taken as an activity where one can stand."""
+    namespace, tag = extension.namespace, extension.tag
+    return not (is_annotation(namespace, tag) or tag in _DESCRIPTIONS or (namespace == ORACLE and tag in _ORACLE_PARTS))
 
 
 def bpel_elements(root: Element) -> Iterator[Element]:
@@ -57,42 +62,59 @@ def _omitted(element: Element) -> list[str]:
 
 def has_opaque_partner_link(process: Element) -> bool:
     """Returns whether the process is abstract, or has a message activity whose partner link is missing or opaque."""
-    ports = (each for each in bpel_elements(process) if "partnerLink" in OMISSIBLE.get(each.tag, ()))
+    ports = (each for each in bpel_elements(process.unrecorded()) if "partnerLink" in OMISSIBLE.get(each.tag, ()))
     return process.namespace == BPEL_ABSTRACT or any(each.get("partnerLink") in (None, OPAQUE) for each in ports)
 
 
-def check_vocabulary(root: Element, log: Log) -> None:
-    """Logs the unknown elements, omitted mandatory parts and unsupported attributes in a process."""
-    for element in bpel_elements(root):
+def check_omissions(root: Element, log: Log) -> None:
+    """Logs the mandatory parts that a process omits, and that are taken as opaque."""
+    for element in bpel_elements(root.unrecorded()):
         for name in _omitted(element) if element.namespace != BPEL_ABSTRACT else ():
             is_child = name in ("condition", "startCounterValue", "finalCounterValue")
             code, what = (
                 ("missing-element", f"a <{name}>") if is_child else ("missing-attribute", f"the attribute '{name}'")
             )
             log.tolerate(code, f"<{element.tag}> needs {what}", "it is taken as hidden", element.position)
-        for name in _UNSUPPORTED_ATTRIBUTES.intersection(str(each).rpartition("}")[2] for each in element.node.attrib):
-            log.warn("unknown-extension", f"the attribute '{name}' is not heeded", element.position)
-        if (
-            len(element.node)
-            and (element.tag in ACTIVITIES or element.tag in _CONTAINERS)
-            and element.tag != "extensionActivity"
-        ):
-            _check_children(element, log)
 
 
-def _check_children(element: Element, log: Log) -> None:
-    """Logs the unknown children of an element.
+def check_extensions(root: Element, log: Log) -> None:
+    """Reports each extension that an engine must understand to run the process (section 14), unless it is known."""
+    for extension in root.within("extensions", "extension"):
+        namespace, needed = extension.get("namespace"), extension.get("mustUnderstand") not in (None, "no", "false")
+        if needed and namespace not in (ORACLE, ODE_EXTERNAL_VARIABLES, *ANNOTATION_NAMESPACES):
+            message = f"the extension '{namespace}' must be understood, and is not known"
+            assumption = f"the extension '{namespace}' does not change what standard activities do"
+            log.leave_out("unknown-extension", message, assumption, extension.position)
 
-    An extension element that stands where an activity can is taken as one, and gets its warning when it is read.
-    """
-    takes_activity = element.tag in ("sequence", "flow", "assign") or (
-        element.tag in (*_CONTAINERS, "if", "while", "repeatUntil", "forEach", "scope") and not element.all(*ACTIVITIES)
-    )
-    for child in element:
-        if child.namespace == element.namespace and child.tag not in _KNOWN:
-            message = f"BPEL has no element <{child.tag}> here{suggestion(child.tag, _KNOWN)}"
-            log.error("unknown-element", message, child.position)
-        elif child.namespace != element.namespace and not (
-            takes_activity or is_annotation(child) or child.tag in _KNOWN
-        ):
-            log.warn("unknown-extension", f"<{child.tag}> is not known; it is left out", child.position)
+
+def report_rest(root: Element, namespace: str, log: Log) -> None:
+    """Reports what is left in a file of BPEL once it has been read. `namespace` is that of its dialect."""
+    rest = []
+    for part in unread_in(root):
+        if part.kind == "attribute" and not part.namespace and part.name in _LANGUAGES:
+            _check_language(part.element, part.name, log)
+        elif _is_unknown_activity(part, namespace):
+            message = f"BPEL has no element <{part.name}> here{suggestion(part.name, _KNOWN)}"
+            log.error("unknown-element", message, part.element.position)
+        elif not _means_nothing(part):
+            rest.append(part)
+    report_unread(rest, log)
+
+
+def _check_language(element: Element, attribute: str, log: Log) -> None:
+    if not is_xpath(language := element.get(attribute)):
+        message = f"the language '{language}' is not known, so what is written in it has an unknown value"
+        log.warn("unknown-language", message, element.position)
+        log.assume(f"what is written in '{language}' can have any value, and has no side effect", element.position)
+
+
+def _is_unknown_activity(part: Unread, namespace: str) -> bool:
+    """Returns whether the part may be a misspelt activity. Leaving that out would verify a different process."""
+    if part.kind != "element" or part.name in _KNOWN or not part.namespace == part.owner.namespace == namespace:
+        return False
+    return part.owner.tag in ACTIVITIES - {"extensionActivity"} or part.owner.tag in _CONTAINERS
+
+
+def _means_nothing(part: Unread) -> bool:
+    is_label = (part.kind, part.namespace, part.name) == ("attribute", "", "name") and part.owner.tag in _LABELLED
+    return is_label or (part.kind != "text" and is_annotation(part.namespace, part.name))

@@ -13,6 +13,13 @@ ORACLE = "http://schemas.oracle.com/bpel/extension"
 OPAQUE = "##opaque"
 WSDL = "http://schemas.xmlsoap.org/wsdl/"
 XSD = "http://www.w3.org/2001/XMLSchema"
+# A pattern for a name without a colon (XML 1.0, section 2.3). It is written as the characters that a name cannot have,
+# since the large ranges of those that it can have are slow to compile.
+_NEVER_IN_NAMES = (
+    r"\x00-\x2c/:-@\[-^`{-\xb6\xb8-\xbf\xd7\xf7\u037e\u2000-\u200b\u200e-\u203e\u2041-\u206f\u2190-\u2bff"
+    r"\u2ff0-\u3000"
+)
+NCNAME = rf"(?![-.0-9\xb7\u0300-\u036f\u203f\u2040])[^{_NEVER_IN_NAMES}]+"
 
 T = TypeVar("T")
 

@@ -55,6 +55,7 @@ class Unreadable:
     """An expression in another language, or one that does not parse, with the `$names` that occur in it."""
 
     names: tuple[str, ...]
+    language: str | None = None  # Set if it is not XPath.
 
 
 Term = Literal | Reference | Call | Operation | Path | Unreadable

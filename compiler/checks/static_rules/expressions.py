@@ -4,9 +4,9 @@ import re
 from fractions import Fraction
 
 from bpelc.compiler.reading.files.xml import Element
-from bpelc.compiler.reading.grammars.xpath_parser import parse_xpath
+from bpelc.compiler.reading.grammars.xpath_parser import is_xpath, parse_xpath
 from bpelc.compiler.syntax import xpath
-from bpelc.compiler.syntax.names import resolve
+from bpelc.compiler.syntax.names import NCNAME, resolve
 
 from .definitions import is_bpel_function
 from .document import Document, is_set
@@ -15,14 +15,14 @@ _HOLDERS = (
     "condition", "transitionCondition", "joinCondition", "for", "until", "repeatEvery", "startCounterValue",
     "finalCounterValue", "branches", "from", "to",
 )  # fmt: skip
-_QUALIFIED_NAME = re.compile(r"([^\W\d][\w.\-]*:)?[^\W\d][\w.\-]*")
+_QUALIFIED_NAME = re.compile(f"({NCNAME}:)?{NCNAME}")
 _LARGEST_COUNTER = 2**32 - 1
 
 
 def check_expressions(document: Document) -> None:
     for element in document.elements:
         for language in filter(None, map(element.get, ("expressionLanguage", "queryLanguage"))):
-            if "xpath" not in language.lower():
+            if not is_xpath(language):
                 document.report(
                     4, f"an engine that does not know '{language}' must refuse this process", element, "warning"
                 )
@@ -35,8 +35,8 @@ def check_expressions(document: Document) -> None:
 
 def _term(holder: Element) -> xpath.Term | None:
     languages = (each.get("expressionLanguage") for each in (holder, *holder.ancestors()))
-    is_xpath = "xpath" in next(filter(None, languages), "xpath").lower()
-    return parse_xpath(holder.text) if is_xpath and holder.text.strip() and not holder.get("variable") else None
+    readable = is_xpath(next(filter(None, languages), None))
+    return parse_xpath(holder.text) if readable and holder.text.strip() and not holder.get("variable") else None
 
 
 def _needs_context(term: xpath.Term) -> bool:
@@ -48,10 +48,7 @@ def _needs_context(term: xpath.Term) -> bool:
 
 def _expression(document: Document, holder: Element, term: xpath.Term) -> None:
     if isinstance(term, xpath.Unreadable):
-        document.log.add(
-            "unreadable-expression", "warning", "this is not XPath 1.0, so no rule is checked in it", holder.position
-        )
-        return
+        return  # The compiler's own checks warn of it.
     if _needs_context(term):
         document.report(27, "a path must start from a variable here, since there is no context node", holder)
     start: xpath.Term = term

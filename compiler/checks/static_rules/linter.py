@@ -25,7 +25,13 @@ from .messages import check_messages
 from .scopes import check_scopes
 
 # The compiler's own diagnostic that each of these rules makes redundant, if both are at the same position.
-_SUPERSEDES = {"SA00010": "undeclared-partner-link", "SA00088": "undeclared-correlation-set"}
+_SUPERSEDES = {
+    "SA00004": "unknown-language",
+    "SA00010": "undeclared-partner-link",
+    "SA00013": "import-type",
+    "SA00088": "undeclared-correlation-set",
+    **dict.fromkeys(("SA00002", "SA00014", "SA00018", "SA00022", "SA00044"), "duplicate-name"),
+}
 
 
 def lint_file(file: str, import_path: Sequence[str]) -> list[Diagnostic]:
@@ -47,7 +53,7 @@ def _lint_process(file: str, search: SearchPath) -> list[Diagnostic]:
     log = Log(strict=True)
     try:
         root = read_root(file)
-        document = Document(root, read_imports(root, log, search), log)
+        document = Document(root.unrecorded(), read_imports(root, log, search), log)
     except CompileError as error:
         return [*log.diagnostics, *error.diagnostics]
     for check in (check_definitions, check_scopes, check_messages, check_copies, check_expressions):

@@ -11,6 +11,8 @@ ARCHIVE_DEPTH = 5  # Levels of archives inside archives, counting the outermost.
 INNER_ARCHIVES = 1000  # Archives inside one archive, at all levels.
 INNER_ARCHIVE_SIZE = 512 << 20  # Their sizes added up, in bytes.
 EXPRESSION_NESTING = 400  # Levels of an XPath expression. A deeper one is an unknown value.
+DIGITS = 400  # Of a number in XPath. No double has more; an expression with a longer one is an unknown value.
+TYPE_DEPTH = 1000  # Schema types that refer to each other. A deeper one allows any content.
 SUBPROCESS_CALLS = 2000  # Each call is a copy of the subprocess.
 # The stages recurse over the nesting of the source. Python-to-Python calls use no C stack.
 _RECURSION = 40_000

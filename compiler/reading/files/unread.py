@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from bpelc.compiler.diagnostics import Log
+from bpelc.compiler.diagnostics import Log, listed_lines
 from bpelc.compiler.records import grouped
 from bpelc.compiler.syntax.names import suggestion
 
@@ -26,7 +26,6 @@ _FOR_XML_TOOLS = {
     *(_XML + name for name in ("id", "lang", "space")),
     *(_INSTANCE + name for name in ("schemaLocation", "noNamespaceSchemaLocation")),
 }
-_LINES_SHOWN = 3
 _TEXT_SHOWN = 30
 
 
@@ -51,8 +50,18 @@ class Unread:
     @property
     def is_repeat(self) -> bool:
         """Whether this is a further element of a kind of which only the first was read."""
-        earlier = self.element.node.itersiblings(str(self.element.node.tag), preceding=True)
-        return self.kind == "element" and any(each in self.element.source.consumed for each in earlier)
+        source, owner = self.element.source, self.owner.node
+        asked = self.kind == "element" and self.name in source.tags.get(owner, ())
+        return asked and owner.find(str(self.element.node.tag)) in source.consumed
+
+    @property
+    def _allowed(self) -> tuple[str, ...]:
+        """The values that the reader would have understood, if this is an attribute with another one."""
+        return self.element.source.choices.get((self.element.node, self._attribute), ())
+
+    @property
+    def _attribute(self) -> str:
+        return f"{{{self.namespace}}}{self.name}" if self.namespace else self.name
 
     @property
     def subject(self) -> str:
@@ -60,6 +69,8 @@ class Unread:
         match self.kind:
             case "element":
                 return f"the second <{self.name}>" if self.is_repeat else f"<{self.name}>"
+            case "attribute" if self._allowed:
+                return f"{self.name}='{self.element.node.get(self._attribute)}'"
             case "attribute":
                 return f"the attribute '{self.name}'"
             case "text":
@@ -69,6 +80,8 @@ class Unread:
     def hint(self) -> str:
         """The end of a message that names the nearest name that the reader asked for here, or "" if none is near."""
         source, owner = self.element.source, self.owner
+        if self.kind == "attribute" and self._allowed:
+            return f"; it can be {', '.join(self._allowed)}"
         if self.kind == "attribute" and not self.namespace:
             asked = {each for each in source.attributes.get(owner.node, ()) if each not in owner.node.attrib}
         elif self.kind == "element" and self.namespace == owner.namespace:
@@ -108,19 +121,13 @@ def report_unread(parts: Iterable[Unread], log: Log, *, assume: bool = True) -> 
 
     `assume`: list them among the assumptions of all verdicts. Pass False if they cannot change any.
     """
-    for alike in grouped(parts, lambda part: (part.element.file, part.namespace, part.subject, part.hint)).values():
+    for alike in grouped(parts, lambda part: (part.element.file, part.namespace, part.subject)).values():
         first, at = alike[0], alike[0].element.position
         owners = {part.owner.tag for part in alike}
         where = f" {'of' if first.kind == 'attribute' else 'in'} <{first.owner.tag}>" if len(owners) == 1 else ""
-        again = _other_lines(sorted({part.element.position.line for part in alike} - {at.line}))
+        others = {part.element.position.line for part in alike} - {at.line}
+        again = f", here and on line{'s' * (len(others) > 1)} {listed_lines(others)}" if others else ""
         fault = "is left out, since only one is read" if first.is_repeat else "is not understood, and is left out"
         log.add(f"unread-{first.kind}", "warning", f"{first.subject}{where} {fault}{again}{first.hint}", at)
-        if assume:
-            log.assume(f"{first.subject}{where} changes nothing{again}", at)
-
-
-def _other_lines(lines: list[int]) -> str:
-    if not lines:
-        return ""
-    more = f" and {len(lines) - _LINES_SHOWN} more" if len(lines) > _LINES_SHOWN else ""
-    return f", here and on line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:_LINES_SHOWN]))}{more}"
+        for part in alike if assume else ():
+            log.assume(f"{first.subject}{where} changes nothing", part.element.position)

@@ -56,6 +56,7 @@ class XmlFile:
     `ignored`: the elements that need no reading, with all that is in them.
     `attributes` and `tags`: for each element, the attributes and the children that were asked for, present or not.
     `texts`: the elements whose text was read.
+    `choices`: for an element and an attribute whose value was not understood, the values that would have been.
     """
 
     path: str
@@ -65,6 +66,7 @@ class XmlFile:
     attributes: dict[etree._Element, set[str]] = field(default_factory=lambda: defaultdict(set))
     tags: dict[etree._Element, set[str]] = field(default_factory=lambda: defaultdict(set))
     texts: set[etree._Element] = field(default_factory=set)
+    choices: dict[tuple[etree._Element, str], tuple[str, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -147,6 +149,13 @@ class Element:
     def get(self, attribute: str) -> str | None:
         """Returns the stripped value of an attribute, or None if it is missing or blank."""
         return (self.raw(attribute) or "").strip() or None
+
+    def one_of(self, attribute: str, *values: str) -> str | None:
+        """Returns the value of an attribute if it is one of these. Any other gives None, and stays unread."""
+        if (self.node.get(attribute) or "").strip() in ("", *values):
+            return self.get(attribute)
+        self.source.choices[self.node, attribute] = values
+        return None
 
     def qname(self, attribute: str) -> QName | None:
         text = self.get(attribute)

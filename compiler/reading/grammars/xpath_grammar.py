@@ -5,6 +5,7 @@ from functools import cache
 
 from lark import Lark, LarkError, Token, Transformer, v_args
 
+from bpelc.compiler.reading.files import limits
 from bpelc.compiler.syntax.xpath import Call, Literal, Operation, Path, Reference, Step, Term
 
 from .loader import load_parser
@@ -30,6 +31,9 @@ class _Builder(Transformer[Token, Term]):
         return Literal(token[1:-1])
 
     def number(self, token: str) -> Term:
+        digits, _, exponent = token.lower().partition("e")
+        if len(digits) + abs(int(exponent or 0)) > limits.DIGITS:
+            raise ValueError("the number is too long")
         return Literal(Fraction(token))
 
     def call(self, token: str, *arguments: Term | None) -> Term:

@@ -4,9 +4,10 @@ import re
 from functools import lru_cache
 
 from bpelc.compiler.reading.files import limits
+from bpelc.compiler.syntax.names import NCNAME
 from bpelc.compiler.syntax.xpath import Path, Term, Unreadable, parts_of
 
-_DOLLAR_NAME = re.compile(r"\$([^\W\d][\w.\-]*)")
+_DOLLAR_NAME = rf"\$({NCNAME})"
 
 
 @lru_cache(maxsize=4096)
@@ -22,5 +23,10 @@ def parse_xpath(text: str) -> Term:
     return unreadable(text)
 
 
-def unreadable(text: str) -> Unreadable:
-    return Unreadable(tuple(_DOLLAR_NAME.findall(text)))
+def is_xpath(language: str | None) -> bool:
+    """Returns whether an expressionLanguage or queryLanguage is a version of XPath, which is also the default."""
+    return not language or "xpath" in language.lower()
+
+
+def unreadable(text: str, language: str | None = None) -> Unreadable:
+    return Unreadable(tuple(re.findall(_DOLLAR_NAME, text)), language)

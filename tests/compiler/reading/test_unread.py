@@ -38,9 +38,7 @@ def test_repeats_share_a_warning_and_an_assumption(tmp_path):
     root = root_of(tmp_path, "<a>" + "\n<b/>" * 6 + "</a>")
     report_unread(unread_in(root), log := Log())
     assert len(log.diagnostics) == 1
-    assert log.assumptions_for("any") == (
-        f"<b> in <a> changes nothing, here and on lines 3, 4, 5 and 2 more ({root.file}:2)",
-    )
+    assert log.assumptions_for("any") == (f"<b> in <a> changes nothing ({root.file}:2, 3, 4 and 3 more)",)
 
 
 def test_an_unrecorded_look_consumes_nothing(tmp_path):
