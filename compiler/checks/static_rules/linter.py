@@ -27,6 +27,7 @@ from .scopes import check_scopes
 # The compiler's own diagnostic that each of these rules makes redundant, if both are at the same position.
 _SUPERSEDES = {
     "SA00004": "unknown-language",
+    "SA00009": "unknown-extension",
     "SA00010": "undeclared-partner-link",
     "SA00013": "import-type",
     "SA00088": "undeclared-correlation-set",
@@ -70,6 +71,11 @@ def _lint_process(file: str, search: SearchPath) -> list[Diagnostic]:
     found = [_with_event_variable_rule(each, document) for each in (*log.diagnostics, *fatal_errors)]
     found = [each for each in found if each.code in rules or each.code not in RULES]
     superseded = {(_SUPERSEDES.get(each.code), each.position) for each in found}
+    # What breaks a rule is often left unread too, and the rule says it better.
+    broken = {each.position for each in found if each.code in RULES and each.severity == "error"}
+    superseded |= {
+        (each.code, each.position) for each in found if each.code.startswith("unread-") and each.position in broken
+    }
     found = [each for each in found if (each.code, each.position) not in superseded]
     return sorted(found, key=lambda each: (each.position.file != file, each.position, each.code))
 

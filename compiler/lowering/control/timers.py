@@ -10,6 +10,7 @@ from bpelc.compiler.lowering.context import Context
 from bpelc.compiler.lowering.data.evaluation import Evaluation
 from bpelc.compiler.lowering.data.expressions import evaluate
 from bpelc.compiler.lowering.data.xpath_values import Boolean, Nodes, Number, String, XValue
+from bpelc.compiler.reading.files import limits
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel, xpath
 
@@ -39,7 +40,7 @@ def alarm(ctx: Context, timer: bpel.Timer, subject: str, description: str, posit
     text = length.term.value if length and isinstance(length.term, xpath.Literal) else None
     match = _DURATION.fullmatch(text.strip()) if isinstance(text, str) else None
     delay = None
-    if match:
+    if match and len(match[0]) <= limits.DIGITS:
         seconds = (Fraction(match[group][:-1]) * unit for group, unit in _SECONDS.items() if match[group])
         delay = Fraction(0 if match[0].startswith("-") else sum(seconds))
     return replace(ctx.event("alarm", subject, description, position), delay=delay)

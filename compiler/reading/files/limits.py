@@ -11,7 +11,7 @@ ARCHIVE_DEPTH = 5  # Levels of archives inside archives, counting the outermost.
 INNER_ARCHIVES = 1000  # Archives inside one archive, at all levels.
 INNER_ARCHIVE_SIZE = 512 << 20  # Their sizes added up, in bytes.
 EXPRESSION_NESTING = 400  # Levels of an XPath expression. A deeper one is an unknown value.
-DIGITS = 400  # Of a number in XPath. No double has more; an expression with a longer one is an unknown value.
+DIGITS = 400  # Of a number in XPath, or a duration. No double has more; a longer one is an unknown value.
 TYPE_DEPTH = 1000  # Schema types that refer to each other. A deeper one allows any content.
 SUBPROCESS_CALLS = 2000  # Each call is a copy of the subprocess.
 # The stages recurse over the nesting of the source. Python-to-Python calls use no C stack.
@@ -19,5 +19,6 @@ _RECURSION = 40_000
 
 
 def allow_deep_nesting() -> None:
-    """Raises Python's recursion limit far enough for input that is nested as deeply as these limits allow."""
+    """Raises Python's own limits far enough for input that is nested as deeply as these limits allow."""
+    sys.set_int_max_str_digits(0)  # A nested product of constants can have more than Python's 4,300 digits.
     sys.setrecursionlimit(max(sys.getrecursionlimit(), _RECURSION))

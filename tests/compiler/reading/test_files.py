@@ -80,7 +80,8 @@ def test_imports_may_form_a_cycle_but_not_a_chain_without_end(tmp_path):
         put(tmp_path / f"process/{n}.xsd", SCHEMA.format(n, f"{(n + 1) % 120}.xsd"))
     assert "more than 100 files deep" in refusal(importing(tmp_path, "0.xsd")).message
     put(tmp_path / "process/3.xsd", SCHEMA.format(3, "0.xsd"))
-    assert bpelc.load(importing(tmp_path, "0.xsd")).diagnostics == ()
+    codes = {each.code for each in bpelc.load(importing(tmp_path, "0.xsd")).diagnostics}
+    assert codes == {"import-type", "undefined-name"}  # The schemas stand where the process expects its WSDL.
 
 
 SAVED = {

@@ -118,7 +118,8 @@ def test_a_completion_condition_without_a_namespace_keeps_its_branches():
 
 
 def change(file, old, new):
-    assert old in (text := file.read_text())
+    text = file.read_text()
+    assert old in text
     file.write_text(text.replace(old, new, 1))
 
 
