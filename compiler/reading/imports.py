@@ -1,5 +1,6 @@
 """Finds and reads the WSDL and XSD files that a process imports. Only local files are ever opened."""
 
+import os
 from dataclasses import dataclass, field
 
 from bpelc.compiler.diagnostics import CompileError, Log, fatal

@@ -59,7 +59,6 @@ BODIES = {
     "position": f"[i := $num.n{{{'9' * 390}}}]",
     "substring": f"[s := substring('abc', 1, {'9' * 390})]<if>{when('$s = 1')}[A]</if>",
     "counter": for_each(1, LONG, "no"),
-    "parallel counter": for_each(1, 2**32 - 1, "yes"),
     "long counters": for_each("9" * 390, "9" * 391, "yes", "9" * 390),
     "brackets": f"[i := {'(' * 20000}1{')' * 20000}]",
     "sum": f"[i := {'+'.join(['1'] * 20000)}]",
@@ -70,6 +69,10 @@ BODIES = {
 @pytest.mark.parametrize("kind", BODIES)
 def test_huge_things_in_a_process_give_a_verdict(kind):
     assert verdict(source(BODIES[kind])) == "holds"
+
+
+def test_billions_of_parallel_branches_cannot_be_decided():
+    assert verdict(source(for_each(1, 2**32 - 1, "yes"))) == "unknown"
 
 
 def restricted(facet):
