@@ -146,16 +146,18 @@ class _Finder:
 
     def _found_descriptor(self, file: str) -> Element | None:
         """Returns the root of a file that a search found, or None if it only has the name of a descriptor."""
-        read_bytes(file)  # One that cannot be opened may well be a descriptor, so that is an error.
+        text = read_bytes(file).replace(b"\0", b"").decode("latin-1")
         try:
             root = read_xml(file)
-        except CompileError:
-            text = read_bytes(file).replace(b"\0", b"").decode("latin-1")
-            if any(each in text for each in (*ode_descriptor.NAMESPACES, oracle_composite.NAMESPACE)):
-                raise
-        else:
-            if ode_descriptor.is_ode_descriptor(root) or oracle_composite.is_oracle_composite(root):
-                return root
+        except CompileError as error:
+            if not text.strip() or any(ns in text for ns in (*ode_descriptor.NAMESPACES, oracle_composite.NAMESPACE)):
+                raise  # It is a broken descriptor, or what a failed export left of one.
+            (cause,) = error.diagnostics
+            message = f"{cause.message}; the file is left out"
+            self._log.leave_out("unread-file", message, "this file is no deployment descriptor", Position(file))
+            return None
+        if ode_descriptor.is_ode_descriptor(root) or oracle_composite.is_oracle_composite(root):
+            return root
         self._deployment.unused[file] = "it is no descriptor of Apache ODE or Oracle SOA Suite"
         return None
 

@@ -116,7 +116,6 @@ def test_the_descriptor_names_the_wsdl_of_a_process_without_imports(put):
     [
         ("deploy.xml", "<project/>"),
         ("deploy.xml", "<deploy><host/></deploy>"),
-        ("deploy.xml", "{{ template }}"),
         ("composite.xml", '<composite xmlns="http://www.osoa.org/xmlns/sca/1.0"/>'),
     ],
 )
@@ -136,6 +135,13 @@ def test_a_foreign_file_with_a_descriptor_s_name_hides_no_process(put, name, tex
 def test_a_broken_descriptor_is_not_taken_for_a_foreign_file(put, text, words):
     with pytest.raises(bpelc.CompileError, match=f"deploy.xml:2: error: .*{words}"):
         bpelc.load(put({"left.bpel": LEFT, "deploy.xml": text}))
+
+
+def test_a_found_descriptor_that_is_no_xml_is_an_assumption_and_an_empty_one_an_error(put):
+    model = bpelc.load(put({"left.bpel": LEFT, "deploy.xml": "{{ template }}"}))
+    assert model.sources.assumptions_for("sound") == ("this file is no deployment descriptor (deploy.xml)",)
+    with pytest.raises(bpelc.CompileError, match="the file is empty"):
+        bpelc.load(put({"deploy.xml": ""}))
 
 
 def composite(*parts):
