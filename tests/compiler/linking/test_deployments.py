@@ -125,7 +125,7 @@ def test_flags_overrule_the_project_file(folder):
         ("messaging = 'fast'", 2, '"async" or "sync"'),
         ("messaging = ", 2, "not valid TOML"),
         ("[bounds]\nqueue = 1\nques = 2", 4, "did you mean 'queue'"),
-        ("[bounds]\nqueue = 0", 3, "from 1 up"),
+        ("[bounds]\nqueue = 0", 3, "a whole number from 1 to"),
         ("bounds = 3", 2, "must be a table"),
         ('[wires]\n"Left.pear" = "Good.peer"', 3, "did you mean 'Left.peer'"),
         ('[wires]\n"Left.client" = "Left.client"', 3, "sends anything"),
