@@ -17,7 +17,7 @@ from bpelc.compiler.lowering.client import Request
 from bpelc.compiler.options import Options
 from bpelc.compiler.passes.dead_variables import reset_dead_variables
 from bpelc.compiler.pipeline import Compilation
-from bpelc.compiler.syntax.wsdl import Shape
+from bpelc.compiler.syntax.schema import Shape
 
 from .results import Answer
 from .verification.counterexamples import json_value

@@ -1,6 +1,6 @@
 """The restrictions of an XML Schema simple type (enumeration, integer, range) as an IR condition."""
 
-from bpelc.compiler.syntax.wsdl import SimpleType
+from bpelc.compiler.syntax.schema import SimpleType
 
 from .expressions import Expr, and_, apply, const, eq, le, lt, or_
 from .values import parse_number

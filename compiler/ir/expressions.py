@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Literal, cast
 from weakref import ref
 
 from bpelc.compiler.records import cached_property
-from bpelc.compiler.syntax.wsdl import Shape, SimpleType
+from bpelc.compiler.syntax.schema import Shape, SimpleType
 
 from .values import OPERATORS, Sort, Value, exact, format_number, is_numeral, parse_number
 

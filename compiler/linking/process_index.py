@@ -10,7 +10,8 @@ from bpelc.compiler.records import cached_property
 from bpelc.compiler.syntax import bpel, xpath
 from bpelc.compiler.syntax.bpel import DataType
 from bpelc.compiler.syntax.names import XSD, QName, look_up
-from bpelc.compiler.syntax.wsdl import Child, Operation, Shape
+from bpelc.compiler.syntax.schema import Child, Shape
+from bpelc.compiler.syntax.wsdl import Operation
 
 
 class ProcessIndex:

@@ -20,7 +20,7 @@ from bpelc.compiler.linking.wiring import End, Wiring
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel
 from bpelc.compiler.syntax.names import suggestion
-from bpelc.compiler.syntax.wsdl import Shape
+from bpelc.compiler.syntax.schema import Shape
 
 from .builder import NONE
 from .channels import CALL_ANSWERED, CALL_QUEUED, Mailbox

@@ -6,7 +6,7 @@ from bpelc.compiler.diagnostics import Position
 from bpelc.compiler.ir.expressions import Expr, Location, Variable, and_, const, eq, or_
 from bpelc.compiler.ir.network import Activity
 from bpelc.compiler.syntax import bpel
-from bpelc.compiler.syntax.wsdl import Shape
+from bpelc.compiler.syntax.schema import Shape
 
 UNSET = const(0, "link unset")
 LINK_TRUE = const(1, "link true")

@@ -38,7 +38,7 @@ from bpelc.compiler.ir.expressions import (
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.ir.trees import ASPECT_SORTS, Aspect, TreePath, decode, split_index
 from bpelc.compiler.records import replace
-from bpelc.compiler.syntax.wsdl import Shape, SimpleType
+from bpelc.compiler.syntax.schema import Shape, SimpleType
 
 from .pruning import drop_unread
 

@@ -12,7 +12,7 @@ from bpelc.compiler.diagnostics import Log
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax.names import XSD, QName, look_up
 from bpelc.compiler.syntax.quantities import fraction
-from bpelc.compiler.syntax.wsdl import Child, Shape, SimpleType
+from bpelc.compiler.syntax.schema import Child, Shape, SimpleType
 
 from .files import limits
 from .files.xml import Element
@@ -132,11 +132,13 @@ class Schemas:
             reference = item.qname("ref")
             name = reference.local if reference else item.get("name") or ""
             if item.tag == "element":
-                shape.children[name] = Child(self._element(item), may_lack, may_repeat or name in shape.children)
+                shape.children[name] = Child(
+                    self._element(item), int(not may_lack), None if may_repeat or name in shape.children else 1
+                )
                 shape.closed &= reference is None  # A substitution group could put another name here.
             elif item.tag == "attribute":
                 supplied = item.get("use") == "required" or item.get("default") or item.get("fixed")
-                shape.children[f"@{name}"] = Child(self._element(item), optional=not supplied)
+                shape.children[f"@{name}"] = Child(self._element(item), int(bool(supplied)))
             elif item.tag in ("extension", "restriction"):
                 self._derive(shape, item, complex_content=parent.tag == "complexContent")
                 self._fill(shape, item, may_lack, may_repeat, depth)

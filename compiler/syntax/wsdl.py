@@ -2,49 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from fractions import Fraction
-from typing import Literal
 
 from .names import QName
+from .schema import Shape
 from .xpath import Term
-
-
-@dataclass(frozen=True)
-class SimpleType:
-    """An XML Schema simple type. `complete` is false if one of its facets, such as a pattern, is not modelled."""
-
-    kind: Literal["string", "boolean", "integer", "decimal"] = "string"
-    low: Fraction | None = None
-    high: Fraction | None = None
-    low_excluded: bool = False
-    high_excluded: bool = False
-    values: tuple[str, ...] = ()
-    complete: bool = True
-
-    @property
-    def numeric(self) -> bool:
-        return self.kind in ("integer", "decimal")
-
-
-@dataclass(eq=False)
-class Shape:
-    """The content model of an element or message. It is filled in after it is made, since types can be recursive.
-
-    `text`: the type of its text content, if that is known.
-    `children`: its elements and attributes by local name, with `@` before that of an attribute.
-    `closed`: a value can have no other children.
-    """
-
-    text: SimpleType | None = None
-    children: dict[str, "Child"] = field(default_factory=dict)
-    closed: bool = False
-
-
-@dataclass(frozen=True)
-class Child:
-    shape: Shape
-    optional: bool = False
-    repeated: bool = False
 
 
 @dataclass(frozen=True)

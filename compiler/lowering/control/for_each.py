@@ -35,7 +35,7 @@ from bpelc.compiler.lowering.data.xpath_values import Nodes, Number, Unknown, to
 from bpelc.compiler.reading.schema import builtin_shape
 from bpelc.compiler.syntax import bpel
 from bpelc.compiler.syntax.names import XSD, QName
-from bpelc.compiler.syntax.wsdl import SimpleType
+from bpelc.compiler.syntax.schema import SimpleType
 
 from .scopes import ScopeLowering
 from .threads import join

@@ -9,7 +9,7 @@ from bpelc.compiler.lowering.declarations import Storage
 from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel, xpath
 from bpelc.compiler.syntax.names import QName
-from bpelc.compiler.syntax.wsdl import SimpleType
+from bpelc.compiler.syntax.schema import SimpleType
 
 from . import paths
 from .evaluation import Evaluation

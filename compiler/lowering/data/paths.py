@@ -9,7 +9,8 @@ from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import xpath
 from bpelc.compiler.syntax.bpel import DataType
 from bpelc.compiler.syntax.names import QName, look_up
-from bpelc.compiler.syntax.wsdl import Alias, Shape
+from bpelc.compiler.syntax.schema import Shape
+from bpelc.compiler.syntax.wsdl import Alias
 
 from .xpath_values import Nodes
 

@@ -23,7 +23,7 @@ from bpelc.compiler.ir.expressions import (
     or_,
 )
 from bpelc.compiler.ir.trees import Aspect, TreePath
-from bpelc.compiler.syntax.wsdl import Shape, SimpleType
+from bpelc.compiler.syntax.schema import Shape, SimpleType
 
 
 @dataclass(frozen=True)
