@@ -113,6 +113,8 @@ class _Reader:
             )
         if known is None:
             self._file(root, including)
+        elif including and language == XSD and not root.get("targetNamespace"):
+            self._schema(root, including)  # A schema without a namespace takes that of each one that includes it.
 
     def report_missing(self, statement: Element, name: str, fault: str) -> None:
         """Reports an import that gave no definitions. `name` stands for it, and `fault` says what went wrong."""
@@ -156,11 +158,13 @@ class _Reader:
 
     def _schema(self, root: Element, including: str) -> None:
         namespace = root.get("targetNamespace") or including
+        if (root, namespace) in self.imports.documents:
+            return
         self.imports.documents.append((root, namespace))
         self._schemas.add(root, namespace)
-        for statement in root.all("import", "include"):
-            self.follow(statement, statement.get("schemaLocation"), namespace if statement.tag == "include" else "")
-        self.imports.complete &= not root.unrecorded().all("redefine")
+        for statement in root.all("import", "include", "redefine"):
+            self.follow(statement, statement.get("schemaLocation"), "" if statement.tag == "import" else namespace)
+        self._schemas.redefine(root, namespace)
 
     def _wsdl(self, root: Element) -> None:
         namespace = root.get("targetNamespace") or ""

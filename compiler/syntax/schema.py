@@ -4,6 +4,10 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
+from .names import QName
+
+XSI = "http://www.w3.org/2001/XMLSchema-instance"
+
 
 @dataclass(frozen=True)
 class SimpleType:
@@ -13,6 +17,13 @@ class SimpleType:
     `values`: the enumeration, if there is one.
     `complete`: all of its facets are modelled.
     `primitive`: the local name of the primitive type that it is derived from, such as `dateTime` or `double`.
+    `patterns`: regular expressions of XML Schema that its text matches, all of them. They include the lexical space of
+        a built-in type.
+    `min_length`, `max_length`: the length of its text, in characters.
+    `total_digits`, `fraction_digits`: how many digits a number has at most, in all and after the point.
+    `whitespace`: how a text is normalised before it is held against the facets.
+    `members`: for a union, the types of which its text fits at least one.
+    `item`: for a list, the type of its items.
     """
 
     kind: Literal["string", "boolean", "integer", "decimal"] = "string"
@@ -23,6 +34,14 @@ class SimpleType:
     values: tuple[str, ...] = ()
     complete: bool = True
     primitive: str = "string"
+    patterns: tuple[str, ...] = ()
+    min_length: int = 0
+    max_length: int | None = None
+    total_digits: int | None = None
+    fraction_digits: int | None = None
+    whitespace: Literal["preserve", "replace", "collapse"] = "preserve"
+    members: tuple["SimpleType", ...] = ()
+    item: "SimpleType | None" = None
 
     @property
     def numeric(self) -> bool:
@@ -43,16 +62,28 @@ class Shape:
         `{namespace}local`, with `@` before that of an attribute. The parts of a message are children too.
     `closed`: a value can have no other elements.
     `closed_attributes`: a value can have no other attributes.
+    `mixed`: there can be text between its elements.
+    `wildcards`: if it is not closed and these are given, each other element fits one of them.
+    `variants`: the types that a value can have, each with the order and the grouping that `children` leaves out.
+    `choices`: the groups that `Alternative.choice` numbers. That among several `variants` has the number 0.
     """
 
     text: SimpleType | None = None
     children: dict[str, "Child"] = field(default_factory=dict)
     closed: bool = False
     closed_attributes: bool = False
+    mixed: bool = False
+    wildcards: tuple["Wildcard", ...] = field(default=(), repr=False)
+    variants: tuple["Variant", ...] = field(default=(), repr=False)
+    choices: tuple["Group", ...] = field(default=(), repr=False)
 
     def excludes(self, name: str) -> bool:
         """Whether no value has a child with this key."""
-        return name not in self.children and (self.closed_attributes if name.startswith("@") else self.closed)
+        if name in self.children:
+            return False
+        if name.startswith("@"):
+            return self.closed_attributes and not name.startswith(f"@{{{XSI}}}")
+        return self.closed or (bool(self.wildcards) and not any(each.admits(name) for each in self.wildcards))
 
 
 class Alternative(NamedTuple):
@@ -64,7 +95,7 @@ class Alternative(NamedTuple):
 
     choice: int
     taken: frozenset[int]
-    count: int
+    count: int  # type: ignore[assignment]
 
 
 @dataclass(frozen=True)
@@ -89,6 +120,59 @@ class Child:
     @property
     def repeated(self) -> bool:
         return self.most is None or self.most > 1
+
+
+@dataclass(frozen=True)
+class Declared:
+    """An element or attribute at one place of a content model."""
+
+    key: str
+    shape: Shape
+    least: int = 1
+    most: int | None = 1
+    nillable: bool = False
+
+
+@dataclass(frozen=True)
+class Wildcard:
+    """A place for elements of the `namespaces`, or with `negated` of all others.
+
+    `stand_in`: a global element that fits, if the wildcard admits only those that are declared.
+    `unresolved`: it stands for declarations that were not found, which are taken to have names of their own.
+    """
+
+    namespaces: tuple[str, ...] = ()
+    negated: bool = True
+    least: int = 0
+    most: int | None = None
+    stand_in: Declared | None = None
+    unresolved: bool = False
+
+    def admits(self, key: str) -> bool:
+        return (split_key(key)[0] in self.namespaces) != self.negated
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """A sequence of particles, or a choice among them. An optional group is a choice with an empty last item."""
+
+    items: tuple["Particle", ...] = ()
+    is_choice: bool = False
+    least: int = 1
+    most: int | None = 1
+
+
+Particle = Declared | Wildcard | Group
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One type that an element can have. `name` is what `xsi:type` has to say, or None for the declared type."""
+
+    name: QName | None
+    content: Group
+    attributes: tuple[Declared, ...] = ()
+    text: SimpleType | None = None
 
 
 def child_key(namespace: str, local: str, attribute: bool = False) -> str:

@@ -13,6 +13,7 @@ INNER_ARCHIVE_SIZE = 512 << 20  # Their sizes added up, in bytes.
 EXPRESSION_NESTING = 400  # Levels of an XPath expression. A deeper one is an unknown value.
 DIGITS = 400  # Of a number in XPath, or a duration. No double has more; a longer one is an unknown value.
 TYPE_DEPTH = 1000  # Schema types that refer to each other. A deeper one allows any content.
+PARTICLES = 20_000  # In one content model, with its groups written out. A larger one allows any content.
 SUBPROCESS_CALLS = 2000  # Each call is a copy of the subprocess.
 # The stages recurse over the nesting of the source. Python-to-Python calls use no C stack.
 _RECURSION = 40_000

@@ -1,11 +1,9 @@
-"""The parts of XML Schema that `schema.py` accounts for, by modelling them or by allowing more values than they do.
+"""The parts of XML Schema that the reader accounts for, by modelling them or by allowing more values than they do.
 
 Shapes are built only on demand, so this table stands in for a record of what was read.
 """
 
-from bpelc.compiler.diagnostics import Log
-
-from .files.xml import Element
+from bpelc.compiler.reading.files.xml import Element
 
 _FACETS = (
     "enumeration minInclusive minExclusive maxInclusive maxExclusive pattern length minLength maxLength totalDigits "
@@ -18,10 +16,11 @@ _OCCURS = "minOccurs maxOccurs"
 _UNDERSTOOD = {
     "schema": (
         "targetNamespace version elementFormDefault attributeFormDefault blockDefault finalDefault",
-        "import include element attribute complexType simpleType group attributeGroup notation",
+        "import include redefine element attribute complexType simpleType group attributeGroup notation",
     ),
     "import": ("namespace schemaLocation", ""),
     "include": ("schemaLocation", ""),
+    "redefine": ("schemaLocation", "complexType simpleType group attributeGroup"),
     "element": (
         f"name ref type {_OCCURS} default fixed form nillable abstract substitutionGroup block final",
         "complexType simpleType key keyref unique",
@@ -48,14 +47,12 @@ _UNDERSTOOD = {
 _NAMES = {tag: (["id", *own.split()], inner.split()) for tag, (own, inner) in _UNDERSTOOD.items()}
 
 
-def consume_schema(schema: Element, log: Log) -> None:
+def consume_schema(schema: Element) -> None:
     """Marks all that is understood in a schema as consumed."""
     elements = [schema.consume()]
     for element in elements:
         attributes, children = _NAMES[element.tag]
         element.ignore_attributes(*attributes)
-        if element.node.get("nillable") in ("true", "1"):
-            log.assume("no nillable element is nil", element.position)
         if len(element.node):
             element.ignore_children("annotation")
             elements += element.all(*children)
