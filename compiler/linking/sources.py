@@ -14,6 +14,7 @@ from bpelc.compiler.reading.imports import read_imports
 from bpelc.compiler.reading.pnml import OpenNet, read_nets
 from bpelc.compiler.reading.process import read_process, read_root
 from bpelc.compiler.reading.project import Project
+from bpelc.compiler.reading.stylesheets.calls import read_stylesheets
 from bpelc.compiler.records import replace
 
 from .matching import declared_wires, find_wiring
@@ -66,6 +67,7 @@ def _read(files: Sequence[str], import_path: Sequence[str], log: Log) -> Sources
         root = read_root(file)
         imports = read_imports(root, log, deployment.search)
         process = with_declarations(read_process(root, imports.interfaces, log, OracleReader), log)
+        read_stylesheets(process, imports, deployment.search, log)
         graph = ControlGraph(process, log)
         graph.check_peer_order(process)
         log.stop_on_error()

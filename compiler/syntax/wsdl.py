@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from .names import QName
 from .schema import Shape
+from .stylesheet import Stylesheet, StylesheetProblem
 from .xpath import Term
 
 
@@ -49,3 +50,4 @@ class Interfaces:
     aliases: dict[QName, list[Alias]] = field(default_factory=dict)
     elements: Mapping[QName, Shape] = field(default_factory=dict)
     types: Mapping[QName, Shape] = field(default_factory=dict)
+    stylesheets: dict[str, Stylesheet | StylesheetProblem] = field(default_factory=dict)  # By URI, as it is written.

@@ -15,6 +15,13 @@ DIGITS = 400  # Of a number in XPath, or a duration. No double has more; a longe
 TYPE_DEPTH = 1000  # Schema types that refer to each other. A deeper one allows any content.
 PARTICLES = 20_000  # In one content model, with its groups written out. A larger one allows any content.
 SUBPROCESS_CALLS = 2000  # Each call is a copy of the subprocess.
+STYLESHEET_MODULES = 100  # Includes and imports of one style sheet.
+STYLESHEET_SIZE = 4 << 20  # Their sizes added up, in bytes.
+# A transformation that exceeds one of the next four has an unknown result.
+XSLT_WORK = 10_000_000  # Characters that it handles, where each step and each node counts as 50.
+XSLT_STRING = 20_000  # Characters in an argument of a function on strings.
+XSLT_NODES = 5000  # Nodes in each document that it reads.
+XSLT_DOCUMENT = 1 << 20  # Bytes in each of them.
 # The stages recurse over the nesting of the source. Python-to-Python calls use no C stack.
 _RECURSION = 40_000
 

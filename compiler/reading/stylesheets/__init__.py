@@ -1,0 +1,1 @@
+"""XSLT style sheets: finds them, works out the shape of their results, and runs them within limits."""
