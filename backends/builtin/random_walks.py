@@ -6,9 +6,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 
-from bpelc.compiler.ir.domains import fits
+from bpelc.compiler.ir.domains import fits, fraction_digits, has_finite_digits
 from bpelc.compiler.ir.expressions import TRUE, Const, Fresh, const, subexpressions
 from bpelc.compiler.ir.network import Network, Transition
+from bpelc.compiler.ir.sample_values import sample_numbers, sample_texts, text_fits
 from bpelc.compiler.ir.values import Value, format_number, parse_number, size_of
 
 from .program import Program, State
@@ -42,7 +43,10 @@ class Walker:
         ]
         listed = list(domain.values) if domain else []
         if fresh.sort == "number":
-            return [*numbers, *map(parse_number, listed)]
+            numbers = [each for each in numbers if not has_finite_digits(domain) or fraction_digits(each) is not None]
+            return [*numbers, *map(parse_number, listed), *(sample_numbers(domain)[:1] if domain else ())]
+        if domain and not listed and not text_fits("text", domain):
+            listed += sample_texts(domain)
         texts = [*self._constants["text"], *listed, "true", "false", "text", *map(format_number, numbers[:12])]
         return [True, False] if fresh.sort == "bool" else texts
 

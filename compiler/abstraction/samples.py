@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import pairwise, product
 
-from bpelc.compiler.ir.domains import fits
+from bpelc.compiler.ir.domains import fits, fraction_digits, has_finite_digits
 from bpelc.compiler.ir.expressions import (
     TRUE,
     Const,
@@ -24,7 +24,9 @@ from bpelc.compiler.ir.expressions import (
     subexpressions,
     substitution,
 )
+from bpelc.compiler.ir.sample_values import sample_texts
 from bpelc.compiler.ir.values import Value, parse_number
+from bpelc.compiler.syntax.schema import SimpleType
 
 from .atoms import split_conjunction
 
@@ -54,8 +56,9 @@ def samples(
                     constants[leaf].add(constant.value)
                 case _:
                     return None
-    choices = [_samples_of(leaf, found, leaf in integers) for leaf, found in constants.items()]
-    if math.prod(map(len, choices)) > _MOST_SAMPLES:
+    tried = (_samples_of(leaf, found, leaf in integers) for leaf, found in constants.items())
+    choices = [each for each in tried if each is not None]
+    if len(choices) < len(constants) or math.prod(map(len, choices)) > _MOST_SAMPLES:
         return None
     return [dict(zip(constants, row, strict=True)) for row in product(*choices)]
 
@@ -83,15 +86,20 @@ def _simplest_first(value: Value) -> tuple[bool, Fraction, bool]:
     return number.denominator != 1, abs(number), number < 0
 
 
-def _samples_of(leaf: Leaf, constants: set[Value], is_integer: bool) -> list[Const]:
+def _samples_of(leaf: Leaf, constants: set[Value], is_integer: bool) -> list[Const] | None:
+    """Returns a value for each way in which the leaf can compare with the constants, or None if one may be lacking."""
     domain = leaf.domain if isinstance(leaf, Fresh) else None
     listed = (domain.values or (("true", "false") if domain.kind == "boolean" else ())) if domain else ()
     found: list[Value]
     if leaf.sort == "bool":
         found = [True, False]
+    elif leaf.sort == "text" and listed and not (domain and domain.numeric):
+        found = [*listed]
     elif leaf.sort == "text":
         texts = sorted(map(str, constants))
-        found = [*listed] or [*texts, "other" if "other" not in texts else "".join(texts) + "?"]
+        if (other := _other_text(texts, domain)) is None:
+            return None
+        found = [*texts, other]
     elif listed:
         found = [*map(parse_number, listed)]
     else:
@@ -100,5 +108,26 @@ def _samples_of(leaf: Leaf, constants: set[Value], is_integer: bool) -> list[Con
         if is_integer or (domain and domain.kind == "integer"):
             found = [*sorted({math.floor(point) + step for point in points for step in (-1, 0, 1)})]
         else:
-            found = [points[0] - 1, *points, *((low + high) / 2 for low, high in pairwise(points)), points[-1] + 1]
+            between = (_between(low, high) for low, high in pairwise(points))
+            found = [math.ceil(points[0]) - 1, *points, *between, math.floor(points[-1]) + 1]
+            if has_finite_digits(domain):
+                found = [each for each in found if fraction_digits(Fraction(each)) is not None]
     return [each for each in map(const, found) if not domain or fits(each, domain) == TRUE]
+
+
+def _other_text(texts: list[str], domain: SimpleType | None) -> str | None:
+    """Returns a text of the type that is none of these, or None if none is found."""
+    plain = "other" if "other" not in texts else "".join(texts) + "?"
+    if domain is None or fits(const(plain), domain) == TRUE:
+        return plain
+    return next((each for each in sample_texts(domain, len(texts) + 1) if each not in texts), None)
+
+
+def _between(low: Fraction, high: Fraction) -> Fraction:
+    """Returns a number between the two with the fewest digits, which fits the facets on digits if any does."""
+    scale = 1
+    while True:
+        first, last = math.floor(low * scale) + 1, math.ceil(high * scale) - 1
+        if first <= last:
+            return Fraction(min(max(first, 0), last), scale)
+        scale *= 10

@@ -7,6 +7,7 @@ Read `network` first.
 `values`: what each operator computes.
 `trees`: expressions for XML values.
 `domains`: the restrictions of XML Schema simple types, as conditions.
+`sample_values`: values that fit such a type.
 `printer`: expressions as text.
 `wellformed`: the well-formedness check.
 """

@@ -8,6 +8,8 @@ from decimal import Decimal, localcontext
 from fractions import Fraction
 from typing import Any, Literal
 
+from bpelc.compiler.syntax.patterns import matches
+
 Sort = Literal["bool", "number", "text", "tree"]
 Number = int | Fraction
 Value = bool | Number | str
@@ -66,6 +68,7 @@ OPERATORS: dict[str, tuple[Sort, Callable[..., Any]]] = {
     "format": ("text", format_number),
     "parse": ("number", parse_number),
     "numeral": ("bool", is_numeral),
+    "fits-pattern": ("bool", matches),
     "concat": ("text", operator.add),
     "contains": ("bool", operator.contains),
     "starts-with": ("bool", str.startswith),

@@ -23,6 +23,7 @@ class SimpleType:
     `total_digits`, `fraction_digits`: how many digits a number has at most, in all and after the point.
     `whitespace`: how a text is normalised before it is held against the facets.
     `members`: for a union, the types of which its text fits at least one.
+    `unique`: it is `ID` or derived from it, so no value occurs twice in a document.
     `item`: for a list, the type of its items.
     """
 
@@ -41,6 +42,7 @@ class SimpleType:
     fraction_digits: int | None = None
     whitespace: Literal["preserve", "replace", "collapse"] = "preserve"
     members: tuple["SimpleType", ...] = ()
+    unique: bool = False
     item: "SimpleType | None" = None
 
     @property

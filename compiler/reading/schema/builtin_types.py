@@ -63,6 +63,7 @@ def _lexical(name: str, pattern: str) -> SimpleType:
         primitive=name if name in _PRIMITIVES else "string",
         patterns=(pattern,),
         whitespace="collapse",
+        unique=name == "ID",
         item=_lexical(_LISTS[name], _TOKENS[_LISTS[name]]) if name in _LISTS else None,
     )
 

@@ -195,7 +195,9 @@ class Schemas:
         return Declared(child_key(*item.resolve(item.get("ref")), attribute=True), Shape(), least)
 
     def _element(self, declaration: Component, least: int = 1, most: int | None = 1) -> Declared:
-        return Declared(declaration.key, self._shape(self._use(declaration)), least, most, declaration.flag("nillable"))
+        use = self._use(declaration)
+        nillable = declaration.flag("nillable") and use.fixed is None
+        return Declared(declaration.key, self._shape(use), least, most, nillable)
 
     def _particle(self, item: Component, depth: int) -> list[Particle]:
         """Returns the particles that an item of a content model amounts to, in sequence."""

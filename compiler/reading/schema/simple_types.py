@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from bpelc.compiler.reading.files import limits
 from bpelc.compiler.records import replace
+from bpelc.compiler.syntax.patterns import parse_pattern
 from bpelc.compiler.syntax.quantities import fraction
 from bpelc.compiler.syntax.schema import SimpleType
 
@@ -101,7 +102,9 @@ def _union_of(members: list[SimpleType]) -> SimpleType:
 
 
 def _list_of(item: SimpleType) -> SimpleType:
-    return SimpleType(complete=item.complete, whitespace="collapse", item=item)
+    # In a text that is not known, the items are checked by patterns, which cannot express all facets.
+    plain = item.kind == "string" and bool(item.values or not (item.patterns or item.members))
+    return SimpleType(complete=item.complete and plain, whitespace="collapse", item=item)
 
 
 def _number(text: str) -> Fraction | None:
@@ -128,6 +131,8 @@ def _restricted(text: SimpleType, step: Component) -> SimpleType:
 
 
 def _with_pattern(text: SimpleType, pattern: str) -> SimpleType:
+    if parse_pattern(pattern) is None:
+        return replace(text, complete=False)
     if text.kind != "string":  # A pattern tells 007 from 7, so the value has to be kept as text.
         text = SimpleType(complete=text.complete, whitespace="collapse", members=(text,))
     return replace(text, patterns=(*text.patterns, pattern))
@@ -149,7 +154,11 @@ def _narrowed(text: SimpleType, facet: str, value: str) -> SimpleType | None:
     if not text.numeric or count > _MOST_DIGITS:
         return None
     if facet == "fractionDigits":
-        return replace(text, fraction_digits=count) if count else replace(text, kind="integer")
+        return (
+            text
+            if text.kind == "integer"
+            else replace(text, fraction_digits=count, kind="decimal" if count else "integer")
+        )
     text = _bounded(_bounded(text, True, Fraction(-(10**count)), True), False, Fraction(10**count), True)
     return replace(text, total_digits=count)
 
