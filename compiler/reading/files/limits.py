@@ -17,8 +17,9 @@ PARTICLES = 20_000  # In one content model, with its groups written out. A large
 SUBPROCESS_CALLS = 2000  # Each call is a copy of the subprocess.
 STYLESHEET_MODULES = 100  # Includes and imports of one style sheet.
 STYLESHEET_SIZE = 4 << 20  # Their sizes added up, in bytes.
-# A transformation that exceeds one of the next four has an unknown result.
+# A transformation that exceeds one of the next five has an unknown result.
 XSLT_WORK = 10_000_000  # Characters that it handles, where each step and each node counts as 50.
+XSLT_SECONDS = 3.0  # Of processor time, for steps that each take long.
 XSLT_STRING = 20_000  # Characters in an argument of a function on strings.
 XSLT_NODES = 5000  # Nodes in each document that it reads.
 XSLT_DOCUMENT = 1 << 20  # Bytes in each of them.

@@ -21,6 +21,7 @@ from lxml import etree
 from bpelc.compiler.reading.files import limits
 from bpelc.compiler.reading.grammars.xpath_parser import parse_xpath
 from bpelc.compiler.syntax import xpath
+from bpelc.compiler.syntax.schema import split_key
 
 from .tokens import NODE_TYPES, Group, Tokens, bracketed, split, string_literal, template_parts, text_of, tokenize
 from .vocabulary import (
@@ -53,6 +54,7 @@ _ON_STRINGS = {"substring": 1, "string-length": 1} | dict.fromkeys(
     )
 )
 _ARITHMETIC = ("+", "-", "*", "div", "mod", "neg")
+_COMPARISONS, _COMPARISONS_IN_A_ROW = ("=", "!=", "<", "<=", ">", ">="), 100
 _DESCENTS_IN_PATTERN = 2  # libxslt matches `//` by backtracking.
 
 
@@ -134,8 +136,13 @@ class Meter:
             return _UNKNOWN
 
     def _tokens(self, tokens: Tokens) -> str:
+        """Rewrites an expression. A union or comparison of node-sets takes quadratic time, so each is a step too."""
+        if (comparisons := sum(each in _COMPARISONS for each in tokens)) > _COMPARISONS_IN_A_ROW:
+            raise NotRunnableError
         words = []
         for before, token in zip(["", *tokens], tokens, strict=False):
+            if token == "|" and before not in (".", "..", "/"):
+                words.append(_STEP)
             if isinstance(token, Group):
                 words.append(self._group(token))
             elif len(token) > limits.XSLT_STRING:
@@ -144,7 +151,7 @@ class Meter:
                 words.append(f"/descendant-or-self::node(){_STEP}/" if token == "//" else token)
             if before == "::":
                 words.append(_STEP)
-        return " ".join(words)
+        return f"{PREFIX}:spend(0) and ({' '.join(words)})" if comparisons else " ".join(words)
 
     def _group(self, group: Group) -> str:
         name = group.name
@@ -157,7 +164,7 @@ class Meter:
             return f"{PREFIX}:operand({call})" if name == "concat" else call
         if name and name not in PORTABLE_FUNCTIONS and name not in NODE_TYPES:
             raise NotRunnableError
-        return _STEP * (group.opening == "[") + bracketed(group, self._tokens(group.inside))
+        return _STEP * (group.opening == "[") + bracketed(group, ", ".join(map(self._tokens, split(group.inside, ","))))
 
     def _as_string(self, tokens: Tokens, function: str) -> str:
         """Converts a value to a string. Numbers are left to Python, since libxml2 rounds them to 15 digits."""
@@ -167,13 +174,18 @@ class Meter:
         return f"{PREFIX}:{function}({value if _is_number(term) else f'string({value})'})"
 
 
+def declare(module: etree._Element, tag: str, attribute: str, key: str) -> etree._Element:
+    """Adds an element of XSLT to a module, with an attribute that holds the qualified name for this key."""
+    namespace, local = split_key(key)
+    prefixes = {"own": namespace} if namespace else {}
+    return etree.SubElement(module, XSL + tag, {attribute: "own:" * bool(namespace) + local}, nsmap=prefixes)
+
+
 def text_rules(modes: set[str]) -> etree._Element:
     """Returns a module with the built-in templates that copy text, metered. A mode is given by its key."""
     module = etree.Element(f"{XSL}stylesheet", version="1.0", nsmap=_PREFIXES)
-    for mode in map(etree.QName, sorted(modes - {""})):
-        prefixes = {"mode": mode.namespace} if mode.namespace else {}
-        name = "mode:" * bool(prefixes) + mode.localname
-        etree.SubElement(module, f"{XSL}template", mode=name, nsmap=prefixes)
+    for mode in sorted(modes - {""}):
+        declare(module, "template", "mode", mode)
     etree.SubElement(module, f"{XSL}template")
     for template in module:
         template.set("match", "text()|@*")

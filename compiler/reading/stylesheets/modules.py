@@ -58,6 +58,12 @@ class Modules:
         outputs = [each for each in reversed(self.precedence) if instruction(each) == "output" and each.get("method")]
         return max(outputs, key=self.precedence.__getitem__).get("method", "").strip() if outputs else "xml"
 
+    @property
+    def parameters(self) -> frozenset[str]:
+        """The keys of the global parameters."""
+        bindings = ((name, self.declaration(name, "variable", "param")) for _, name in self._named if name)
+        return frozenset(name for name, node in bindings if node is not None and instruction(node) == "param")
+
     @cached_property
     def version(self) -> str:
         """The highest version of XSLT that a module, or a part of one, asks for."""

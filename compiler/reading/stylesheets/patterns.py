@@ -22,12 +22,14 @@ class Path(NamedTuple):
     `kinds`, `key`: the kinds of the nodes at its end, and their name if they all have the same.
     `plain`: it is one step without a predicate, and as a pattern it matches all such nodes.
     `downward`: it leads from the context node to nodes below it.
+    `outermost`: it is `/*`.
     """
 
     kinds: tuple[Kind, ...] = KINDS
     key: str | None = None
     plain: bool = False
     downward: bool = False
+    outermost: bool = False
 
 
 def paths_in(text: str, node: etree._Element) -> list[Path]:
@@ -51,7 +53,7 @@ def _path(tokens: Tokens, node: etree._Element) -> Path:
         kinds = CHILD_KINDS if test == "node()" else ("text",) if test == "text()" else ("comment",)
     key = None if test.endswith(("*", "()")) else expanded_name(test, node)
     whole = key is not None or test in ("*", "node()") or (test == "text()" and before != "@")
-    return Path(kinds, key, whole and len(words) == 1 + (before == "@"), words[0][0] not in "/$")
+    return Path(kinds, key, whole and len(words) == 1 + (before == "@"), words[0][0] not in "/$", words == ["/", "*"])
 
 
 class _Rule(NamedTuple):
@@ -80,8 +82,13 @@ class TemplateRules:
                     lowest, highest = _priority(template, path)
                     self._rules.append((modes, _Rule(template, path, (level, lowest), (level, highest))))
 
-    def candidates(self, mode: str, kind: Kind, key: str | None) -> tuple[list[etree._Element], bool]:
-        """Returns the templates that can be applied to such a node, and whether the built-in one can."""
+    def candidates(
+        self, mode: str, kind: Kind, key: str | None, outermost: bool = False
+    ) -> tuple[list[etree._Element], bool]:
+        """Returns the templates that can be applied to such a node, and whether the built-in one can.
+
+        `outermost`: the node is the root element of the source.
+        """
         rules = [
             rule
             for modes, rule in self._rules
@@ -89,6 +96,7 @@ class TemplateRules:
             if key is None or rule.path.key in (None, key)
         ]
         certain = [rule.lowest for rule in rules if rule.path.plain and rule.path.key in (None, key)]
+        certain += [rule.lowest for rule in rules if outermost and rule.path.outermost]
         winners = (rule.template for rule in rules if not certain or rule.highest >= max(certain))
         return list(dict.fromkeys(winners)), not certain
 
@@ -97,6 +105,8 @@ def _priority(template: etree._Element, path: Path) -> tuple[float, float]:
     try:
         return (float(template.get("priority", "")),) * 2
     except ValueError:
+        if path.outermost:
+            return 0.5, 0.5
         if not path.plain or path.kinds == ("root",):  # The versions of XSLT differ on the priority of `/`.
             return -0.5, 0.5
         return (0.0, 0.0) if path.key else (-0.5, -0.5)

@@ -1,6 +1,7 @@
 """Runs a style sheet on a concrete source with lxml, within limits, and without access to files or the network."""
 
 import math
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -12,13 +13,10 @@ from bpelc.compiler.reading.files import limits
 from bpelc.compiler.records import cached_property
 from bpelc.compiler.syntax.stylesheet import Parameter, StylesheetError
 
-from .metering import NAMESPACE, NODE_COST, PREFIX, SCHEME, Meter, NotRunnableError, text_rules
+from .metering import NAMESPACE, NODE_COST, PREFIX, SCHEME, Meter, NotRunnableError, declare, text_rules
 from .modules import Modules
 from .patterns import mode_named
 from .vocabulary import XSL
-
-_MAIN = f"{SCHEME}main"
-_RESERVED = ("_input", "profile_run")  # lxml takes these names for arguments of its own.
 
 
 @dataclass(frozen=True)
@@ -29,6 +27,7 @@ class Processor:
     documents: tuple[bytes, ...]
     links: Mapping[tuple[int, str], int]
     named_documents: Mapping[tuple[int, str], int]
+    parameters: frozenset[str]
     method: str
     runnable: bool
 
@@ -36,7 +35,8 @@ class Processor:
     def of(cls, modules: Modules) -> "Processor":
         runnable = modules.complete and modules.version == "1.0" and modules.method in ("xml", "text")
         texts = tuple(etree.tostring(each) for each in modules.roots)
-        return cls(texts, tuple(modules.documents), modules.links, modules.named_documents, modules.method, runnable)
+        links, named = modules.links, modules.named_documents
+        return cls(texts, tuple(modules.documents), links, named, modules.parameters, modules.method, runnable)
 
     @cached_property
     def _served(self) -> dict[str, bytes] | None:
@@ -55,28 +55,34 @@ class Processor:
         for number in self.named_documents.values():
             if _is_small(etree.fromstring(self.documents[number], _parser())):
                 served[f"{SCHEME}document{number}"] = self.documents[number]
+        return served
+
+    def _main(self, selects: Mapping[str, str]) -> bytes:
+        """Returns a module that imports the style sheet, and overrides its output and these parameters."""
         main = etree.Element(f"{XSL}stylesheet", version="1.0", nsmap={PREFIX: NAMESPACE})
         etree.SubElement(main, f"{XSL}import", href=f"{SCHEME}text")
         etree.SubElement(main, f"{XSL}import", href=f"{SCHEME}module0")
         output = {"method": self.method, "encoding": "UTF-8", "omit-xml-declaration": "yes", "indent": "no"}
         etree.SubElement(main, f"{XSL}output", output)
-        return served | {_MAIN: etree.tostring(main)}
+        for key, select in selects.items():
+            declare(main, "param", "name", key).set("select", select)
+        return etree.tostring(main)
 
     def __call__(self, source: etree._Element, parameters: Mapping[str, Parameter]) -> etree._Element | str | None:
         if not self.runnable or self._served is None or not all(map(_is_small, (source, *parameters.values()))):
             return None
-        if any(name in _RESERVED or ":" in name.rpartition("}")[2] for name in parameters):
+        if any(":" in name.rpartition("}")[2] for name in parameters):
             return None
         run = _Run(self._served)
-        selects: dict[str, Any] = {name: run.select(value) for name, value in parameters.items()}
+        selects = {name: run.select(value) for name, value in parameters.items() if name in self.parameters}
         parser = _parser()
         parser.resolvers.add(run)
         # Reading must be allowed for the resolver to be asked. It answers for every URI, so nothing is opened.
         access = etree.XSLTAccessControl(write_file=False, create_dir=False, write_network=False)
         try:
-            main = etree.fromstring(self._served[_MAIN], parser, base_url=_MAIN)
+            main = etree.fromstring(self._main(selects), parser, base_url=f"{SCHEME}main")
             transform = etree.XSLT(main, extensions=run.functions(), regexp=False, access_control=access)
-            result = str(transform(etree.fromstring(_serialised(source), parser), **selects))
+            result = str(transform(etree.fromstring(_serialised(source), parser)))
         except (etree.Error, NotRunnableError, StylesheetError):
             result = None
         if isinstance(run.stopped, StylesheetError):
@@ -92,6 +98,7 @@ class _Run(etree.Resolver):
     def __init__(self, served: Mapping[str, bytes]) -> None:
         super().__init__()
         self._served, self._left = dict(served), float(limits.XSLT_WORK)
+        self._deadline = time.thread_time() + limits.XSLT_SECONDS
         self._values: list[str | float | bool] = []
         self.stopped: Exception | None = None
 
@@ -104,7 +111,7 @@ class _Run(etree.Resolver):
         """Returns an expression that has the value of a parameter."""
         if isinstance(value, str | int | float):
             self._values.append(value)
-            return f"parameter({len(self._values) - 1})"
+            return f"{PREFIX}:parameter({len(self._values) - 1})"
         self._served[uri := f"{SCHEME}parameter{len(self._served)}"] = _serialised(value)
         return f"document('{uri}')" + "/*" * isinstance(value, etree._Element)
 
@@ -113,12 +120,11 @@ class _Run(etree.Resolver):
             "spend": self._spend,
             "output": self._output,
             "operand": self._operand,
+            "parameter": lambda _, number: self._values[int(number)],
             "unknown": lambda _: self._stop(NotRunnableError()),
             "terminate": lambda _: self._stop(StylesheetError("xsl:message terminates the transformation")),
         }
-        metered: dict[object, object] = {(NAMESPACE, name): function for name, function in named.items()}
-        # No prefix is declared where libxslt evaluates the parameters.
-        return {**metered, (None, "parameter"): lambda _, number: self._values[int(number)]}
+        return {(NAMESPACE, name): function for name, function in named.items()}
 
     def _stop(self, reason: Exception) -> None:
         self.stopped = self.stopped or reason
@@ -126,7 +132,7 @@ class _Run(etree.Resolver):
 
     def _spend(self, _context: object, characters: float) -> bool:
         self._left -= NODE_COST + characters
-        if self._left < 0 or self.stopped:
+        if self._left < 0 or self.stopped or time.thread_time() > self._deadline:
             self._stop(NotRunnableError())
         return True
 

@@ -59,9 +59,9 @@ class _Interpreter:
             self._recursive.add(key)
         return known or self._recursion
 
-    def applied(self, mode: str, kind: Kind, key: str | None) -> Content:
+    def applied(self, mode: str, kind: Kind, key: str | None, outermost: bool = False) -> Content:
         """Returns what is written when the templates of a mode are applied to one node."""
-        templates, built_in = self._rules.candidates(mode, kind, key)
+        templates, built_in = self._rules.candidates(mode, kind, key, outermost)
         branches = [self._called(each, (kind,)) for each in templates]
         return choice([*branches, self._built_in(mode, kind)] if built_in else branches)
 
@@ -70,7 +70,7 @@ class _Interpreter:
 
     def _built_in(self, mode: str, kind: Kind) -> Content:
         if kind == "root":
-            return self.applied(mode, "element", None)
+            return self.applied(mode, "element", None, outermost=True)
         if kind != "element":
             return NOTHING if kind == "comment" else ANY_TEXT
         # The rule descends until it meets nodes that have templates. If all elements have one, it stops at them.
@@ -141,7 +141,7 @@ class _Interpreter:
             return ANYTHING
         select = node.get("select", "node()")
         if list(kinds) == ["root"] and sorted("".join(select.split()).split("|")) in _CHILDREN:
-            return self.applied(mode, "element", None)  # The source is one element.
+            return self.applied(mode, "element", None, outermost=True)  # The source is one element.
         paths = paths_in(select, node)
         written = [(kind, self.applied(mode, kind, path.key)) for path in paths for kind in path.kinds]
         if not all(path.plain for path in paths) or node.find(f"{XSL}sort") is not None:
