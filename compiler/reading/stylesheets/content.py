@@ -152,13 +152,14 @@ def root_of(document: Content) -> tuple[str | None, Shape | None, bool]:
 
 def _shape(content: Content | None, made: dict[Content, Shape]) -> Shape:
     if content is None:
-        return Shape()
+        return Shape(mixed=True)
     if content in made:
         return made[content]
     shape = made[content] = Shape()
     shape.closed, shape.closed_attributes = ANY_ELEMENT not in content.children, ANY_ATTRIBUTE not in content.children
     if content.texts and not content.elements:
         shape.text = SimpleType(values=tuple(sorted(content.texts)))
+    shape.mixed = shape.text is None and content.texts != _NO_TEXT
     numbers: dict[object, int] = {}
     for key, each in content.children.items():
         if key in (ANY_ELEMENT, ANY_ATTRIBUTE):

@@ -77,6 +77,8 @@ def assert_fits(element, shape):
     assert not [key for key in keys if shape.excludes(key)]
     if shape.text:
         assert element.xpath("string()") in shape.text.values
+    elif not shape.mixed and shape.closed:
+        assert not element.xpath("text()")
     possible = {}
     for key in keys:
         for each in shape.children[key].alternatives if key in shape.children else ():
