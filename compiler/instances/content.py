@@ -83,16 +83,19 @@ class Search:
         self._taken, self._shape, self._heights = taken, shape, heights
         self._nothing: tuple[Range, ...] = ((0, 0),) * len(wanted)
         self._known: dict[int, tuple[Range, ...]] = {}
+        self._rests: dict[tuple[int, int, int], _Rest] = {}
 
     def children(self, content: Group) -> list[Declared] | None:
         """Returns the children in their order, or None if none are found."""
         stack = [iter([_State(self._push(content, 0, None), (0,) * len(self._keys))])]
+        seen: set[tuple[int, tuple[int, ...]]] = set()
         for _ in range(_MOST_STEPS):
             if (state := next(stack[-1], None)) is None:
                 stack.pop()
                 if not stack:
                     break
-            elif self._is_possible(state):
+            elif (point := (id(state.rest), state.counts)) not in seen and self._is_possible(state):
+                seen.add(point)
                 if state.rest is None:
                     return _children_up_to(state)
                 stack.append(self._successors(state, state.rest))
@@ -128,8 +131,14 @@ class Search:
         return tuple((_times(low, least), _times(high, most)) for low, high in self._once(particle))
 
     def _push(self, particle: Particle, done: int, after: _Rest | None) -> _Rest:
-        pairs = zip(self._remaining(particle, done), after.ranges if after else self._nothing, strict=True)
-        return _Rest(particle, done, after, tuple((own[0] + later[0], own[1] + later[1]) for own, later in pairs))
+        """Returns one object for equal remainders, so that the search can tell where it has been."""
+        if particle.most is None:
+            done = min(done, particle.least + 1)
+        if (key := (id(particle), done, id(after))) not in self._rests:
+            pairs = zip(self._remaining(particle, done), after.ranges if after else self._nothing, strict=True)
+            ranges = tuple((own[0] + later[0], own[1] + later[1]) for own, later in pairs)
+            self._rests[key] = _Rest(particle, done, after, ranges)
+        return self._rests[key]
 
     def _supplied(self, particle: Particle, counts: tuple[int, ...]) -> list[str]:
         """Returns the keys of which more are wanted, and which the particle can supply."""
@@ -138,10 +147,7 @@ class Search:
 
     def _successors(self, state: _State, rest: _Rest) -> Iterator[_State]:
         particle, done = rest.particle, rest.done
-        lacking = sum(max(low - count, 0) for count, (low, _) in zip(state.counts, self._wanted, strict=True))
-        # An occurrence beyond the required ones has to supply something, which bounds their number.
-        useful = done < particle.least + lacking + sum(state.counts) and self._supplied(particle, state.counts)
-        if done < particle.least or (useful and done != particle.most):
+        if done < particle.least or (done != particle.most and self._supplied(particle, state.counts)):
             yield from self._occurrences(state, particle, self._push(particle, done + 1, rest.after))
         if done >= particle.least:
             yield state._replace(rest=rest.after)

@@ -50,7 +50,11 @@ def sample_numbers(domain: SimpleType) -> list[Number]:
     near = [each for end in ends for each in (end, math.floor(end) + 1, math.ceil(end) - 1)]
     if ends[1:]:
         near += [round(Fraction(sum(ends), 2), digits) for digits in (*range(8), 61)]
-    numbers = map(parse_number, domain.values) if domain.values else (1, 0, 2, -1, *sorted(near, key=lambda each: each * each))
+    numbers = (
+        map(parse_number, domain.values)
+        if domain.values
+        else (1, 0, 2, -1, *sorted(near, key=lambda each: each * each))
+    )
     return [exact(each) for each in dict.fromkeys(numbers) if fits(const(each), domain) == TRUE]
 
 
