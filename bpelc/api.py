@@ -224,7 +224,10 @@ def run(
     timeout: float = TIMEOUT,
     memory: int = MEMORY,
 ) -> Job:
-    """Lists every outcome of sending these requests in order. Each is an operation and its content as JSON data."""
+    """Lists every outcome of sending these requests in order.
+
+    Each is an operation and its message: JSON data, an lxml element, or the `Path` of an XML file.
+    """
     from bpelc.compiler.lowering.client import request
 
     from .simulation import Outcomes, explore

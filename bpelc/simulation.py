@@ -10,14 +10,14 @@ from bpelc.backends.engine import Limits
 from bpelc.compiler.abstraction.predicate_abstraction import with_facts
 from bpelc.compiler.ir.expressions import Const, subexpressions
 from bpelc.compiler.ir.network import Network
-from bpelc.compiler.ir.trees import TreePath, indexed
+from bpelc.compiler.ir.paths import TreePath, path_of
 from bpelc.compiler.ir.values import is_numeral, parse_number, size_of
 from bpelc.compiler.linking.sources import Sources
 from bpelc.compiler.lowering.client import Request
 from bpelc.compiler.options import Options
 from bpelc.compiler.passes.dead_variables import reset_dead_variables
 from bpelc.compiler.pipeline import Compilation
-from bpelc.compiler.syntax.schema import Shape
+from bpelc.compiler.syntax.schema import Shape, split_key
 
 from .results import Answer
 from .verification.counterexamples import json_value
@@ -121,10 +121,10 @@ class _Run(Program):
             return Answer("reply")
 
         def look(path: TreePath, aspect: str) -> Any:
-            watch = self._watch.get(f"answer {number} {'/'.join(path)} {aspect}")
+            watch = self._watch.get(f"answer {number} {path} {aspect}")
             return watch(state) if watch else None
 
-        parts = {name: _content(child.shape, (name,), look) for name, child in request.answer.children.items()}
+        parts = {name: _content(child.shape, path_of(name), look) for name, child in request.answer.children.items()}
         (sole,) = request.answer.children.values() if len(parts) == 1 else (None,)
         return Answer("reply", value=next(iter(parts.values())) if sole and not sole.shape.children else parts)
 
@@ -139,12 +139,13 @@ def _content(shape: Shape, path: TreePath, look: Callable[[TreePath, str], Any])
         )
         return truth.get(text and text.strip(), text)
     content: dict[str, Any] = {}
-    for name, child in shape.children.items():
-        count = look((*path, name), "count")
+    for key, child in shape.children.items():
+        local, count = split_key(key)[1], look((*path, (key, 1)), "count")
+        name = key if local in content else local
         if count is None:
             content[name] = None
         elif count and child.repeated:
-            content[name] = [_content(child.shape, (*path, indexed(name, n + 1)), look) for n in range(count)]
+            content[name] = [_content(child.shape, (*path, (key, n + 1)), look) for n in range(count)]
         elif count:
-            content[name] = _content(child.shape, (*path, name), look)
+            content[name] = _content(child.shape, (*path, (key, 1)), look)
     return content

@@ -73,7 +73,10 @@ class Compilation:
         elif self.requests:  # Concrete requests decide the conditions, so probabilities do not apply.
             from .lowering.client import with_client
 
-            scripted = Composition(sources.processes, sources.wiring, options, sources.log, Quantities(), scripted=True)
+            sent = [document for each in self.requests for document in each.parts.values()]
+            scripted = Composition(
+                sources.processes, sources.wiring, options, sources.log, Quantities(), scripted=True, sent=sent
+            )
             return with_client(scripted, self.requests)
         else:
             races = Preserved.DATA_RACES in self.preserve
@@ -111,7 +114,7 @@ class Compilation:
     def _sliced_with_views(self) -> tuple[Network, dict[str, View]]:
         observed = self._observed_components
         whole = prune_once(keep_observed(self.lowered, set().union(*observed.values())))
-        network = slice_data(whole)
+        network = slice_data(whole, concrete=bool(self.requests))
         if len(network.transitions) < max(len(whole.transitions), _LARGE):  # Another round seldom repays its time.
             network = prune(network)
         network = track_conditions(network, [name for name in network.propositions if name.startswith("{")])

@@ -7,7 +7,9 @@ value is then None where it is unknown, and a transition whose guard is unknown 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from bpelc.compiler.ir import documents
 from bpelc.compiler.ir.expressions import Const, Expr, Fresh, Location, Named, Op, Variable, has_data, operands_of
+from bpelc.compiler.ir.functions import Function, function_of
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.ir.values import OPERATORS, Value
 
@@ -30,18 +32,30 @@ _WITH_UNKNOWNS: dict[str, Callable[..., Any]] = {
 }
 
 
+def _compute(function: Function, *values: Value | None) -> Value | None:
+    if None in values:
+        return None if function.documents is None else documents.UNKNOWN
+    return function.run(*values)
+
+
 class Program:
     """An executable network. A state is a tuple of each thread's location number, then each variable's value.
 
     `choose`: supplies the value of an input (a `Fresh`), or None to leave it unknown.
+    `look_up`: likewise supplies the value of a lookup, given its function and its arguments.
     `slot`: the index in a state of each thread and variable.
     """
 
-    def __init__(self, network: Network, choose: Callable[[Fresh], Value | None] = lambda _: None) -> None:
+    def __init__(
+        self,
+        network: Network,
+        choose: Callable[[Fresh], Value | None] = lambda _: None,
+        look_up: Callable[..., Value | None] = lambda *_: None,
+    ) -> None:
         self.network = network
         self.slot = {thing: index for index, thing in enumerate((*network.threads, *network.variables))}
         self._number = {place: number for places in network.threads.values() for number, place in enumerate(places)}
-        self._globals: dict[str, Any] = {"choose": choose}
+        self._globals: dict[str, Any] = {"choose": choose, "look_up": look_up, "compute": _compute}
         self._symbols: dict[object, str] = {}
         self.initial: State = (*(0 for _ in network.threads), *(v.initial.value for v in network.variables))
         exec("\n".join(self._function(n, each) for n, each in enumerate(network.transitions)), self._globals)
@@ -73,6 +87,8 @@ class Program:
                 return self._call(expr)
             case Op() if has_data(expr):
                 operands = ", ".join(self._call(each) if _is_deep(each) else self._code(each) for each in expr.operands)
+                if function := function_of(expr):
+                    return f"{'look_up' if function.result else 'compute'}({operands})"
                 return f"{self._symbol(expr.operator, _WITH_UNKNOWNS[expr.operator])}({operands})"
             case Op(operator="ite"):
                 cases, rest = [], expr

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from bpelc.compiler.ir.domains import fits, fraction_digits, has_finite_digits
 from bpelc.compiler.ir.expressions import TRUE, Const, Fresh, const, subexpressions
+from bpelc.compiler.ir.functions import Function
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.ir.sample_values import sample_numbers, sample_texts, text_fits
 from bpelc.compiler.ir.values import Value, format_number, parse_number, size_of
@@ -23,14 +24,15 @@ class Walker:
     def __init__(self, network: Network, seed: int = 0) -> None:
         self._random = random.Random(seed)
         self._chosen: dict[Fresh, Value] = {}
+        self._looked_up: dict[tuple[Value, ...], Value] = {}
         self._pools: dict[Fresh, list[Value]] = {}
         self._taken: Counter[int] = Counter()
         self._constants: dict[str, dict[Value, None]] = defaultdict(dict)
         for transition in network.transitions:
             for each in subexpressions([transition.guard]):
-                if isinstance(each, Const) and not each.label:
+                if isinstance(each, Const) and not each.label and not isinstance(each.value, Function):
                     self._constants[each.sort][each.value] = None
-        self.program = Program(network, self._choose)
+        self.program = Program(network, self._choose, self._look_up)
 
     def _candidates(self, fresh: Fresh) -> list[Value]:
         domain = fresh.domain
@@ -51,18 +53,28 @@ class Walker:
         return [True, False] if fresh.sort == "bool" else texts
 
     def _choose(self, fresh: Fresh) -> Value:
+        if fresh not in self._chosen:
+            self._chosen[fresh] = self._any(fresh)
+        return self._chosen[fresh]
+
+    def _look_up(self, function: Function, *place: Value) -> Value:
+        assert function.result
+        if (key := (function, *place)) not in self._looked_up:
+            self._looked_up[key] = self._any(function.result)
+        return self._looked_up[key]
+
+    def _any(self, fresh: Fresh) -> Value:
         if fresh not in self._pools:
             values = (const(value) for value in self._candidates(fresh))
             self._pools[fresh] = [each.value for each in values if not fresh.domain or fits(each, fresh.domain) == TRUE]
         if not self._pools[fresh]:
             raise LookupError
-        if fresh not in self._chosen:
-            self._chosen[fresh] = self._random.choice(self._pools[fresh])
-        return self._chosen[fresh]
+        return self._random.choice(self._pools[fresh])
 
     def walk(self, length: int) -> Iterator[tuple[Transition, State]]:
         """Yields up to `length` transitions of a random run, each with the state after it."""
         state, transitions = self.program.initial, self.program.network.transitions
+        self._looked_up.clear()
         for _ in range(length):
             self._chosen.clear()
             try:

@@ -3,6 +3,7 @@
 import json
 import sys
 from fractions import Fraction
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from typer import BadParameter
@@ -22,7 +23,7 @@ _Send = Annotated[
         INPUT,
         "--send",
         "OP=VALUE",
-        "Send a request to the operation OP, with the message VALUE in JSON. Repeat it to send several in order.",
+        "Send a request to the operation OP, with the message VALUE in JSON, or @FILE for one in XML. Repeat it to send several in order.",
     ),
 ]
 _Format = Annotated[Literal["text", "json"], option(OUTPUT, "--format", None, "The format of the list of outcomes.")]
@@ -44,6 +45,7 @@ def run_command(
 
     \b
       bpelc run loan.bpel --send 'request={"applicant": "A", "amount": 500}'
+      bpelc run loan.bpel --send request=@request.xml
     """
     requests = [_parse_request(each) for each in send]
 
@@ -61,6 +63,8 @@ def run_command(
 def _parse_request(request: str) -> tuple[str, Any]:
     """Splits `OP=VALUE` into the operation and the decoded message."""
     operation, _, text = request.partition("=")
+    if text.startswith("@"):
+        return operation, Path(text[1:])
     try:
         value = json.loads(text or "{}", parse_constant=str, parse_float=Fraction)
     except ValueError as error:

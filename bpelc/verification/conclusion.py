@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from bpelc.compiler.abstraction.replay import FeasibleRun
-from bpelc.compiler.ir.expressions import Fresh, leaves
+from bpelc.compiler.ir.expressions import subexpressions
+from bpelc.compiler.ir.functions import free_value
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.results import Place, Step, Verdict
 
@@ -45,5 +46,5 @@ def assumptions_of(steps: Sequence[Transition], real: FeasibleRun) -> tuple[str,
 
 def unknown_values(network: Network) -> tuple[str, ...]:
     """The assumptions of a claim that some run exists: it may need an unknown value to turn out a certain way."""
-    used = (leaf for expr in network.expressions for leaf in leaves(expr))
-    return tuple(_any_value(sorted({each.name for each in used if isinstance(each, Fresh) and each.kind == "unknown"})))
+    used = map(free_value, subexpressions(network.expressions))
+    return tuple(_any_value(sorted({each.name for each in used if each and each.kind == "unknown"})))

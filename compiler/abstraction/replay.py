@@ -1,7 +1,9 @@
 """Checks whether an abstract counterexample is feasible, by symbolic execution on the network with data."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 
 from bpelc.compiler.ir.expressions import (
     FALSE,
@@ -9,21 +11,26 @@ from bpelc.compiler.ir.expressions import (
     Const,
     Expr,
     Fresh,
-    Leaf,
     Location,
     Rewriter,
     Variable,
+    and_,
     const,
-    subexpressions,
+    le,
     substitution,
 )
+from bpelc.compiler.ir.functions import free_value
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.ir.values import Value
 from bpelc.compiler.records import cached_property, replace
 
+from .errors import UndecidedError
 from .precision import is_blank
+from .run_inputs import Input, deciding_values, inputs_by_step
 from .samples import sampled_solution
 from .theory import Theory
+
+_SHORT_LISTS = (2, 10, 1000)  # A counterexample has lists no longer than the first of these that will do.
 
 
 class Replay:
@@ -83,19 +90,24 @@ class Replay:
 class FeasibleRun:
     """The concrete values under which a trace can be executed.
 
-    `inputs`: for each step, the inputs that it needs, by name.
+    `given`: for each step, the inputs that it needs.
     `unknowns`: the names of the values that the run depends on but the model cannot compute.
     `written`: for each step, the symbolic values that it assigns.
     `answer`: the solution of the path condition.
     """
 
-    inputs: list[dict[str, Value]]
+    given: list[list[Input]]
     unknowns: list[str]
     written: list[dict[Variable, Expr]]
-    answer: Mapping[Leaf, Const]
+    answer: Mapping[Expr, Const]
 
     def part(self, steps: slice) -> "FeasibleRun":
-        return replace(self, inputs=self.inputs[steps], written=self.written[steps])
+        return replace(self, given=self.given[steps], written=self.written[steps])
+
+    @property
+    def inputs(self) -> list[dict[str, Value]]:
+        """For each step, the values of its inputs by name."""
+        return [{each.name: each.value for each in step} for step in self.given]
 
     @cached_property
     def stored(self) -> list[dict[str, Value]]:
@@ -128,9 +140,19 @@ def check_feasibility(replay: Replay, theory: Theory, also: Sequence[Expr] = ())
     answer = theory.solver.solve(nontrivial) if (sampled := sampled_solution(nontrivial)) is None else sampled
     if isinstance(answer, list):
         return SpuriousRun([asked[index] for index in answer])
-    inputs = [
-        {fresh.name: answer[fresh].value for fresh in chosen.values() if fresh in answer and fresh.kind == "input"}
-        for chosen in replay.chosen
-    ]
-    unknowns = [each.name for each in subexpressions(conditions) if isinstance(each, Fresh) and each.kind == "unknown"]
-    return FeasibleRun(inputs, list(dict.fromkeys(unknowns)), replay.written, answer)
+    for limit in _SHORT_LISTS:
+        counts = [each for each in answer if _is_count(each)]
+        if all(Fraction(answer[each].value) <= limit for each in counts):
+            break
+        with suppress(UndecidedError):
+            shorter = theory.solver.solve([*nontrivial, and_(*(le(each, const(limit)) for each in counts))])
+            answer = answer if isinstance(shorter, list) else shorter
+    needed = deciding_values(nontrivial, answer)
+    unknowns = [free.name for each in needed if (free := free_value(each)) and free.kind == "unknown"]
+    return FeasibleRun(
+        inputs_by_step(replay.chosen, needed, answer), list(dict.fromkeys(unknowns)), replay.written, answer
+    )
+
+
+def _is_count(expr: Expr) -> bool:
+    return bool((free := free_value(expr)) and free.origin and free.origin.aspect == "count")

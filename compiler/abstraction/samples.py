@@ -63,20 +63,20 @@ def samples(
     return [dict(zip(constants, row, strict=True)) for row in product(*choices)]
 
 
-def sampled_solution(conditions: Sequence[Expr]) -> dict[Leaf, Const] | None:
+def sampled_solution(conditions: Sequence[Expr]) -> dict[Expr, Const] | None:
     """Returns simple input values that satisfy all conditions, or None if there are none or it takes a solver."""
     about: dict[Leaf, list[Expr]] = defaultdict(list)
     for condition in (part for each in conditions for part in split_conjunction(each)):
         if len(leaves(condition)) != 1:
             return None
         about[next(iter(leaves(condition)))].append(condition)
-    found: dict[Leaf, Const] = {}
+    found: dict[Expr, Const] = {}
     for leaf, own in about.items():
         tried = sorted(samples(own, frozenset(), [0]) or (), key=lambda each: _simplest_first(each[leaf].value))
         fitting = next((each for each in tried if substitution(each)(and_(*own)) == TRUE), None)
         if fitting is None:
             return None
-        found |= fitting
+        found.update(fitting.items())
     return found
 
 

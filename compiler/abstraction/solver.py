@@ -11,13 +11,12 @@ from typing import Any
 
 import z3  # type: ignore[import-untyped]
 
-from bpelc.compiler.ir.domains import fits, fraction_digits, has_finite_digits
+from bpelc.compiler.ir.domains import fits
 from bpelc.compiler.ir.expressions import (
     TRUE,
     Const,
     Expr,
     Fresh,
-    Leaf,
     Location,
     Named,
     Op,
@@ -30,26 +29,36 @@ from bpelc.compiler.ir.expressions import (
     ne,
     op,
     operands_of,
+    or_,
     subexpressions,
     substitution,
 )
+from bpelc.compiler.ir.functions import domain_of, free_value, function_of, looked_up
 from bpelc.compiler.ir.sample_values import sample_texts, spelt, text_fits
 from bpelc.compiler.ir.values import is_numeral
 from bpelc.compiler.records import cached_property
-from bpelc.compiler.syntax.patterns import matches
 
 from .errors import UndecidedError
 from .regular_languages import membership
+from .solutions import Solution, decimal_inputs, divides, is_allowed, texts_in, with_readable_strings, with_sample_texts
 
 # Z3's own measure of work, which unlike time gives the same answers on every machine. The time limit is a backstop.
 _EFFORT = 2_000_000
 _MILLISECONDS = 5000
 _MOST_LEMMA_ROUNDS = 8
 _ESCAPE = re.compile(r"\\u\{([0-9a-fA-F]+)\}")
-_XML_TEXT = "[\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]*"
 _READABLE_TEXT = "[ -~]*"
 _SURELY_NUMERAL = r"-?[0-9]+(\.[0-9]+)?"
 _POSSIBLY_NUMERAL = r"\s*[+\-]?[0-9.]*[0-9][0-9.]*\s*"
+_KEEP_EMPTY = (
+    "normalize-space",
+    "translate",
+    "upper-case",
+    "lower-case",
+    "substring",
+    "substring-before",
+    "substring-after",
+)
 _DIGITS_TRIED = (2, 6, 20, 70)
 _INTERPRETED: dict[str, Any] = {
     "not": z3.Not, "and": z3.And, "or": z3.Or, "ite": z3.If,
@@ -110,60 +119,11 @@ def _any_of(tests: list[Any]) -> Any:
 
 def _has_string_operations(expressions: list[Expr]) -> bool:
     operations = (
-        each for each in subexpressions(expressions) if isinstance(each, Op) and each.operator not in ("==", "ite")
+        each
+        for each in subexpressions(expressions)
+        if isinstance(each, Op) and each.operator not in ("==", "ite") and not function_of(each)
     )
     return any(part.sort == "text" for each in operations for part in (each, *each.operands))
-
-
-def _decimal_inputs(expressions: Sequence[Expr]) -> list[Fresh]:
-    inputs = (each for each in subexpressions(expressions) if isinstance(each, Fresh) and each.sort == "number")
-    return [each for each in inputs if has_finite_digits(each.domain) and each.domain and each.domain.kind != "integer"]
-
-
-def _divides(expressions: Sequence[Expr]) -> bool:
-    """Tells whether the expressions could force a number to have endless digits."""
-    return any(
-        (isinstance(each, Op) and each.operator in ("*", "/"))
-        or (isinstance(each, Const) and isinstance(each.value, Fraction) and fraction_digits(each.value) is None)
-        for each in subexpressions(expressions)
-    )
-
-
-def _is_allowed(leaf: Leaf, value: Const) -> bool:
-    """Tells whether an input can have this value: XML can hold it, and it is of the input's type."""
-    if not isinstance(leaf, Fresh):
-        return True
-    if isinstance(value.value, str) and leaf.kind == "input" and not matches(value.value, _XML_TEXT):
-        return False
-    if value.sort == "number" and has_finite_digits(leaf.domain) and fraction_digits(Fraction(value.value)) is None:
-        return False
-    return leaf.domain is None or fits(value, leaf.domain) == TRUE
-
-
-def _with_sample_texts(values: dict[Leaf, Const]) -> dict[Leaf, Const]:
-    """Replaces each text that does not fit its type by a sample that does. Equal texts stay equal."""
-    for leaf in list(values):
-        if (
-            isinstance(leaf, Fresh)
-            and leaf.sort == "text"
-            and leaf.domain
-            and not _is_allowed(leaf, old := values[leaf])
-        ):
-            unused = (each for each in map(const, sample_texts(leaf.domain)) if each not in values.values())
-            new = next(unused, old)
-            values = {each: new if value == old else value for each, value in values.items()}
-    return values
-
-
-def _with_readable_strings(values: dict[Leaf, Const], goal: Expr) -> dict[Leaf, Const]:
-    """Replaces Z3's arbitrary strings by constants from the goal where that stays true, which tells a reader more."""
-    texts = [each for each in subexpressions([goal]) if isinstance(each, Const) and each.sort == "text"]
-    for leaf in (leaf for leaf in values if leaf.sort == "text"):
-        trials = (
-            values | {leaf: text} for text in dict.fromkeys((*texts[:30], const("other"))) if _is_allowed(leaf, text)
-        )
-        values = next((trial for trial in trials if substitution(trial)(goal) == TRUE), values)
-    return values
 
 
 _INTERPRETED |= {"floor": _floor, "/": _quotient, "mod": _remainder}
@@ -207,6 +167,12 @@ class Solver:
                 return self._term(expr.body)
             case Op(operator="fits-pattern", operands=(subject, Const(value=str(pattern)))):
                 return membership(self._term(subject), pattern)
+            case Op() if function := function_of(expr):
+                operands = [_real(self._term(operand)) for operand in expr.operands[1:]]
+                domain = domain_of(expr)
+                result = self._sort(expr, domain.kind == "integer" if domain else function.label.startswith("count"))
+                name = function.encode("ascii", "replace").decode()
+                return z3.Function(name, *(each.sort() for each in operands), result)(*operands)
             case Op():
                 operands = [self._term(operand) for operand in expr.operands]
                 if expr.operator in _INTERPRETED:
@@ -231,16 +197,19 @@ class Solver:
         unless the axioms are to be `complete`.
         """
         inside = list(subexpressions(formulas))
-        facts = {each: fits(each, each.domain) for each in inside if isinstance(each, Fresh) and each.domain}
+        facts = {each: fits(each, domain) for each in inside if (domain := domain_of(each))}
         if not complete and not _has_string_operations(list(formulas)):
-            constants = [each for each in inside if isinstance(each, Const) and each.sort == "text"]
+            constants = texts_in(formulas)
             for each, fact in facts.items():
-                if each.domain and _has_string_operations([fact]):
-                    facts[each] = and_(*(ne(each, c) for c in constants if not text_fits(str(c.value), each.domain)))
+                if (domain := domain_of(each)) and _has_string_operations([fact]):
+                    facts[each] = and_(*(ne(each, c) for c in constants if not text_fits(str(c.value), domain)))
         axioms = [self._term(fact) for fact in facts.values()]
         inside = list(subexpressions([*formulas, *facts.values()]))
+        for each in inside:  # A node that is missing reads as the empty text, which no function makes any longer.
+            if isinstance(each, Op) and each.operator in _KEEP_EMPTY:
+                axioms.append(self._term(or_(ne(each.operands[0], const("")), eq(each, const("")))))
         if any(isinstance(each, Op) and each.operator in ("parse", "numeral", "format") for each in inside):
-            texts = {each for each in inside if isinstance(each, Const) and each.sort == "text"}
+            texts = texts_in(inside)
             for text in (*sorted(texts, key=str), *(each for each in inside if operands_of(each, "format"))):
                 axioms += [self._lemma("parse", (text,), "number"), self._lemma("numeral", (text,), "bool")]
             for each, fact in facts.items():
@@ -248,30 +217,28 @@ class Solver:
                     axioms += self._numeral_axioms(each)
         return axioms
 
-    def _numeral_axioms(self, text: Fresh) -> list[Any]:
+    def _numeral_axioms(self, text: Expr) -> list[Any]:
         """Returns axioms that tie `numeral` to the characters of a text, so that its type can decide it."""
         term, numeral = self._term(text), self._term(op("numeral", (text,), "bool"))
-        number = self._term(op("parse", (text,), "number"))
+        number, domain = self._term(op("parse", (text,), "number")), domain_of(text)
         return [
             z3.Implies(membership(term, _SURELY_NUMERAL), numeral),
             z3.If(numeral, membership(term, _POSSIBLY_NUMERAL), number == 0),
             *(
                 z3.Implies(membership(term, f"[0-9]{{1,{digits}}}"), z3.And(number >= 0, number <= 10**digits - 1))
-                for digits in {
-                    len(each) for each in (sample_texts(text.domain) if text.domain else ()) if each.isdigit()
-                }
+                for digits in {len(each) for each in (sample_texts(domain) if domain else ()) if each.isdigit()}
             ),
             z3.Implies(membership(term, "[0-9]+"), z3.And(number >= 0, z3.IsInt(number))),
         ]
 
-    def _model(self, solver: Any, inputs: list[Fresh], *assumptions: Any) -> Any:
+    def _model(self, solver: Any, inputs: list[Expr], *assumptions: Any) -> Any:
         """Returns a model, or None if there is none. It tries to give finitely many digits to these decimal inputs."""
         for _ in range(_MOST_LEMMA_ROUNDS):
             if not self._check(solver, *assumptions):
                 return None
             model = solver.model()
             values = {each: self._value(model, each) for each in inputs}
-            if not (endless := [each for each, value in values.items() if not _is_allowed(each, value)]):
+            if not (endless := [each for each, value in values.items() if not is_allowed(each, value)]):
                 break
             solver.add(*(self._term(ne(each, values[each])) for each in endless))
             for digits in _DIGITS_TRIED:
@@ -315,7 +282,7 @@ class Solver:
         """Tells whether Z3 can prove that in every state that meets the premise, some inputs meet the goal."""
         chosen = [leaf for leaf in leaves(goal) if isinstance(leaf, Fresh)]
         allowed = and_(goal, *(fits(each, each.domain) for each in chosen if each.domain))
-        decimals = _decimal_inputs([goal]) if _divides([goal]) else []
+        decimals = decimal_inputs([goal]) if divides([goal]) else []
         failed = z3.Not(z3.And(self._term(allowed), *(z3.IsInt(self._term(each) * 10**6) for each in decimals)))
         solver = z3.Solver()
         solver.set(rlimit=_EFFORT, timeout=_MILLISECONDS, ctrl_c=False)
@@ -340,7 +307,7 @@ class Solver:
         differs = [[z3.Or(each), *map(z3.Not, each)] for each in tests]
         found: list[tuple[int, ...]] = []
         asked = [given, *(subject for subject, _ in subjects)]
-        decimals = _decimal_inputs(asked) if _divides(asked) else []
+        decimals = decimal_inputs(asked) if divides(asked) else []
         try:
             while (model := self._model(solver, decimals)) is not None:
                 if len(found) == limit:
@@ -351,7 +318,7 @@ class Solver:
             return None
         return found
 
-    def solve(self, conditions: Sequence[Expr]) -> dict[Leaf, Const] | list[int]:
+    def solve(self, conditions: Sequence[Expr]) -> Solution | list[int]:
         """Returns values that satisfy all conditions, or else the indices of an unsatisfiable core.
 
         Raises `UndecidedError` if it finds neither.
@@ -359,56 +326,55 @@ class Solver:
         solver = self._session([], conditions)
         marks = [z3.Bool(f"condition{index}") for index in range(len(conditions))]
         solver.add(*(z3.Implies(mark, self._term(each)) for mark, each in zip(marks, conditions, strict=True)))
-        goal, decimals = and_(*conditions), _decimal_inputs(conditions)
+        goal, decimals = and_(*conditions), decimal_inputs(conditions)
         inside = list(subexpressions(conditions))
         for _ in range(_MOST_LEMMA_ROUNDS):
             if (model := self._model(solver, decimals, *marks)) is None:
                 return self._core(solver, marks)
-            values: dict[Leaf, Const] = {e: self._value(model, e) for e in inside if isinstance(e, Fresh | Variable)}
-            for attempt in map(_with_sample_texts, (values, values | self._numerals(model, inside))):
-                if all(map(_is_allowed, attempt, attempt.values())) and substitution(attempt)(goal) == TRUE:
-                    return _with_readable_strings(attempt, goal)
-            if unfit := [each for each in values if each.sort == "text" and not _is_allowed(each, values[each])]:
+            values: Solution = {e: self._value(model, e) for e in inside if isinstance(e, Variable) or free_value(e)}
+            for attempt in map(with_sample_texts, (values, values | self._numerals(model, inside))):
+                if all(map(is_allowed, attempt, attempt.values())) and substitution(attempt)(goal) == TRUE:
+                    return with_readable_strings(attempt, goal)
+            if unfit := [each for each in values if each.sort == "text" and not is_allowed(each, values[each])]:
                 solver.add(*self._background(conditions, complete=True))
                 solver.add(*(self._term(ne(each, values[each])) for each in unfit))
                 inside = list(
-                    subexpressions(
-                        [*conditions, *(fits(e, e.domain) for e in unfit if isinstance(e, Fresh) and e.domain)]
-                    )
+                    subexpressions([*conditions, *(fits(e, domain) for e in unfit if (domain := domain_of(e)))])
                 )
                 if found := self._readable_solution(solver, marks, unfit, values, goal):
                     return found
             for each in inside:  # Teach Z3 what the uninterpreted operators really give for these operands.
-                if isinstance(each, Op) and each.operator not in (*_INTERPRETED, "fits-pattern"):
+                if isinstance(each, Op) and function_of(each):
+                    if not looked_up(each):  # The model may have made up a document that is none.
+                        solver.add(
+                            self._lemma(each.operator, tuple(map(substitution(values), each.operands)), each.sort)
+                        )
+                elif isinstance(each, Op) and each.operator not in (*_INTERPRETED, "fits-pattern"):
                     operands = tuple(self._value(model, operand) for operand in each.operands)
                     solver.add(self._lemma(each.operator, operands, each.sort))
         raise UndecidedError
 
     def _readable_solution(
-        self, solver: Any, marks: list[Any], texts: list[Leaf], values: dict[Leaf, Const], goal: Expr
-    ) -> dict[Leaf, Const] | None:
+        self, solver: Any, marks: list[Any], texts: list[Expr], values: Solution, goal: Expr
+    ) -> Solution | None:
         """Looks for a solution in which these texts are printable ASCII, for which all patterns are exact."""
         if solver.check(*marks, *(membership(self._term(each), _READABLE_TEXT) for each in texts)) != z3.sat:
             return None
         model = solver.model()
         found = {each: self._value(model, each) for each in values}
-        return found if all(map(_is_allowed, found, found.values())) and substitution(found)(goal) == TRUE else None
+        return found if all(map(is_allowed, found, found.values())) and substitution(found)(goal) == TRUE else None
 
-    def _numerals(self, model: Any, inside: list[Expr]) -> dict[Leaf, Const]:
+    def _numerals(self, model: Any, inside: list[Expr]) -> Solution:
         """Returns real numerals for the text inputs that the model's uninterpreted `parse` treats as numbers.
 
         An input that the model treats as no number, but whose text is one, gets another text.
         """
-        numerals: dict[Leaf, Const] = {}
+        numerals: Solution = {}
         for each in inside:
-            if (
-                isinstance(each, Op)
-                and each.operator in ("parse", "numeral")
-                and isinstance(text := each.operands[0], Fresh)
-            ):
+            if isinstance(each, Op) and each.operator in ("parse", "numeral") and free_value(text := each.operands[0]):
                 if self._value(model, op("numeral", (text,), "bool")) == TRUE:
                     number = Fraction(self._value(model, op("parse", (text,), "number")).value)
-                    numerals[text] = const(spelt(number, text.domain))
+                    numerals[text] = const(spelt(number, domain_of(text)))
                 elif is_numeral(str(self._value(model, text).value)):
                     numerals[text] = const("text")
         return numerals

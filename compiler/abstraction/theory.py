@@ -1,8 +1,10 @@
 """The solver context of a network: which variables are integers, a lazily loaded solver, and a cache of its answers."""
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from bpelc.compiler.ir.expressions import Const, Expr, Fresh, Op, Variable
+from bpelc.compiler.ir.functions import function_of, looked_up
 from bpelc.compiler.ir.network import Network
 from bpelc.compiler.records import cached_property
 
@@ -34,8 +36,11 @@ class Theory:
             integers -= broken
         return frozenset(integers)
 
+    def is_integer(self, expr: Expr) -> bool:
+        return _is_integer(expr, self.integers)
 
-def _is_integer(expr: Expr, integers: set[Variable]) -> bool:
+
+def _is_integer(expr: Expr, integers: Collection[Variable]) -> bool:
     match expr:
         case Const():
             return isinstance(expr.value, int)
@@ -43,6 +48,10 @@ def _is_integer(expr: Expr, integers: set[Variable]) -> bool:
             return expr.domain is not None and expr.domain.kind == "integer"
         case Op(operator="+" | "-" | "*" | "mod" | "ite"):
             return all(_is_integer(operand, integers) for operand in expr.operands if operand.sort == "number")
+        case Op() if result := looked_up(expr):
+            return _is_integer(result, integers)
+        case Op() if function := function_of(expr):
+            return function.label.startswith("count")
         case Op():
             return expr.operator in ("floor", "string-length")
         case _:

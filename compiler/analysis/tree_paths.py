@@ -3,25 +3,31 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
-from typing import cast
 
-from bpelc.compiler.ir.expressions import Const, Expr, Fresh, Op
+from bpelc.compiler.ir.documents import paths_in
+from bpelc.compiler.ir.expressions import Const, Expr, Fresh, Op, Origin, const, subexpressions
 from bpelc.compiler.ir.network import Network
-from bpelc.compiler.ir.trees import Aspect, TreePath, decode, indexed
+from bpelc.compiler.ir.paths import TreePath
+from bpelc.compiler.ir.trees import decode
+from bpelc.compiler.syntax.schema import Shape
 
 _DEEPEST = 8
-Content = tuple[TreePath, Aspect]
+_MOST_NAMED = 4  # Items of a literal that get cells of their own.
+Content = tuple[TreePath, str]
 _TEXT: Content = ((), "text")
 
 
-def paths_in_use(network: Network, asked: Iterable[tuple[Fresh, TreePath, Aspect]]) -> dict[Expr, set[Content]]:
+def paths_in_use(network: Network, asked: Iterable[Origin]) -> dict[Expr, set[Content]]:
     """Returns the paths and aspects that each tree variable or input can hold.
 
     `asked`: what guards read of the inputs, wherever those have been copied to.
     """
     held: dict[Expr, set[Content]] = defaultdict(set)
     for fresh, path, aspect in asked:
-        held[fresh].add((path, "text" if aspect in ("number", "nan") else aspect))
+        if aspect in ("text", "number", "nan", "nil", "count", "absent"):
+            held[fresh].add((path, aspect if aspect in ("count", "absent") else "text"))
+        elif aspect.startswith("choice") and fresh.shape:
+            held[fresh] |= {((*path, (key, 1)), "absent") for key in _alternatives(fresh.shape, path)}
 
     def below(path: TreePath, tree: Expr) -> set[Content]:
         return {(path + rest, aspect) for rest, aspect in inside(tree) if len(path + rest) <= _DEEPEST}
@@ -41,10 +47,10 @@ def paths_in_use(network: Network, asked: Iterable[tuple[Fresh, TreePath, Aspect
                 }
             case "store":
                 return inside(first) | below(decode(rest[0]), rest[1])
-            case "element":
-                names = [str(cast(Const, each).value) for each in rest[::2]]
-                steps = (indexed(name, names[: n + 1].count(name)) for n, name in enumerate(names))
-                return {_TEXT}.union(*(below((step,), child) for step, child in zip(steps, rest[1::2], strict=True)))
+            case "store item":
+                return inside(first)
+            case "document" if isinstance(first, Const):
+                return {_TEXT, *((path, "text") for path in paths_in(str(first.value)) if len(path) <= _DEEPEST)}
             case _:
                 return {_TEXT}
 
@@ -58,5 +64,32 @@ def paths_in_use(network: Network, asked: Iterable[tuple[Fresh, TreePath, Aspect
 
 def _leaves(contents: set[Content]) -> set[Content]:
     """Drops the text of elements that have children, since the children's text determines it."""
-    inner = {path[:depth] for path, _ in contents for depth in range(len(path)) if not path[depth].startswith("@")}
+    inner = {path[:depth] for path, _ in contents for depth in range(len(path)) if not path[depth][0].startswith("@")}
     return {(path, aspect) for path, aspect in contents if aspect != "text" or path not in inner}
+
+
+def _alternatives(shape: Shape, path: TreePath) -> list[str]:
+    """Returns the keys of the children that depend on a choice, in the node at a path."""
+    for key, _ in path:
+        shape = shape.children[key].shape
+    return [key for key, child in shape.children.items() if child.alternatives]
+
+
+def named_positions(network: Network) -> dict[str, set[int]]:
+    """Returns, for the key of each element, the positions at which some path or short literal has it."""
+    found: dict[str, set[int]] = defaultdict(set)
+    for each in (each for each in subexpressions(network.expressions) if isinstance(each, Op)):
+        first, *rest = each.operands
+        steps: Iterable[tuple[str, int]] = ()
+        match each.operator:
+            case "observe":
+                steps = decode(rest[0])[: -1 if rest[1] in (const("count"), const("counted")) else None]
+            case "select" | "store":
+                steps = decode(rest[0])
+            case "item" | "store item":
+                steps = (*decode(rest[0])[:-1], *(decode(rest[2]) if each.operator == "store item" else ()))
+            case "document" if isinstance(first, Const):
+                steps = (path[-1] for path in paths_in(str(first.value)) if path[-1][1] <= _MOST_NAMED)
+        for key, position in steps:
+            found[key].add(position)
+    return found

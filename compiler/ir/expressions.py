@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from operator import attrgetter, is_
 from types import MethodType
-from typing import Any, ClassVar, Literal, cast
+from typing import Any, ClassVar, Literal, NamedTuple, cast
 from weakref import ref
 
 from bpelc.compiler.records import cached_property
 from bpelc.compiler.syntax.schema import Shape, SimpleType
 
+from .paths import TreePath
 from .values import OPERATORS, Sort, Value, exact, format_number, is_numeral, parse_number
 
 
@@ -92,6 +93,8 @@ class Fresh(_OwnLeaf):
 
     `kind`: "input" for a value from a partner, "unknown" for one that the model cannot compute.
     `shape`, `domain`: the schema type that the value fits, for a tree and for a scalar.
+    `skeleton`: the tree is one that an engine builds, which has whatever its shape allows.
+    `origin`: for a scalar that slicing has made of a tree, where in the tree it lies.
     """
 
     name: str
@@ -99,6 +102,16 @@ class Fresh(_OwnLeaf):
     kind: Literal["input", "unknown"]
     shape: Shape | None = None
     domain: SimpleType | None = None
+    skeleton: bool = False
+    origin: "Origin | None" = None
+
+
+class Origin(NamedTuple):
+    """An aspect of the node at a path in a tree. Beside those of `paths.Aspect`, there are `nil` and `choice N`."""
+
+    tree: Fresh
+    path: TreePath
+    aspect: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -298,6 +311,8 @@ def apply(operator: str, *operands: Expr) -> Expr:
 
 def _simplified(operator: str, operands: tuple[Expr, ...]) -> Expr | None:
     first, last = operands[0], operands[-1]
+    if operator.startswith(("call-", "lookup-")):
+        return _of_function(operator, cast(Any, first).value, operands[1:])
     if operator in ("==", "<") and first == last:
         return const(operator == "==")
     if operator == "==" and isinstance(first, Const):
@@ -308,11 +323,22 @@ def _simplified(operator: str, operands: tuple[Expr, ...]) -> Expr | None:
         return last if first == const("") else first
     if operator == "==" and isinstance(last, Const) and last.sort == "bool":
         return first if last.value else not_(first)
+    if (measured := operands_of(first, "string-length")) and (operator, last) in (("==", ZERO), ("<", ONE)):
+        return eq(measured[0], const(""))
+    if (measured := operands_of(last, "string-length")) and (operator, first) == ("<", ZERO):
+        return not_(eq(measured[0], const("")))
     if (choice := operands_of(first, "ite")) and all(isinstance(other, Const) for other in operands[1:]):
         return ite(choice[0], *(apply(operator, branch, *operands[1:]) for branch in choice[1:]))
     if formatted := operands_of(first, "format"):
         return _of_formatted(operator, formatted[0], last)
     return None
+
+
+def _of_function(operator: str, function: Any, arguments: tuple[Expr, ...]) -> Expr | None:
+    """An unknown document gives an unknown one, and nothing is looked up in a variable that has no value yet."""
+    if operator.startswith("lookup-"):
+        return const(function.run()) if isinstance(arguments[0], Const) else None
+    return const("") if const("") in arguments[: function.documents or 0] else None
 
 
 def _of_formatted(operator: str, number: Expr, other: Expr) -> Expr | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from .expressions import Const, Expr, Fresh, Location, Named, Op, Variable, operands_of
+from .functions import function_of
 from .values import format_number
 
 _BINDING = {"or": 1, "and": 2, "==": 3, "!=": 3, "<": 3, ">=": 3, "+": 4, "-": 4, "*": 5, "/": 5, "mod": 5}
@@ -61,6 +62,8 @@ class Notation:
                 else text
             )
         operator, operands = expr.operator, expr.operands
+        if function := function_of(expr):
+            return f"{function.label}({', '.join(map(self, operands[1:]))})"
         if operator == "not":
             for inner, opposite in (("==", "!="), ("<", ">=")):
                 if compared := operands_of(operands[0], inner):

@@ -1,73 +1,88 @@
-"""IR expressions for XML values, which are trees that are read and written by path.
+"""XML values as expressions: a tree is read and written by paths, and observed through a few scalar aspects.
 
-A guard sees a tree only through `observe`, which gives a scalar aspect of one node, such as its text. The lowering
-copies whole trees without looking into them. `passes.slicing` then keeps one scalar for each aspect that some guard
-needs.
+The lowering copies whole trees without asking what is in them. `passes.slicing` then keeps one scalar for each aspect
+that some guard needs. A tree is a variable, an input, an unknown value, or one of the operations here.
 """
 
 from collections.abc import Iterable
-from typing import Literal, cast
+from functools import lru_cache
+from typing import cast
 
-from .expressions import Const, Expr, const, op, operands_of
+from . import documents
+from .expressions import Const, Expr, Fresh, const, op, operands_of
+from .paths import Aspect, TreePath
 from .values import Sort
 
-# Each step is a local name. `@` marks an attribute, and `[n]` an element that is not the first of its name.
-TreePath = tuple[str, ...]
-# `absent` is true only where the model knows that there is no such node; `count` may also be unknown.
-Aspect = Literal["text", "number", "nan", "absent", "count"]
 ASPECT_SORTS: dict[Aspect, Sort] = {
     "text": "text",
     "number": "number",
     "nan": "bool",
-    "absent": "bool",
     "count": "number",
+    "absent": "bool",
+    "counted": "bool",
+    "xml": "text",
+    "version": "number",
 }
-
 BLANK = Const("", "tree")
+"""What a variable holds before it is initialised."""
 
 
 def _encode(path: TreePath) -> Const:
-    return const("/".join(path))
+    return const("".join(f"{key}\n{position}\n" for key, position in path))
 
 
 def decode(path: Expr) -> TreePath:
-    """Returns the path that the path operand of `select`, `store` or `observe` encodes."""
-    text = str(cast(Const, path).value)
-    return tuple(text.split("/")) if text else ()
+    return _decoded(str(cast(Const, path).value))
 
 
-def indexed(name: str, index: int) -> str:
-    """Returns the path step for the `index`-th child with this name, counting from 1."""
-    return name if index == 1 else f"{name}[{index}]"
-
-
-def split_index(step: str) -> tuple[str, int]:
-    name, bracket, index = step.partition("[")
-    return name, int(index[:-1]) if bracket and index[:-1].isdecimal() else 1
+@lru_cache(maxsize=4096)
+def _decoded(text: str) -> TreePath:
+    parts = text.split("\n")[:-1]
+    return tuple(zip(parts[::2], map(int, parts[1::2]), strict=True))
 
 
 def select(tree: Expr, path: TreePath) -> Expr:
-    """Returns the subtree at the path."""
     if inner := operands_of(tree, "select"):
         return select(inner[0], decode(inner[1]) + path)
     return op("select", (tree, _encode(path)), "tree") if path else tree
 
 
 def store(tree: Expr, path: TreePath, value: Expr) -> Expr:
-    """Returns the tree with the content at the path replaced by `value`."""
+    """Returns the tree with the content at the path replaced."""
     return op("store", (tree, _encode(path), value), "tree") if path else value
 
 
+def item(tree: Expr, items: TreePath, position: Expr, template: Fresh) -> Expr:
+    """Returns the item at a computed position of the list at `items`. `template` has the shape declared for it."""
+    return op("item", (tree, _encode(items), position, template), "tree")
+
+
+def store_in(tree: Expr, path: TreePath, value: Expr) -> Expr:
+    """Like `store`, but if the tree is an `item`, returns the whole tree that has the item."""
+    if (inner := operands_of(tree, "item")) is None:
+        return store(tree, path, value)
+    outer, items, position, _ = inner
+    changed = op("store item", (outer, items, position, _encode(path), value), "tree")
+    return store_in(outer, (), changed)
+
+
 def leaf(text: Expr, number: Expr, nan: Expr) -> Expr:
-    """Returns a text node. It also carries its numeric value, so that arithmetic never has to pass through text."""
+    """Returns text without children. It comes with its value as a number, so arithmetic never passes through text."""
     return op("leaf", (text, number, nan), "tree")
 
 
-def element(text: Expr, children: Iterable[tuple[str, Expr]]) -> Expr:
-    """Returns a node with exactly these children. `text` is the leaf that gives its string value."""
-    return op("element", (text, *(each for name, child in children for each in (const(name), child))), "tree")
+def document(text: Expr) -> Expr:
+    """Returns the tree of a concrete document (see `documents`)."""
+    return op("document", (text,), "tree")
+
+
+NO_NODE = document(const(documents.NO_NODE))
+
+
+def opaque(name: str, identity: str, version: Expr, arguments: Iterable[Expr]) -> Expr:
+    """Returns an unknown tree that is the same wherever its `identity`, `version` and arguments are."""
+    return op("opaque", (const(name), const(identity), version, *arguments), "tree")
 
 
 def observe(tree: Expr, path: TreePath, aspect: Aspect) -> Expr:
-    """Returns one scalar aspect of the node at the path."""
     return op("observe", (tree, _encode(path), const(aspect)), ASPECT_SORTS[aspect])

@@ -6,12 +6,14 @@ from itertools import pairwise
 from bpelc.compiler.checks.control_dependencies import ControlGraph
 from bpelc.compiler.ir.network import Activity
 from bpelc.compiler.reading.schema import builtin_shape
-from bpelc.compiler.records import cached_property
+from bpelc.compiler.records import cached_property, replace
 from bpelc.compiler.syntax import bpel, xpath
 from bpelc.compiler.syntax.bpel import DataType
 from bpelc.compiler.syntax.names import XSD, QName, look_up
-from bpelc.compiler.syntax.schema import Child, Shape
-from bpelc.compiler.syntax.wsdl import Operation
+from bpelc.compiler.syntax.schema import Child, Shape, child_key, split_key
+from bpelc.compiler.syntax.wsdl import Alias, Operation
+
+from .node_names import keys_in
 
 
 class ProcessIndex:
@@ -177,6 +179,39 @@ class ProcessIndex:
         if part and part.element:
             return DataType("element", part.element)
         return DataType("type", part.type) if part and part.type else None
+
+    def element_key(self, data: DataType | None) -> str | None:
+        """Returns the key of the element that a value of this type is, if it is one."""
+        if data is None or data.kind != "element":
+            return None
+        name = data.name
+        if name not in self.interfaces.elements:  # Its namespace may be wrong.
+            name = look_up({each: each for each in self.interfaces.elements}, name) or name
+        return child_key(name.namespace, name.local)
+
+    def key_for(self, local: str, shape: Shape | None) -> str:
+        """Returns the key that a user means by a local name: that in the schema, or else that which the process uses."""
+        known = shape.children if shape and shape.children else self._keys
+        return local if local in known else next((each for each in known if split_key(each)[1] == local), local)
+
+    @cached_property
+    def _keys(self) -> dict[str, None]:
+        return dict.fromkeys(keys_in(self.tree, self.nodes))
+
+    def alias_of(self, name: QName, data: DataType | None) -> Alias | None:
+        """Returns the alias of a property for a type. That of an element also serves a message of just that element."""
+        aliases = {alias.carrier: alias for alias in look_up(self.interfaces.aliases, name) or []}
+        if data is None or (alias := aliases.get(data.name)):
+            return alias if data else None
+        parts, _ = self.parts(data) if data.kind == "message" else ([], False)
+        held = self.part_type(data, parts[0]) if len(parts) == 1 else None
+        if held and (alias := aliases.get(held.name)) and not alias.part:
+            return replace(alias, part=parts[0])
+        return look_up(aliases, data.name)
+
+    def property_shape(self, name: QName) -> Shape | None:
+        declared = look_up(self.interfaces.property_types, name)
+        return self.shape(DataType("type", declared)) if declared else None
 
     def parts(self, data: DataType) -> tuple[list[str], bool]:
         """Returns the part names of a message type, and whether they come from its WSDL.

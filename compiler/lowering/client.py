@@ -4,21 +4,31 @@ For request n the network gets the propositions `answered n` and `fault n` and, 
 <path> <aspect>`.
 """
 
-import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 from bpelc.compiler.diagnostics import Position, fatal
-from bpelc.compiler.ir import trees
-from bpelc.compiler.ir.expressions import TRUE, Const, Expr, Location, and_, conjuncts, eq, has_data, named, not_, or_
+from bpelc.compiler.ir import documents, trees
+from bpelc.compiler.ir.expressions import (
+    TRUE,
+    Const,
+    Expr,
+    Location,
+    and_,
+    conjuncts,
+    const,
+    eq,
+    has_data,
+    named,
+    not_,
+    or_,
+)
 from bpelc.compiler.ir.network import Activity, Bound, Move, Network, Transition
-from bpelc.compiler.ir.values import format_number
+from bpelc.compiler.ir.paths import Aspect, TreePath, path_of
 from bpelc.compiler.linking.process_index import ProcessIndex
 from bpelc.compiler.linking.wiring import End, Wiring
 from bpelc.compiler.records import replace
-from bpelc.compiler.syntax import bpel
 from bpelc.compiler.syntax.names import suggestion
 from bpelc.compiler.syntax.schema import Shape
 
@@ -26,27 +36,38 @@ from .builder import NONE
 from .channels import CALL_ANSWERED, CALL_QUEUED, Mailbox
 from .composition import Composition
 from .control.for_each import ANOTHER_BRANCH
-from .data.xpath_values import text_tree
+from .data.given_messages import parts_of
 from .messaging.payloads import message_type
 
 MOST_REPEATS = 8
 _DEEPEST = 6
-_ASPECTS: tuple[trees.Aspect, ...] = ("text", "count")
+_ASPECTS: tuple[Aspect, ...] = ("text", "count")
 
 
 @dataclass(frozen=True)
 class Request:
-    """A request for the client to send. `answer` is the shape of the reply, or None if that is unknown or one-way."""
+    """A request for the client to send.
+
+    `parts`: the document of each part.
+    `answer`: the shape of the reply, or None if that is unknown or one-way.
+    """
 
     provider: End
     operation: str
-    content: Expr
+    parts: Mapping[str, str]
     two_way: bool
     answer: Shape | None
 
+    @property
+    def content(self) -> Expr:
+        content = trees.document(const(documents.of_node("")))
+        for name, document in self.parts.items():
+            content = trees.store(content, path_of(name), trees.document(const(document)))
+        return content
+
 
 def request(processes: Sequence[ProcessIndex], wiring: Wiring, name: str, value: Any) -> Request:
-    """Builds the request for the operation `name`, with the JSON-like `value` as its content.
+    """Builds the request for the operation `name`, with `value`, which is JSON data or XML, as its content.
 
     Where the operation alone is ambiguous, `name` is `process.operation` or `partnerLink.operation`.
     """
@@ -73,54 +94,18 @@ def request(processes: Sequence[ProcessIndex], wiring: Wiring, name: str, value:
     _, link = process.inbound(port.partner_link, port.operation) or (port, process.partner_links[0])
     operation = process.operation(port, link, inbound=True)
     data = message_type(operation.input) if operation else process.declared_type(port.payload.variable)
-    content = _tree(_by_part(process, data, value, port))
+    parts = parts_of(process, data, value, port)
     answer = process.shape(message_type(operation.output)) if operation else None
     return Request(
-        End(process.name, port.partner_link), port.operation, content, process.expects_reply(port, link), answer
+        End(process.name, port.partner_link), port.operation, parts, process.expects_reply(port, link), answer
     )
 
 
-def _by_part(process: ProcessIndex, data: bpel.DataType | None, value: Any, port: bpel.Port) -> Any:
-    """Returns `value` as an object keyed by part. The value for a message with one part may omit that key."""
-    parts, known = process.parts(data) if data and data.kind == "message" else ([], False)
-    if isinstance(value, dict) and (value.keys() <= set(parts) or not (known or parts)):
-        return value
-    if len(parts) == 1:
-        return {parts[0]: value}
-    if not parts and not isinstance(value, list):
-        return {}
-    example = json.dumps(dict.fromkeys(parts, "..."))
-    raise fatal(
-        "bad-value", f"the message of {port.operation} takes an object with its parts: {example}", port.position
-    )
-
-
-def _tree(value: Any) -> Expr:
-    if not isinstance(value, dict):
-        return text_tree(_text(value))
-    children = [
-        (key, _tree(each)) for key, inner in value.items() for each in (inner if isinstance(inner, list) else [inner])
-    ]
-    return trees.element(text_tree(_text(value)), children)
-
-
-def _scalar(value: Any) -> str:
-    if isinstance(value, bool) or value is None:
-        return "" if value is None else str(value).lower()
-    return format_number(Fraction(str(value))) if isinstance(value, int | float | Fraction) else str(value)
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, dict):
-        return "".join(_text(inner) for key, inner in value.items() if not key.startswith("@"))
-    return "".join(map(_text, value)) if isinstance(value, list) else _scalar(value)
-
-
-def answer_paths(shape: Shape, path: trees.TreePath = ()) -> Iterator[trees.TreePath]:
+def answer_paths(shape: Shape, path: TreePath = ()) -> Iterator[TreePath]:
     """Yields the paths of a reply that are reported, up to a limit on depth and on repetitions."""
     for name, child in shape.children.items() if len(path) < _DEEPEST else ():
         for index in range(1, (MOST_REPEATS if child.repeated and len(path) < 3 else 1) + 1):
-            yield (here := (*path, trees.indexed(name, index)))
+            yield (here := (*path, (name, index)))
             yield from answer_paths(child.shape, here)
 
 
@@ -144,9 +129,7 @@ def with_client(composition: Composition, requests: Sequence[Request]) -> Networ
         if call:
             propositions |= {f"answered {number}": eq(call.status, CALL_ANSWERED), f"fault {number}": call.fault}
             for path in answer_paths(each.answer) if each.answer else ():
-                propositions |= {
-                    f"answer {number} {'/'.join(path)} {a}": trees.observe(call.answer, path, a) for a in _ASPECTS
-                }
+                propositions |= {f"answer {number} {path} {a}": trees.observe(call.answer, path, a) for a in _ASPECTS}
     for number, (_, mailbox, code) in enumerate(sent):
         is_sent = or_(*(place for place, _, _ in sent[number:]))
         propositions.setdefault(f"answered {number}", and_(is_sent, not_(mailbox.has(code))))

@@ -6,12 +6,14 @@ The main thread of an instance:
                                 `--> failed --^
 """
 
+from collections.abc import Sequence
 from functools import partial
 from graphlib import CycleError, TopologicalSorter
 
 from bpelc.compiler.diagnostics import Log
 from bpelc.compiler.ir.expressions import FALSE, ZERO, Expr, Location, Variable, and_, const, eq, lt, named, not_, or_
 from bpelc.compiler.ir.network import Bound, Check, Network, Violation
+from bpelc.compiler.linking.node_names import literals_in, repeated_keys
 from bpelc.compiler.linking.process_index import ProcessIndex
 from bpelc.compiler.linking.wiring import End, Wiring
 from bpelc.compiler.options import Options
@@ -38,6 +40,7 @@ class Composition:
 
     `scripted`: no request comes from the environment; `bpelc run` adds those that it is told to send.
     `races`: add the observers for `no-data-race`.
+    `sent`: the documents in the requests of a scripted run.
     """
 
     def __init__(
@@ -49,6 +52,7 @@ class Composition:
         quantities: Quantities,
         scripted: bool = False,
         races: bool = False,
+        sent: Sequence[str] = (),
     ) -> None:
         net = Builder()
         net.accesses = [] if races else None
@@ -61,8 +65,9 @@ class Composition:
                 raise given.error(f"{activity} makes no choice; these do: {', '.join(_CHOICES)}")
         waiting = {activity for process in processes for activity in process.start_ancestors}
         net.costs = costs_of(quantities, net.activities, waiting)
+        repeated = repeated_keys([*sent, *(each for process in processes for each in literals_in(process.nodes))])
         self.lowering = Lowering(
-            net, options, log, FaultCodes(), channels, activities.lower, by_name, scripted, probabilities
+            net, options, log, FaultCodes(), channels, activities.lower, by_name, scripted, probabilities, repeated
         )
         self._once: dict[str, bool] = {}
         self.contexts: dict[str, list[Context]] = {}

@@ -55,6 +55,7 @@ class Lowering:
     `lower`: the function that lowers any activity, `control.activities.lower`.
     `explore_all_faults`: never assume that a construct outside the model raises no fault. Set for `bpelc run`.
     `probabilities`: those that the project file gives to each activity.
+    `repeated`: the keys that siblings in a literal or a given request share, with how many do at most.
     `listeners`: the activities that receive each operation on each partner link.
     """
 
@@ -67,6 +68,7 @@ class Lowering:
     processes: dict[str, ProcessIndex]
     explore_all_faults: bool
     probabilities: Mapping[Activity, ChoiceProbabilities]
+    repeated: Mapping[str, int]
     listeners: dict[tuple[End, str], list["Listener"]] = field(default_factory=lambda: defaultdict(list))
 
 

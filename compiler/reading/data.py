@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from typing import Literal
 
 from bpelc.compiler.diagnostics import Log, fatal
+from bpelc.compiler.ir import documents
 from bpelc.compiler.syntax.bpel import (
     Copy,
     Correlation,
@@ -197,7 +198,8 @@ def _place(element: Element) -> Selection | Expression | Endpoint | Hidden:
     text = holder.text.strip() if holder else element.get("query")
     query = _term(holder or element, text, "queryLanguage") if text else None
     part = name_in(element, "part")
-    return Selection(position=at, variable=variable, part=part, query=query, property=element.qname("property"))
+    named, namespaces = element.qname("property"), (holder or element).node.nsmap if query else {}
+    return Selection(position=at, variable=variable, part=part, query=query, property=named, namespaces=namespaces)
 
 
 def _literal(holder: Element, root: Element | None) -> XmlValue:
@@ -205,16 +207,7 @@ def _literal(holder: Element, root: Element | None) -> XmlValue:
     if root is None:
         return XmlValue(text=holder.text)
     root.ignore()  # All of it is data.
-    return _xml_value(root)
-
-
-def _xml_value(element: Element) -> XmlValue:
-    attributes = [(f"@{str(name).rpartition('}')[2]}", XmlValue(text=text)) for name, text in element.node.items()]
-    return XmlValue(
-        text=str(element.node.xpath("string()")),
-        children=(*attributes, *((child.tag, _xml_value(child)) for child in element)),
-        element=QName(element.namespace, element.tag),
-    )
+    return XmlValue(text=documents.of_node(root.node), element=QName(root.namespace, root.tag))
 
 
 def data_type(element: Element, message: str = "messageType", named: str = "element") -> DataType | None:

@@ -75,7 +75,8 @@ class DefinitionReader:
     def _alias(self, item: Element) -> None:
         carrier = item.qname("messageType") or item.qname("element") or item.qname("type")
         if carrier and (named := item.qname("propertyName")):
-            alias = Alias(carrier, item.get("part"), self._query(item))
+            holder = next((each for each in item if each.tag == "query"), item)
+            alias = Alias(carrier, item.get("part"), self._query(item), holder.node.nsmap, holder.position)
             self._define(self._aliases, (named, carrier), alias, item)
             self._interfaces.aliases.setdefault(named, []).append(alias)
 

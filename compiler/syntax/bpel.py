@@ -5,7 +5,7 @@ Nodes compare by identity. Inherited attributes are already resolved, and shorth
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeVar, dataclass_transform
 
 from bpelc.compiler.diagnostics import Position
@@ -59,6 +59,7 @@ class Selection(Node):
     part: str | None = None
     query: Term | None = None
     property: QName | None = None
+    namespaces: Mapping[str | None, str] = field(default_factory=dict)
 
 
 @node
@@ -71,10 +72,9 @@ class Endpoint(Node):
 
 @node
 class XmlValue:
-    """The content of a literal. Attributes are children whose names start with `@`."""
+    """A literal: its `text` or, if it is an `element`, its content as a document (see `ir.documents`)."""
 
     text: str
-    children: tuple[tuple[str, "XmlValue"], ...] = ()
     element: QName | None = None
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from bpelc.compiler.diagnostics import Position
+
 from .names import QName
 from .schema import Shape
 from .stylesheet import Stylesheet, StylesheetProblem
@@ -37,6 +39,8 @@ class Alias:
     carrier: QName
     part: str | None
     query: Term | None
+    namespaces: Mapping[str | None, str] = field(default_factory=dict, compare=False)
+    position: Position = field(default=Position(""), compare=False)
 
 
 @dataclass

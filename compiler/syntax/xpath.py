@@ -34,11 +34,12 @@ class Operation:
 
 @dataclass(frozen=True)
 class Step:
-    """A location step. `name` is a local name, `*`, or a node test such as `text()`."""
+    """A location step. `name` is a local name, `*`, or a node test such as `text()`. `prefix` may be `*` too."""
 
     axis: str
     name: str
     predicates: tuple["Term", ...] = ()
+    prefix: str = ""
 
 
 @dataclass(frozen=True)
@@ -105,3 +106,18 @@ def referenced_link(term: Term) -> str | None:
     if isinstance(term, Call) and term.name == "getLinkStatus" and (texts := string_arguments(term)):
         return texts[0]
     return None
+
+
+_OF_CONTEXT_NODE = ("string", "number", "string-length", "normalize-space", "name", "local-name", "namespace-uri")
+
+
+def uses_context(term: Term, *functions: str) -> bool:
+    """Returns whether a term depends on the context node or its position. With `functions`: whether it calls one.
+
+    A predicate inside it has a context of its own, and does not count.
+    """
+    if isinstance(term, Path):
+        return uses_context(term.start, *functions) if term.start else not functions
+    if isinstance(term, Call) and not term.arguments:
+        return term.name in (functions or ("position", *_OF_CONTEXT_NODE))
+    return any(uses_context(each, *functions) for each in parts_of(term))

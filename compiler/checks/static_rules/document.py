@@ -142,9 +142,13 @@ class Document:
         """Returns whether the property certainly has no usable alias for the type `carrier`.
 
         An alias is unusable if it names a part that the message lacks, or a part whose type no import defines.
+        That of an element also serves a message of just that element.
         """
         own = [e for e in self.aliases if e.qname("propertyName") == named and data_type(e) == carrier]
         parts = self.parts(carrier.name) if carrier and carrier.kind == "message" else None
         defined = [name for name, held in (parts or {}).items() if held is None or not self.lacks(held.kind, held.name)]
         usable = any(parts is None or each.get("part") in defined for each in own)
+        (sole,) = parts.values() if parts and len(parts) == 1 else (None,)
+        if sole and sole.kind == "element" and not self.lacks_alias(named, sole):
+            return False
         return self.imports.complete and carrier is not None and not usable

@@ -10,6 +10,7 @@ from bpelc.compiler.lowering.context import Context
 from bpelc.compiler.lowering.data import assignment
 from bpelc.compiler.lowering.data.evaluation import Evaluation
 from bpelc.compiler.lowering.data.expressions import condition
+from bpelc.compiler.lowering.data.validation import validate
 from bpelc.compiler.lowering.declarations import UNSET, LinkStatus, Names
 from bpelc.compiler.lowering.faults import Fault
 from bpelc.compiler.lowering.messaging.inbound import Reception, lower_reply
@@ -100,7 +101,7 @@ def _local_step(
         if node.tag != "opaqueActivity":
             evaluation.may_fault(f"the extension {node.tag}")
     for storage in filter(None, map(ctx.names.variable, checked)):
-        assignment.validate(evaluation, storage, whole=isinstance(node, bpel.Validate))
+        validate(evaluation, storage, whole=isinstance(node, bpel.Validate))
     ctx.event_step(ctx.event("ran", node.label, "runs"), at, to, evaluation.raise_faults(at), evaluation.updates)
 
 

@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from bpelc.compiler.ir import trees
 from bpelc.compiler.ir.expressions import FALSE, TRUE, Expr, Location, Variable, and_, eq, ite, ne, not_, or_
 from bpelc.compiler.ir.network import Move
+from bpelc.compiler.ir.paths import path_of
 from bpelc.compiler.lowering.builder import NONE, reset
 from bpelc.compiler.lowering.context import Context
 from bpelc.compiler.lowering.data.assignment import run_copy
@@ -262,7 +263,9 @@ class ScopeLowering:
             data: Expr = region.data
             for fault in faults if not storage.is_message else ():
                 if fault.data != storage.type and (sole := sole_element(fault.data, ctx.process.interfaces)):
-                    data = ite(eq(region.fault, ctx.lowering.faults[fault]), trees.select(region.data, sole[:1]), data)
+                    data = ite(
+                        eq(region.fault, ctx.lowering.faults[fault]), trees.select(region.data, path_of(sole[0])), data
+                    )
             evaluation.write(storage, None, data)
         dead = (
             links.dead_path_updates(ctx, self._scope.body)

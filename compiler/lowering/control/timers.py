@@ -4,7 +4,7 @@ import re
 from fractions import Fraction
 
 from bpelc.compiler.diagnostics import Position
-from bpelc.compiler.ir.expressions import TRUE, Const, Expr, Location
+from bpelc.compiler.ir.expressions import TRUE, Const, Expr, Location, const
 from bpelc.compiler.ir.network import Event
 from bpelc.compiler.lowering.context import Context
 from bpelc.compiler.lowering.data.evaluation import Evaluation
@@ -16,6 +16,7 @@ from bpelc.compiler.syntax import bpel, xpath
 
 _DURATION = re.compile(r"-?P(?=\d|T\d)(\d+Y)?(\d+M)?(\d+D)?(T(?=\d)(\d+H)?(\d+M)?(\d+(\.\d*)?S)?)?")
 _SECONDS = {1: 365 * 86400, 2: 30 * 86400, 3: 86400, 5: 3600, 6: 60, 7: 1}  # By the groups above.
+_KINDS = {"duration": "duration", "dateTime": "deadline", "date": "deadline"}
 _DEADLINE = re.compile(r"-?\d{4,}-\d\d-\d\d.*")
 
 
@@ -23,10 +24,14 @@ def arm(ctx: Context, timer: bpel.Timer, at: Location, armed: Expr = TRUE) -> Ex
     """Adds the faults that the timer's expressions can raise, and returns the guard for it to fire."""
     evaluation = Evaluation(ctx)
     for expression in timer.expressions:
-        value = evaluate(evaluation, expression)
         kind, form = ("deadline", _DEADLINE) if expression is timer.deadline else ("duration", _DURATION)
+        is_bare = form.fullmatch(expression.text.strip())  # Some engines take the text itself, without quotes.
+        value = String(const(expression.text)) if is_bare else evaluate(evaluation, expression)
+        primitive = value.type.primitive if isinstance(value, Nodes) and value.type else None
         if isinstance(value, String) and isinstance(value.value, Const):
             valid = form.fullmatch(str(value.value.value).strip()) is not None
+        elif primitive in _KINDS:
+            valid = _KINDS[primitive] == kind
         elif valid := not _is_no_text(value):
             evaluation.may_fault("a computed duration or deadline", "invalidExpressionValue")
         if not valid:

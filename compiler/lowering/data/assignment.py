@@ -1,37 +1,21 @@
-"""Lowers the copy operations of an assign (section 8.4), and schema validation."""
-
-from dataclasses import dataclass
+"""Lowers the copy operations of an assign (section 8.4)."""
 
 from bpelc.compiler.ir import trees
-from bpelc.compiler.ir.domains import fits
-from bpelc.compiler.ir.expressions import FALSE, TRUE, Expr, and_, apply, const, eq, ite, not_, or_
+from bpelc.compiler.ir.expressions import FALSE, TRUE, ZERO, Expr, const, eq, ite, operands_of
 from bpelc.compiler.lowering.declarations import Storage
-from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel, xpath
-from bpelc.compiler.syntax.names import QName
-from bpelc.compiler.syntax.schema import SimpleType
+from bpelc.compiler.syntax.names import XSD, QName
+from bpelc.compiler.syntax.schema import child_key, split_key
 
-from . import paths
 from .evaluation import Evaluation
-from .expressions import evaluate, read_property, read_selection, xpath_query
-from .xpath_values import Nodes, Unknown, XValue, text_tree, to_tree
-
-
-@dataclass(frozen=True)
-class _Target:
-    """The destination of a copy. Unless `exact`, the model only knows that it is somewhere below `nodes`."""
-
-    storage: Storage
-    part: str | None
-    nodes: Nodes
-    exact: bool
-    type: bpel.DataType | None
+from .expressions import Translator, evaluate, flattened, has_part, read_property, require_one
+from .targets import Target, after_edit, after_write, target_of
+from .xpath_values import Nodes, String, Unknown, XValue, to_tree
 
 
 def run_copy(evaluation: Evaluation, copy: bpel.Copy) -> None:
     """Adds the writes and the possible faults of one copy to the evaluation."""
     evaluation.position = copy.position
-    names = evaluation.ctx.names
     source, target = _whole_message(evaluation, copy.source), _whole_message(evaluation, copy.target)
     if source and target and not copy.edits:
         _copy_message(evaluation, source, target)
@@ -39,21 +23,21 @@ def run_copy(evaluation: Evaluation, copy: bpel.Copy) -> None:
     value = _source_value(evaluation, copy)
     evaluation.position = copy.position
     missing = _check_source(evaluation, copy, value)
+    if (message := source or target) and not copy.edits:
+        _check_message(evaluation, message, copy.target if source else copy.source)
     if isinstance(copy.target, bpel.Endpoint):
-        evaluation.touch(names.partner_link(copy.target.partner_link), writes=True)
+        evaluation.touch(evaluation.ctx.names.partner_link(copy.target.partner_link), writes=True)
         if not isinstance(copy.source, bpel.Endpoint):
             evaluation.may_fault("an assigned endpoint", "unsupportedReference")
     elif isinstance(copy.target, bpel.Hidden):
         write_unknown(evaluation, copy.target.writes)
-    elif place := _target(evaluation, copy.target):
-        if copy.edits:
-            place, value = _edited(place, copy), Unknown(evaluation.unknown(f"what is made of {place.storage.name}"))
-        _check_names(evaluation, copy, place)
-        before = dict(evaluation.updates)
+    elif place := target_of(evaluation, copy.target):
+        _check_names(evaluation, copy, place, value)
+        written = place.storage.value
+        before = evaluation.current(written)
         _write(evaluation, copy, place, to_tree(value))
         # Flags are control state and must not depend on data, so a skipped copy still initialises its target.
-        written = place.storage.value
-        evaluation.updates[written] = ite(missing, before.get(written, written), evaluation.updates[written])
+        evaluation.updates[written] = ite(missing, before, evaluation.updates[written])
     elif isinstance(copy.target, bpel.Expression) and copy.target.term:
         evaluation.may_fault("an assignment that the model cannot read", "selectionFailure")
         write_unknown(evaluation, _variables_in(copy.target.term))
@@ -94,30 +78,39 @@ def _copy_message(evaluation: Evaluation, source: Storage, target: Storage) -> N
         evaluation.updates.update({flag: flags[part] for part, flag in target.flags.items()})
 
 
-def literal_tree(value: bpel.XmlValue) -> Expr:
-    text = text_tree(value.text)
-    return (
-        trees.element(text, ((name, literal_tree(child)) for name, child in value.children)) if value.element else text
-    )
+def _check_message(evaluation: Evaluation, message: Storage, other: object) -> None:
+    """A whole message can be copied only from and to a message variable (section 8.4.3)."""
+    named = (other.variable, other.part) if isinstance(other, bpel.Selection) else None
+    if isinstance(other, bpel.Expression) and other.term:
+        named = xpath.referenced_variable(flattened(other.term)[0])
+    storage = evaluation.ctx.names.variable(named[0]) if named else None
+    if named is None or storage is None or storage.type is None or evaluation.ctx.process.tree.abstract:
+        return
+    if storage.type.name != QName(XSD, "anyType") and (named[1] or not storage.is_message):
+        cause = f"{message.name} is a whole message, and {'.'.join(filter(None, named))} is not"
+        evaluation.fault_if(TRUE, "mismatchedAssignmentFailure", cause)
 
 
 def _source_value(evaluation: Evaluation, copy: bpel.Copy) -> XValue:
     match source := copy.source:
         case bpel.Expression():
             return evaluate(evaluation, source)
-        case bpel.XmlValue():
-            return Nodes(literal_tree(source), (), None)
+        case bpel.XmlValue(element=None):
+            return String(const(source.text))
+        case bpel.XmlValue(element=QName() as name):
+            return Nodes(trees.document(const(source.text)), (), None, child_key(name.namespace, name.local))
         case bpel.Selection():
             storage = evaluation.ctx.names.variable(source.variable)
             assert storage
             if source.property:
                 return read_property(evaluation, storage, source.property)
-            return read_selection(evaluation, storage, source.part, source.query)
+            translator = Translator(evaluation, source.namespaces, source.position, f"a query on {storage.name}")
+            return translator.selection(storage, source.part, source.query)
         case bpel.Endpoint():
             evaluation.touch(evaluation.ctx.names.partner_link(source.partner_link), writes=False)
             evaluation.may_fault("reading an endpoint", "uninitializedPartnerRole", named_only=True)
             return Unknown(evaluation.unknown(f"the endpoint of {source.partner_link}"))
-        case bpel.Hidden():
+        case _:
             return Unknown(evaluation.unknown("an opaque value"))
 
 
@@ -125,120 +118,34 @@ def _check_source(evaluation: Evaluation, copy: bpel.Copy, value: XValue) -> Exp
     """Adds the selection failures of a copy's source, and returns the condition under which the copy is skipped."""
     if not isinstance(value, Nodes) or copy.edits:
         return FALSE
-    if copy.ignore_missing:
-        return eq(value.count, const(0))
-    _check_selection(evaluation, value, "from")
-    return FALSE
+    require_one(evaluation, value, "the <from> of a copy", none_is_fine=copy.ignore_missing)
+    return eq(value.count, ZERO) if copy.ignore_missing else FALSE
 
 
-def _check_selection(evaluation: Evaluation, nodes: Nodes, side: str) -> None:
-    if len(nodes.path) == nodes.root:
-        return
-    path = "/".join(nodes.path[nodes.root :])
-    evaluation.fault_if(nodes["absent"], "selectionFailure", f"the <{side}> of a copy finds no {path}")
-    doubtful = not nodes.schema_known or nodes.repeated
-    evaluation.may_fault("a path that no schema vouches for", "selectionFailure", named_only=not doubtful)
-
-
-def _target(evaluation: Evaluation, side: bpel.Selection | bpel.Expression) -> _Target | None:
-    process, steps = evaluation.ctx.process, tuple[xpath.Step, ...]()
-    if isinstance(side, bpel.Selection):
-        name, part, query = side.variable, side.part, side.query
-    else:
-        term = side.term
-        while isinstance(term, xpath.Path) and term.start:
-            steps, term = term.steps + steps, term.start
-        named = xpath.referenced_variable(term) if term else None
-        if named is None or (isinstance(term, xpath.Call) and term.name != "getVariableData"):
-            return None
-        name, part = named
-        query = xpath_query(xpath.string_arguments(term) or [], part) if isinstance(term, xpath.Call) else None
-    storage = evaluation.ctx.names.variable(name)
-    if storage is None:
-        return None
-    located = True
-    if isinstance(side, bpel.Selection) and side.property:
-        alias = paths.alias_of(process, side.property, storage.type)
-        part, query, located = (alias.part, alias.query, True) if alias else (None, None, False)
-    root, data = paths.enter(process, evaluation.content(storage, part), storage.type, part)
-    nodes, exact = paths.query(root, data, query)
-    if exact:
-        nodes, exact = paths.follow(nodes, steps)
-    if not exact:
-        # The rest of the path may lead to any sibling of a repeated node, or back up the tree.
-        climbs = any(step.axis not in ("child", "attribute", "self", "descendant-or-self") for step in steps)
-        path = root.path if climbs or query else nodes.path[: max(len(nodes.path) - nodes.repeated, nodes.root)]
-        nodes = Nodes(root.tree, path, None, root.root)
-    return _Target(storage, part, nodes, exact and located, data)
-
-
-def _edited(target: _Target, copy: bpel.Copy) -> _Target:
-    """Returns the node whose content a vendor's editing operation changes: the target or its parent."""
-    nodes = target.nodes
-    path = nodes.path[: max(len(nodes.path) - (copy.edits == "around" and target.exact), nodes.root)]
-    return target if path == nodes.path else replace(target, nodes=Nodes(nodes.tree, path, None, nodes.root))
-
-
-def _check_names(evaluation: Evaluation, copy: bpel.Copy, target: _Target) -> None:
+def _check_names(evaluation: Evaluation, copy: bpel.Copy, target: Target, value: XValue) -> None:
     """Checks keepSrcElementName, with which the root of an element variable or part must keep its name."""
-    if copy.keep_name and target.type and target.type.kind == "element" and len(target.nodes.path) == target.nodes.root:
-        name = _element_name(evaluation, copy.source)
-        if name is None:
+    if copy.keep_name and target.root.key and target.is_root:
+        key = value.key if isinstance(value, Nodes) else None
+        if not key:
             evaluation.may_fault("keepSrcElementName", "mismatchedAssignmentFailure")
-        elif name != target.type.name:
-            evaluation.fault_if(
-                TRUE, "mismatchedAssignmentFailure", f"a <{name}> cannot replace a <{target.type.name}>"
-            )
+        elif key != target.root.key:
+            names = [split_key(each)[1] for each in (key, target.root.key)]
+            other = " of another namespace" * (names[0] == names[1])
+            cause = f"a <{names[0]}>{other} cannot replace a <{names[1]}>"
+            evaluation.fault_if(TRUE, "mismatchedAssignmentFailure", cause)
 
 
-def _element_name(evaluation: Evaluation, source: object) -> QName | None:
-    if isinstance(source, bpel.XmlValue):
-        return source.element
-    if isinstance(source, bpel.Selection) and not source.query and not source.property:
-        storage = evaluation.ctx.names.variable(source.variable)
-        assert storage
-        data = evaluation.ctx.process.part_type(storage.type, source.part) if source.part else storage.type
-        return data.name if data and data.kind == "element" else None
-    return None
-
-
-def _write(evaluation: Evaluation, copy: bpel.Copy, target: _Target, value: Expr) -> None:
-    storage, nodes = target.storage, target.nodes
-    if not target.exact:
-        evaluation.may_fault("an XPath path that the model cannot follow", "selectionFailure")
-    elif not copy.insert_missing and copy.edits != "around":
-        _check_selection(evaluation, nodes, "to")
-    if target.part and target.part not in storage.flags:
-        message = f"the variable '{storage.name}' has no part '{target.part}'; its whole value is taken as unknown"
-        evaluation.ctx.lowering.log.warn("unknown-part", message, copy.position)
+def _write(evaluation: Evaluation, copy: bpel.Copy, target: Target, value: Expr) -> None:
+    storage = target.storage
+    if not has_part(evaluation, storage, target.part) or (storage.is_message and target.part is None):
         write_unknown(evaluation, (storage.name,))
         return
-    if not target.exact or (storage.is_message and target.part is None):
-        value = evaluation.unknown(f"what is written to {storage.name}")
-    base = nodes.tree
-    if len(nodes.path) == nodes.root:  # The rest of the variable only matters if it may have unknown parts.
-        base = evaluation.current(storage.value) if storage.all_parts_known else evaluation.content(storage, None)
-    evaluation.write(storage, target.part, trees.store(base, nodes.path, value))
-
-
-def validate(evaluation: Evaluation, storage: Storage, whole: bool) -> None:
-    """Adds the `invalidVariables` fault: exactly for values of simple types, and as a possibility for others."""
-    tree = evaluation.read(storage, whole=whole)
-    for part in storage.flags:
-        nodes, _ = paths.enter(evaluation.ctx.process, tree, storage.type, part)
-        if nodes.type:
-            cause = f"the value of {storage.name} does not fit its type"
-            evaluation.fault_if(
-                and_(evaluation.initialized(storage, part), not_(_valid(nodes, nodes.type))), "invalidVariables", cause
-            )
-        if not (nodes.shape and nodes.type and nodes.type.complete) or nodes.shape.children:
-            evaluation.may_fault("schema validation", "invalidVariables")
-
-
-def _valid(nodes: Nodes, simple: SimpleType) -> Expr:
-    if simple.kind == "boolean":
-        text = apply("normalize-space", nodes["text"])
-        return or_(*(eq(text, const(word)) for word in ("true", "false", "1", "0")))
-    if simple.numeric:
-        return and_(not_(nodes["nan"]), fits(nodes["number"], simple))
-    return fits(nodes["text"], simple)
+    if target.nodes is None:
+        evaluation.may_fault("an XPath path that the model cannot follow", "selectionFailure")
+    elif not copy.insert_missing and copy.edits != "around":
+        require_one(evaluation, target.nodes, "the <to> of a copy")
+    if copy.edits:
+        after = after_edit(evaluation, target, copy.edits == "around")
+    else:
+        after = after_write(evaluation, target, value, operands_of(value, "leaf") is not None)
+    evaluation.write(storage, target.part, after)

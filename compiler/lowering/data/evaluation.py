@@ -19,11 +19,16 @@ from bpelc.compiler.ir.expressions import (
     or_,
 )
 from bpelc.compiler.ir.network import Event
+from bpelc.compiler.ir.paths import path_of
 from bpelc.compiler.lowering.builder import Access, Updates
 from bpelc.compiler.lowering.context import Context
 from bpelc.compiler.lowering.declarations import DeclaredVariable, Storage
 from bpelc.compiler.lowering.faults import Fault, standard
+from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel
+
+from .queries import Query
+from .xpath_values import Nodes
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,7 @@ class Evaluation:
         self.position = ctx.activity.position
         self._touched: dict[Storage, bool] = {}
         self._failures: list[_Failure] = []
-        self._possible_faults: dict[Fault, tuple[str, Position]] = {}
+        self._possible_faults: dict[Fault, tuple[str, Position, Expr]] = {}
 
     def current(self, variable: Variable) -> Expr:
         """Returns the variable's value after the writes so far."""
@@ -80,12 +85,13 @@ class Evaluation:
         if (guard := and_(self.reached, guard)) != FALSE:
             self._failures.append(_Failure(guard, fault, cause, self.position))
 
-    def may_fault(self, thing: str, *faults: str, named_only: bool = False) -> None:
+    def may_fault(self, thing: str, *faults: str, named_only: bool = False, where: Expr = TRUE) -> None:
         """Records that `thing`, which the model cannot compute, may raise one of these standard faults or any other.
 
         Such a fault gets a transition if a handler would catch it. Otherwise the model assumes that it is not raised.
 
         `named_only`: the model can compute `thing`, so add the faults only for a handler that catches them by name.
+        `where`: the condition under which the model cannot compute it.
         """
         self.approximated |= not named_only
         catches = self.ctx.region.catches
@@ -96,11 +102,17 @@ class Evaluation:
             else:
                 self.ctx.net.assumptions[f"{thing} raises no fault"] = None
         for fault in explored:
-            self._possible_faults.setdefault(fault, (thing, self.position))
+            first, position, other = self._possible_faults.get(fault, (thing, self.position, FALSE))
+            self._possible_faults[fault] = first, position, or_(other, where)
 
     def unknown(self, what: str) -> Fresh:
         """Returns a fresh value, for something that the model cannot compute."""
         return Fresh(f"{what} (line {self.position.line})", "tree", "unknown")
+
+    def result_of(self, query: Query | None, what: str) -> Expr:
+        """Returns an unknown value for the result of a query. It is the same wherever the query has the same inputs."""
+        is_named = query is not None and any(isinstance(value, Nodes) for _, value in query.variables)
+        return query.opaque(what) if query and is_named else self.unknown(what)
 
     def touch(self, thing: object, writes: bool) -> None:
         """Records an access to a variable or a partner link, for isolated scopes and the data race check."""
@@ -135,11 +147,13 @@ class Evaluation:
         return self.content(storage, part)
 
     def content(self, storage: Storage, part: str | None) -> Expr:
-        """Returns the variable's value without a fault. An uninitialised part has an unknown value."""
+        """Returns the variable's value without a fault. An uninitialised part has what its schema allows."""
         if storage.is_external:
             return self.read(storage)
-        value, path = self.current(storage.value), (part,) if part else ()
-        blank = trees.store(value, path, self.unknown(f"the unassigned content of {storage.name}"))
+        value, process = self.current(storage.value), self.ctx.process
+        shape = process.shape(process.part_type(storage.type, part)) if part else storage.shape
+        built = replace(self.unknown(f"the unassigned content of {storage.name}"), shape=shape, skeleton=True)
+        blank = trees.store(value, path_of(part), built)
         return ite(self.initialized(storage, part, whole=False), value, blank)
 
     def write(self, storage: Storage, part: str | None, value: Expr) -> None:
@@ -184,10 +198,17 @@ class Evaluation:
                 )
                 earlier[failure.fault] = or_(earlier.get(failure.fault, FALSE), and_(*first, failure.guard))
         succeeds = and_(guard, self.succeeds)
-        for fault, (thing, position) in self._possible_faults.items():
+        for fault, (thing, position, where) in self._possible_faults.items():
             assumption = f"{thing} can fail (line {position.line})"
             description = f"raises {fault.phrase}, from {thing}"
             self.ctx.throw(
-                at, fault, description, succeeds, updates, position=position, before=before, assumption=assumption
+                at,
+                fault,
+                description,
+                and_(succeeds, where),
+                updates,
+                position=position,
+                before=before,
+                assumption=assumption,
             )
         return succeeds

@@ -1,110 +1,340 @@
-"""Resolves XPath location steps, queries and property aliases to paths in an XML value."""
+"""Follows the location steps of a path from some nodes (XPath, section 2)."""
 
-from fractions import Fraction
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from bpelc.compiler.ir import trees
-from bpelc.compiler.ir.expressions import Expr
-from bpelc.compiler.linking.process_index import ProcessIndex
-from bpelc.compiler.records import replace
+from bpelc.compiler.ir.expressions import (
+    ONE,
+    TRUE,
+    ZERO,
+    Const,
+    Expr,
+    Fresh,
+    and_,
+    apply,
+    const,
+    eq,
+    ite,
+    le,
+    lt,
+    ne,
+    not_,
+    or_,
+    plus,
+)
+from bpelc.compiler.ir.paths import path_of, shown_step
 from bpelc.compiler.syntax import xpath
-from bpelc.compiler.syntax.bpel import DataType
-from bpelc.compiler.syntax.names import QName, look_up
-from bpelc.compiler.syntax.schema import Shape
-from bpelc.compiler.syntax.wsdl import Alias
+from bpelc.compiler.syntax.schema import Shape, split_key
 
-from .xpath_values import Nodes
+from .evaluation import Evaluation
+from .node_sets import (
+    Items,
+    NodeSet,
+    One,
+    Rest,
+    Segment,
+    at_most,
+    expanded,
+    in_known_order,
+    is_present,
+    node_set,
+    segments_of,
+    total,
+)
+from .queries import Query, QueryWriter
+from .step_names import StepNames
+from .xpath_values import Nodes, Number, Unknown, XValue, manifest, to_boolean, to_number
+
+_LISTED = (2, 4)  # How many items of a list are told apart: at least, and for a literal at most.
+_MOST_SEGMENTS = 24
+_DEEPEST_SEARCH = 8
+_BY_SCHEMA = "where a path has * or //, the value has only the children that its schema allows"
+_ANY_DEPTH = xpath.Step("descendant-or-self", "node()")
+_DOWNWARD = ("child", "attribute", "self", "descendant", "descendant-or-self")
 
 
-def enter(process: ProcessIndex, tree: Expr, data: DataType | None, part: str | None) -> tuple[Nodes, DataType | None]:
-    """Returns the root node of a value or of one of its parts, and the type of that root."""
-    inner = process.part_type(data, part) if part else data
-    shape = process.shape(inner)
-    path = (part,) if part else ()
-    simple = inner is not None and inner.kind == "type" and shape is not None and not shape.children
-    return Nodes(tree, path, shape, root=len(path), simple=simple), inner
+class Focus(NamedTuple):
+    """The context of a predicate. `node` is None for one that uses only the size."""
+
+    node: Nodes | None
+    position: Expr
+    size: Expr
 
 
-def follow(nodes: Nodes, steps: tuple[xpath.Step, ...]) -> tuple[Nodes, bool]:
-    """Returns the nodes that the steps select, and True.
+@dataclass
+class PathWalk:
+    """Follows one path.
 
-    If the model cannot follow the steps to the end, the result is the last nodes that it knows, and False.
+    `start`: gives the query for where the path starts.
+    `value`: evaluates a predicate.
+    `is_target`: the path is the to-spec of a copy, where engines make a text node that is missing.
     """
-    for step in steps:
-        position = _position(step)
-        if position is None:
-            return nodes, False
-        if step.name == "text()" and step.axis == "child" and position <= 1:
-            if nodes.shape and any(not name.startswith("@") for name in nodes.shape.children):
-                return nodes, False
-            nodes = replace(nodes, simple=False)
-        elif step.axis == "self" and step.name == "node()":
-            if position > 1 and not nodes.repeated:
-                return nodes, False
-            if position and nodes.repeated:
-                nodes = replace(nodes, path=(*nodes.path[:-1], trees.indexed(nodes.path[-1], position)), repeated=False)
-        elif step.axis in ("child", "attribute") and not nodes.repeated and not step.name.endswith(("*", ")")):
-            nodes = _child(nodes, f"@{step.name}" if step.axis == "attribute" else step.name, position)
+
+    evaluation: Evaluation
+    names: StepNames
+    writer: QueryWriter
+    start: Callable[[], Query | None]
+    value: Callable[[xpath.Term, Focus], XValue]
+    steps: Sequence[xpath.Step]
+    parent: str
+    is_target: bool = False
+    _done: int = 0
+    _by_schema: bool = False
+
+    def follow(self, start: Nodes) -> Nodes:
+        """Returns the nodes that the steps select."""
+        segments: list[Segment] = list(segments_of(start))
+        top = anchor = start.anchor if isinstance(start, NodeSet) else start
+        for self._done, step in enumerate(self.steps, 1):
+            if step == _ANY_DEPTH and self._next and self._next.axis in ("child", "attribute"):
+                segments = self._search(segments, self._next)
+            elif (step.axis, step.name) == ("self", "node()"):
+                segments = self._filtered(segments, step.predicates)
+            elif step.axis in ("child", "attribute") and step.name != "comment()":
+                segments = [found for each in expanded(segments) for found in self._step(each, step)]
+            else:
+                segments, anchor = [self._opaque_rest()], anchor if step.axis in _DOWNWARD else top
+            segments = [each for each in segments if each.count != ZERO]
+            if len(segments) > _MOST_SEGMENTS:
+                segments = [self._opaque_rest()]
+            if single := self._single(segments):
+                anchor = single
+        if single := self._single(segments):
+            return single
+        shown = "/".join(filter(None, (start.shown, *map(_shown, self.steps))))
+        return node_set(segments, self._query(), anchor, shown or "node", self.opaque)
+
+    @property
+    def _next(self) -> xpath.Step | None:
+        return self.steps[self._done] if self._done < len(self.steps) else None
+
+    def _single(self, segments: Sequence[Segment]) -> Nodes | None:
+        is_plain = len(segments) == 1 and isinstance(segments[0], One) and segments[0].guard == TRUE
+        return segments[0].node if is_plain and not self._by_schema else None
+
+    def _query(self) -> Query | None:
+        """Returns the query for the steps so far."""
+        return self.writer.path(self.start(), self.steps[: self._done])
+
+    def opaque(self, query: Query | None) -> Expr:
+        return self.evaluation.result_of(query, f"what {self.parent}/{'/'.join(map(_shown, self.steps))} selects")
+
+    def _opaque_part(self, label: object) -> Nodes:
+        """Returns an unknown node, and through its `siblings` an unknown count, for a part of the result so far."""
+        return Nodes(self.opaque(self._query()), path_of(f"part {label}"), None, shown="node", schema_known=False)
+
+    def _opaque_rest(self, label: object = "", guard: Expr = TRUE) -> Rest:
+        """Returns a segment for nodes that the model cannot follow a step to."""
+        self.evaluation.may_fault("an XPath path that the model cannot follow", "selectionFailure")
+        node = self._opaque_part(label)
+        return Rest(node, ("?",), ite(guard, node.siblings, ZERO), not_(guard))
+
+    # Steps.
+
+    def _step(self, parent: One | Rest, step: xpath.Step) -> list[Segment]:
+        """Returns what a step on the child or attribute axis selects below one segment."""
+        shape = parent.node.shape
+        if parent.node.is_text:
+            return []
+        if step.name in ("text()", "node()") and step.axis == "child":
+            return self._text(parent, step)
+        if (key := self.names.key(step, shape) if step.name != "node()" else None) is not None:
+            if shape and shape.excludes(key) and not self._by_schema:  # After a wildcard, it need not fit each parent.
+                self.names.report_excluded(step, key, self._name_of(parent.node), list(shape.children))
+            found = [self._child(parent, key, step)]
+        elif shape is None:
+            return [self._opaque_rest(parent.node.shown, is_present(parent))]
         else:
-            return nodes, False
-    return nodes, True
+            self._assume_schema()
+            found = [self._child(parent, each, step) for each in shape.children if self.names.matches(step, each)]
+            if not (shape.closed_attributes if step.axis == "attribute" else shape.closed):
+                found.append(self._opaque_rest(parent.node.shown, is_present(parent)))
+        if isinstance(parent, Rest) and step.predicates:
+            return [self._some_of(each) for each in found]
+        return self._filtered(found, step.predicates)
+
+    def _name_of(self, node: Nodes) -> str:
+        return f"{self.parent}/{node.shown}" if node.shown and node.shown != self.parent else self.parent
+
+    def _assume_schema(self) -> None:
+        self._by_schema = True
+        self.evaluation.ctx.net.assumptions[_BY_SCHEMA] = None
+
+    def _child(self, parent: One | Rest, key: str, step: xpath.Step | None) -> Segment:
+        above, kind = parent.node, (*parent.kind, key)
+        child = above.shape.children.get(key) if above.shape else None
+        known = above.schema_known and above.shape is not None and (child is not None or above.shape.excludes(key))
+        shown = "/".join(filter(None, (above.shown, shown_step((key, 1)))))
+        path, is_text = (*above.path, (key, 1)), key.startswith("@")
+        node = Nodes(
+            above.tree,
+            path,
+            child.shape if child else None,
+            key,
+            shown,
+            known,
+            is_text=is_text,
+            nillable=bool(child and child.nillable),
+        )
+        in_literals = self.evaluation.ctx.lowering.repeated.get(key, 0)
+        repeats = (child.repeated if child else bool(step and step.predicates) and not is_text) or in_literals
+        if isinstance(parent, One):
+            listed = max(_LISTED[0], min(in_literals, _LISTED[1]))
+            return Items(node, kind, parent.guard, listed) if repeats else One(node, kind, parent.guard)
+        if child and not (repeats or child.optional) and not above.nillable:
+            return Rest(node, kind, parent.count, parent.counted)
+        if above.shape and above.shape.excludes(key):
+            return Rest(node, kind, ZERO, parent.counted)
+        other = replace(self._opaque_part(shown), shape=node.shape, key=key, is_text=is_text)
+        count = ite(is_present(parent), other.siblings, ZERO) if repeats else at_most(parent.count, other.siblings)
+        return Rest(other, kind, count, and_(parent.counted, or_(const(known), not_(is_present(parent)))))
+
+    def _text(self, parent: One | Rest, step: xpath.Step) -> list[Segment]:
+        """An element of simple content has a text node unless it is empty (XPath, section 5.7)."""
+        node, shape = parent.node, parent.node.shape
+        has_elements = shape is not None and any(not each.startswith("@") for each in shape.children)
+        if has_elements or (step.name == "node()" and not (shape and shape.text)):
+            return [self._opaque_rest(node.shown, is_present(parent))]
+        text = replace(node, simple=False, is_text=True, key="")
+        if isinstance(parent, Rest):
+            return [self._some_of(replace(parent, node=text))]
+        if self.is_target:
+            return [replace(parent, node=text)]
+        is_known = (
+            trees.observe(node.tree, (*node.path, ("text()", 1)), "counted") if not (shape and shape.text) else TRUE
+        )
+        guard = and_(parent.guard, or_(not_(is_known), ne(node["text"], const(""))))
+        return self._filtered([One(text, parent.kind, guard)], step.predicates)
+
+    def _search(self, segments: Sequence[Segment], step: xpath.Step) -> list[Segment]:
+        """Returns the nodes in or below the segments that can have a child which the step selects."""
+        found: list[Segment] = []
+        self._assume_schema()
+        self.names.namespace(step)
+
+        def can_have(shape: Shape, depth: int, seen: frozenset[Shape] = frozenset()) -> bool:
+            if not (shape.closed and (shape.closed_attributes or step.axis == "child")) or depth > _DEEPEST_SEARCH:
+                return True
+            inner = (each.shape for key, each in shape.children.items() if key[0] != "@" and each.shape not in seen)
+            return has(shape) or any(can_have(each, depth + 1, seen | {shape}) for each in inner)
+
+        def has(shape: Shape) -> bool:
+            return step.name.endswith(")") or any(self.names.matches(step, key) for key in shape.children)
+
+        def visit(segment: One | Rest, depth: int) -> bool:
+            shape = segment.node.shape
+            if shape is None or not shape.closed or depth > _DEEPEST_SEARCH or len(found) > _MOST_SEGMENTS:
+                return False
+            found.extend([segment] if has(shape) or not (shape.closed_attributes or step.axis == "child") else [])
+            inner = (key for key, each in shape.children.items() if key[0] != "@" and can_have(each.shape, depth))
+            return all(visit(each, depth + 1) for key in inner for each in expanded([self._child(segment, key, None)]))
+
+        if not all(visit(each, 0) for each in expanded(segments)):
+            return [self._opaque_rest()]
+        if not found and (key := self.names.key(step, None)):
+            self.names.report_excluded(step, key, self.parent, _keys_below([each.node.shape for each in segments]))
+        return found
+
+    # Predicates.
+
+    def _some_of(self, segment: Segment) -> Rest:
+        """Returns an unknown subset of a segment."""
+        node = segment.node
+        other = replace(self._opaque_part(node.shown), shape=node.shape, key=node.key, is_text=node.is_text)
+        return Rest(other, segment.kind, at_most(segment.count, other.siblings), segment.counted)
+
+    def _filtered(self, segments: list[Segment], predicates: Sequence[xpath.Term]) -> list[Segment]:
+        for predicate in predicates:
+            segments = [each for each in self._filter(segments, predicate) if each.count != ZERO]
+        return segments
+
+    def _filter(self, segments: list[Segment], predicate: xpath.Term) -> list[Segment]:
+        size = total(each.count for each in segments)
+        wanted = _position_in(predicate) or predicate
+        if not xpath.uses_context(wanted):
+            value = manifest(self.value(wanted, Focus(None, ZERO, size)))
+            if isinstance(value, Unknown) or (isinstance(value, Nodes) and value.simple):
+                return [self._opaque_rest()]  # It may be a position or a condition.
+            if isinstance(value, Number) or wanted is not predicate:
+                number = to_number(value)
+                return self._at(segments, ite(number.nan, ZERO, number.value))
+        if xpath.uses_context(predicate, "position") and not in_known_order(segments):
+            return [self._opaque_rest()]
+        found: list[Segment] = []
+        before: Expr = ZERO
+        for each in expanded(segments):
+            if isinstance(each, Rest):
+                if _only_names(predicate) and each.node.key is not None:
+                    test = self.value(predicate, Focus(replace(each.node, shown=""), ZERO, size))
+                    found.append(replace(each, count=ite(to_boolean(test), each.count, ZERO)))
+                else:
+                    found.append(self._some_of(each))
+            else:
+                node = replace(each.node, shown="") if _only_names(predicate) else each.node
+                test = manifest(self.value(predicate, Focus(node, plus(before, 1), size)))
+                passes = and_(not_(test.nan), eq(test.value, plus(before, 1))) if isinstance(test, Number) else None
+                found.append(replace(each, guard=and_(each.guard, passes or to_boolean(test))))
+            before = total((before, each.count))
+        return found
+
+    def _at(self, segments: list[Segment], position: Expr) -> list[Segment]:
+        """Returns the node at a position among the segments."""
+        if len(segments) == 1 and isinstance(items := segments[0], Items):
+            first = items.node
+            if isinstance(position, Const) and isinstance(position.value, int) and position.value > 0:
+                return [One(items.at(position.value), items.kind, items.guard)]
+            name = split_key(first.key or "")[1]
+            tree = trees.item(first.tree, first.path, position, Fresh(name, "tree", "input", first.shape))
+            return [One(replace(first, tree=tree, path=(), shown=f"{first.shown}[...]"), items.kind, items.guard)]
+        if not in_known_order(segments):
+            whole = total(each.count for each in segments)
+            there = and_(le(ONE, position), le(position, whole), eq(apply("floor", position), position))
+            counted = and_(*(each.counted for each in segments))
+            return [Rest(self._opaque_part(""), ("?",), ite(there, ONE, ZERO), counted)]
+        found: list[Segment] = []
+        before: Expr = ZERO
+        for each in expanded(segments):
+            after = total((before, each.count))
+            if isinstance(each, One):
+                found.append(replace(each, guard=and_(each.guard, eq(position, plus(before, 1)))))
+            else:
+                there = and_(lt(before, position), le(position, after), eq(apply("floor", position), position))
+                found.append(replace(self._some_of(each), count=ite(there, ONE, ZERO)))
+            before = after
+        return found
 
 
-def _position(step: xpath.Step) -> int | None:
-    """Returns n for a step with the predicate `[n]`, 0 for one without predicates, and None for any other."""
-    match step.predicates:
-        case ():
-            return 0
-        case (xpath.Literal(value=Fraction() as position),) if position.denominator == 1 and position >= 1:
-            return int(position)
-        case _:
-            return None
+def _position_in(predicate: xpath.Term) -> xpath.Term | None:
+    """Returns N if a predicate is `position() = N`."""
+    if isinstance(predicate, xpath.Operation) and predicate.operator == "=":
+        for one, other in (predicate.operands, predicate.operands[::-1]):
+            if one == xpath.Call("", "position", ()) and not xpath.uses_context(other):
+                return other
+    return None
 
 
-def _child(nodes: Nodes, name: str, position: int) -> Nodes:
-    child = nodes.shape.children.get(name) if nodes.shape else None
-    return Nodes(
-        nodes.tree,
-        (*nodes.path, trees.indexed(name, position or 1)),
-        child.shape if child else None,
-        nodes.root,
-        repeated=not position and child is not None and child.repeated,
-        schema_known=nodes.schema_known and (child is not None or (nodes.shape is not None and nodes.shape.closed)),
+def _only_names(term: xpath.Term) -> bool:
+    """Whether a predicate asks only for the name of the node, so that all nodes of one name pass it or none."""
+    if isinstance(term, xpath.Call) and term.name in ("local-name", "namespace-uri"):
+        return term.arguments in ((), (xpath.Path(None, (xpath.Step("self", "node()"),)),))
+    if isinstance(term, xpath.Call) and not term.arguments:
+        return term.name in ("true", "false")
+    return isinstance(term, xpath.Literal | xpath.Call | xpath.Operation) and all(
+        map(_only_names, xpath.parts_of(term))
     )
 
 
-def query(nodes: Nodes, data: DataType | None, term: xpath.Term | None) -> tuple[Nodes, bool]:
-    """Like `follow`, for a query. An absolute query starts with a step for the root element or the part itself."""
-    if term is None:
-        return nodes, True
-    if not isinstance(term, xpath.Path) or term.start:
-        return nodes, False
-    steps = term.steps
-    if steps and steps[0].axis == "child" and not steps[0].predicates:
-        inside = _has_child(nodes.shape, steps[0].name)
-        is_root = data is not None and data.kind == "element" and data.name.local == steps[0].name
-        if (term.absolute and (is_root or not inside)) or (is_root and nodes.shape and not inside):
-            steps = steps[1:]
-    return follow(nodes, steps)
+def _keys_below(shapes: Sequence[Shape | None]) -> list[str]:
+    seen = [each for each in shapes if each]
+    for shape in seen:  # The list grows.
+        seen += {child.shape for child in shape.children.values()}.difference(seen) if len(seen) < 200 else ()
+    return list(dict.fromkeys(key for shape in seen for key in shape.children))
 
 
-def _has_child(shape: Shape | None, name: str) -> bool:
-    return shape is not None and name in shape.children
-
-
-def alias_of(process: ProcessIndex, name: QName, data: DataType | None) -> Alias | None:
-    """Returns the property alias that locates the property `name` in values of this type, if there is one."""
-    aliases = look_up(process.interfaces.aliases, name) or []
-    return look_up({alias.carrier: alias for alias in aliases}, data.name if data else None)
-
-
-def property_in(process: ProcessIndex, tree: Expr, data: DataType | None, name: QName) -> Nodes | None:
-    """Returns the node that holds a property in a value, or None if the model cannot locate it."""
-    alias = alias_of(process, name, data)
-    if alias is None or (alias.part and (shape := process.shape(data)) and alias.part not in shape.children):
-        return None
-    nodes, whole = query(*enter(process, tree, data, alias.part), alias.query)
-    if not whole:
-        return None
-    declared = look_up(process.interfaces.property_types, name)
-    shape = process.shape(DataType("type", declared)) if declared else None
-    return replace(nodes, shape=shape if shape and shape.text else nodes.shape, simple=True, repeated=False)
+def _shown(step: xpath.Step) -> str:
+    if (step.axis, step.name) in (("self", "node()"), ("descendant-or-self", "node()")):
+        return "[...]" * len(step.predicates)
+    axis = {"child": "", "attribute": "@"}.get(step.axis, f"{step.axis}::")
+    return axis + step.name + "[...]" * len(step.predicates)

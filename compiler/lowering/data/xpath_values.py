@@ -22,7 +22,7 @@ from bpelc.compiler.ir.expressions import (
     not_,
     or_,
 )
-from bpelc.compiler.ir.trees import Aspect, TreePath
+from bpelc.compiler.ir.paths import Aspect, TreePath
 from bpelc.compiler.syntax.schema import Shape, SimpleType
 
 
@@ -33,8 +33,11 @@ class Boolean:
 
 @dataclass(frozen=True)
 class Number:
+    """`infinite` holds where the number is known to come from a division by zero."""
+
     value: Expr
     nan: Expr = FALSE
+    infinite: Expr = FALSE
 
 
 @dataclass(frozen=True)
@@ -44,26 +47,30 @@ class String:
 
 @dataclass(frozen=True)
 class Nodes:
-    """A node set: the nodes at a path in a tree.
+    """A node set of at most one node: that at a path in a tree. `node_sets.NodeSet` is one of any size.
 
-    `shape`: their schema type, if it is known.
-    `root`: how many steps of the path lead to the variable or its part.
-    `repeated`: there may be several nodes, and the path leads to the first. Otherwise there is at most one.
+    `shape`: its schema type, if that is known.
+    `key`: its name, as in `Shape.children`, if that is known.
+    `shown`: the path from its variable or part, for messages. It is empty for the variable or part, which exists.
     `schema_known`: the schema says whether the path exists.
     `simple`: XPath sees the value as a string, number or boolean, and not as a node set (WS-BPEL, section 8.2.2).
+    `is_text`: it is an attribute or a text node, so a copy takes only its text.
+    `nillable`: it can be empty whatever its shape requires.
     """
 
     tree: Expr
     path: TreePath
     shape: Shape | None
-    root: int = 0
-    repeated: bool = False
+    key: str | None = None
+    shown: str = ""
     schema_known: bool = True
     simple: bool = False
+    is_text: bool = False
+    nillable: bool = False
 
     def __getitem__(self, aspect: Aspect) -> Expr:
-        if aspect == "absent" and len(self.path) == self.root:
-            return FALSE
+        if aspect in ("absent", "counted") and not self.shown:
+            return const(aspect == "counted")
         return trees.observe(self.tree, self.path, aspect)
 
     @property
@@ -71,12 +78,15 @@ class Nodes:
         return self.shape.text if self.shape else None
 
     @property
+    def siblings(self) -> Expr:
+        """How many nodes of its name its parent has."""
+        return trees.observe(self.tree, (*self.path[:-1], *((key, 1) for key, _ in self.path[-1:])), "count")
+
+    @property
     def count(self) -> Expr:
-        if len(self.path) == self.root:
-            return ONE
-        name, index = trees.split_index(self.path[-1])
-        count = trees.observe(self.tree, (*self.path[:-1], name), "count")
-        return count if self.repeated else ite(lt(count, const(index)), ZERO, ONE)
+        if not (self.shown and self.path):
+            return self.siblings if self.shown else ONE
+        return ite(lt(self.siblings, const(self.path[-1][1])), ZERO, ONE)
 
 
 @dataclass(frozen=True)
@@ -147,6 +157,8 @@ def to_string(value: XValue) -> Expr:
 
 def to_tree(value: XValue) -> Expr:
     if isinstance(value, Nodes):
+        if value.is_text or (value.simple and value.type):
+            return trees.leaf(value["text"], value["number"], value["nan"])
         return trees.select(value.tree, value.path)
     if isinstance(value, Unknown):
         return value.source
@@ -162,6 +174,9 @@ def compare(operator: str, left: XValue, right: XValue) -> Expr:
     """Translates a comparison of values with at most one node each. With no node it is false for any operator."""
     sides = left, right = manifest(left), manifest(right)
     equality = operator in ("=", "!=")
+    if any(isinstance(side, Boolean) for side in sides):
+        left, right = (Boolean(to_boolean(side)) if isinstance(side, Nodes) else side for side in sides)
+        sides = left, right
     if equality and any(isinstance(side, Boolean) for side in sides):
         first, second = to_boolean(left), to_boolean(right)
         same = ite(first, second, not_(second))

@@ -1,11 +1,13 @@
 """Copies data between BPEL variables and messages, and lowers correlation sets (section 9)."""
 
 from bpelc.compiler.ir import trees
-from bpelc.compiler.ir.expressions import TRUE, Expr, Fresh, and_, eq, ite, not_, or_
+from bpelc.compiler.ir.expressions import TRUE, Expr, Fresh, and_, eq, ite, leaves, not_, or_
+from bpelc.compiler.ir.paths import TreePath, path_of
 from bpelc.compiler.lowering.channels import Message
 from bpelc.compiler.lowering.context import Context
-from bpelc.compiler.lowering.data import paths
 from bpelc.compiler.lowering.data.evaluation import Evaluation
+from bpelc.compiler.lowering.data.expressions import property_in
+from bpelc.compiler.lowering.data.node_sets import NodeSet
 from bpelc.compiler.lowering.data.xpath_values import Nodes, to_tree
 from bpelc.compiler.lowering.declarations import CorrelationSet, Storage
 from bpelc.compiler.lowering.faults import sole_element
@@ -30,12 +32,12 @@ def type_of(ctx: Context, payload: bpel.Payload, declared: QName | None) -> Data
     return storage.type if storage and storage.is_message else message_type(declared)
 
 
-def _wrapping_part(ctx: Context, storage: Storage, data: DataType | None) -> trees.TreePath:
+def _wrapping_part(ctx: Context, storage: Storage, data: DataType | None) -> TreePath:
     """Returns the variable's path in the message. A non-message variable stands for the only part (section 10.3)."""
     if storage.is_message or storage.type is None:
         return ()
     sole = sole_element(data, ctx.process.interfaces)
-    return (sole[0] if sole else "payload",)
+    return path_of(sole[0] if sole else "payload")
 
 
 def pack(evaluation: Evaluation, payload: bpel.Payload, declared: QName | None) -> Message:
@@ -48,7 +50,7 @@ def pack(evaluation: Evaluation, payload: bpel.Payload, declared: QName | None) 
         storage = _storage(ctx, payload.variable)
         packed = trees.store(content, _wrapping_part(ctx, storage, data), evaluation.read(storage))
     for part, name in payload.parts:
-        packed = trees.store(packed, (part,), evaluation.read(_storage(ctx, name)))
+        packed = trees.store(packed, path_of(part), evaluation.read(_storage(ctx, name)))
     return Message(packed, data)
 
 
@@ -59,7 +61,7 @@ def unpack(evaluation: Evaluation, payload: bpel.Payload, message: Message) -> N
         storage = _storage(ctx, payload.variable)
         evaluation.write(storage, None, trees.select(message.content, _wrapping_part(ctx, storage, message.type)))
     for part, name in payload.parts:
-        evaluation.write(_storage(ctx, name), None, trees.select(message.content, (part,)))
+        evaluation.write(_storage(ctx, name), None, trees.select(message.content, path_of(part)))
 
 
 def from_environment(ctx: Context, payload: bpel.Payload, declared: QName | None, operation: str) -> Message:
@@ -70,6 +72,16 @@ def from_environment(ctx: Context, payload: bpel.Payload, declared: QName | None
     storage = _storage(ctx, payload.variable)
     content = Fresh(storage.name, "tree", "input", storage.shape)
     return Message(trees.store(trees.BLANK, _wrapping_part(ctx, storage, data), content), data)
+
+
+def _sole_place(nodes: Nodes) -> Nodes | None:
+    if isinstance(nodes, NodeSet):
+        return nodes.segments[0].node if len(nodes.segments) == 1 else None
+    return nodes
+
+
+def _may_exist(nodes: Nodes) -> bool:
+    return bool(nodes.segments) if isinstance(nodes, NodeSet) else nodes.shape is not None or not nodes.schema_known
 
 
 class Correlations:
@@ -88,8 +100,8 @@ class Correlations:
         """Returns, for each property that the model can locate, its node in the message and its node in the set."""
         pairs = []
         for name in found.declaration.properties:
-            if carried := paths.property_in(self._ctx.process, message.content, message.type, name):
-                pairs.append((carried, Nodes(found.values, (name.local,), carried.shape)))
+            if carried := property_in(Evaluation(self._ctx), message.content, message.type, name):
+                pairs.append((carried, Nodes(found.values, path_of(name.local), carried.shape)))
             else:
                 self._ctx.net.assumptions[f"messages agree with the correlation set {found.declaration.name}"] = None
         return pairs
@@ -113,7 +125,8 @@ class Correlations:
         for found in self.selecting:
             content = message.content
             for carried, kept in self._properties(found, message):
-                content = trees.store(content, carried.path, to_tree(kept))
+                if (place := _sole_place(carried)) and place.tree == message.content:
+                    content = trees.store(content, place.path, to_tree(kept))
             message = Message(ite(found.initiated, content, message.content), message.type)
         return message
 
@@ -123,11 +136,22 @@ class Correlations:
                 cause = f"the correlation set {found.declaration.name} is used before it is initiated"
                 evaluation.fault_if(not_(found.initiated), "correlationViolation", cause)
 
+    def _require_properties(self, evaluation: Evaluation, found: CorrelationSet, message: Message) -> None:
+        """Raises `selectionFailure` where an alias finds nothing. A partner sends a key if the schema has one."""
+        is_input = any(isinstance(each, Fresh) and each.kind == "input" for each in leaves(message.content))
+        for name in found.declaration.properties if not self._ctx.process.tree.abstract else ():
+            carried = property_in(Evaluation(self._ctx), message.content, message.type, name)
+            if carried and carried.shown and not (is_input and _may_exist(carried)):
+                evaluation.fault_if(
+                    carried["absent"], "selectionFailure", f"the alias of the property {name} finds no {carried.shown}"
+                )
+
     def apply(self, evaluation: Evaluation, message: Message, compare: bool) -> None:
         """Initiates the sets and, with `compare`, checks the message against those that were initiated before."""
         self.require_initiated(evaluation)
         for found, initiate in self._uses:
             name = found.declaration.name
+            self._require_properties(evaluation, found, message)
             if initiate == "yes":
                 evaluation.fault_if(
                     found.initiated, "correlationViolation", f"the correlation set {name} is initiated twice"

@@ -44,7 +44,7 @@ def lower_condition(instances: list[Context], text: str, position: Position) -> 
         ctx = next((ctx for ctx, _ in chosen.values()), instances[0])
         visible = {name: variable.storage for name, (_, variable) in chosen.items()}
         evaluation = Evaluation(replace(ctx, names=Names(variables=visible)))
-        lowered.append((condition(evaluation, expression), evaluation.succeeds))
+        lowered.append((condition(evaluation, expression, local_names=True), evaluation.succeeds))
         if evaluation.approximated:
             message = f"the model cannot compute '{text.strip()}'; use plain paths and XPath's own functions"
             raise fatal("bad-condition", message, position)

@@ -47,7 +47,8 @@ class _Builder(Transformer[Token, Term]):
         if test in (".", ".."):
             return Step("self" if test == "." else "parent", "node()", predicates)
         named = "child" if axis is None else "attribute" if axis == "@" else axis[:-2].strip()
-        return Step(named, "".join(test.split()).rpartition(":")[2], predicates)
+        prefix, _, name = "".join(test.split()).rpartition(":")
+        return Step(named, name, predicates, prefix)
 
     def onward(self, slash: str, step: Step) -> tuple[Step, ...]:
         return (step,) if slash == "/" else (Step("descendant-or-self", "node()"), step)
