@@ -12,7 +12,9 @@ from bpelc.compiler.ir.network import Check, Network, Transition
 from bpelc.compiler.ir.printer import Notation
 from bpelc.compiler.passes.encodings.ltl import FAIRNESS, encode_fairness, if_fair, make_claim
 from bpelc.compiler.passes.encodings.monitors import SAFETY_CHECKS
-from bpelc.compiler.syntax.formulas import Formula, Property, written
+from bpelc.compiler.syntax.formulas import Formula, Property, atom, written
+
+from .ltl_blocks import LtlBlocks
 
 MODEL = "model.pml"
 _LONGEST_D_STEP = 1000  # SPIN refuses one of more than 2,048 statements.
@@ -61,6 +63,7 @@ class _Printer:
         self._identifiers = Identifiers()
         self._name = ModelNames(network, self._identifiers)
         self._scratch: dict[str, None] = {}
+        self._blocks = LtlBlocks(network, self._name)
         self._show = Notation(self._atom, ("!", "&&", "||"), "({} -> {} : {})", shown={})
 
     def _atom(self, atom: Const | Variable | Location | Fresh | Named) -> str:
@@ -88,7 +91,11 @@ class _Printer:
             assignments += [f"{self._name(v)} = {held.get(v) or self._show(updates[v])}" for v in updates]
             assignments += [f"{name} = 0" for name in held.values()]
         moves = [move.target for move in transition.moves if move.source is not move.target]
-        return [*assignments, *(f"{self._name(to.thread)} = {self._name(to)}" for to in moves)] or ["skip"]
+        assignments += [f"{self._name(to.thread)} = {self._name(to)}" for to in moves]
+        for flag in self._blocks.flags.values():
+            if (after := flag.value_after(transition)) is not None:
+                assignments.append(f"{self._name(flag.variable)} = {self._show(after)}")
+        return assignments or ["skip"]
 
     def _step(self, transition: Transition) -> dict[str, object]:
         statements = self._statements(transition)
@@ -105,14 +112,17 @@ class _Printer:
             {"name": self._name(thread), "type": _type(len(places)), "locations": [self._name(each) for each in places]}
             for thread, places in network.threads.items()
         ]
+        claims = {check: check.replace("-", "_") for check in SAFETY_CHECKS if check in network.propositions}
+        violations = {check: self._blocks.parsable(atom(check)).text for check in claims}
+        formulas = {name: self._blocks.parsable(each) for name, each in formulas.items()}
+        propositions, kept = self._blocks.propositions, self._blocks.flags.values()
         steps = [self._step(transition) for transition in network.transitions]
         length = max(_LONGEST_LOOP, len(steps) // _MOST_LOOPS + 1)
         loops = {
             self._identifiers((network, at), f"bpel {network.name}"): steps[at : at + length]
             for at in range(0, len(steps) or 1, length)
         }
-        claims = {check: check.replace("-", "_") for check in SAFETY_CHECKS if check in network.propositions}
-        shown: list[Expr] = list(network.expressions)
+        shown: list[Expr] = [*network.expressions, *(each.condition for each in kept)]
         inside = list(subexpressions([*shown, *(variable.initial for variable in network.variables)]))
         largest = max((int(each.value) for each in inside if isinstance(each, Const)), default=0)
         highest = max([largest, *(variable.high or 0 for variable in network.variables)])
@@ -123,10 +133,10 @@ class _Printer:
                 "initial": self._show(variable.initial),
                 "about": _comment(variable.about),
             }
-            for variable in network.variables
+            for variable in (*network.variables, *(each.variable for each in kept))
         ]
         definitions = [{"name": self._name(e), "body": self._show(e.body)} for e in inside if isinstance(e, Named)]
-        spelling = _LTL | {name: f"({self._show(predicate)})" for name, predicate in network.propositions.items()}
+        spelling = _LTL | {name: f"({self._show(predicate)})" for name, predicate in propositions.items()}
         own = [
             {"name": self._identifiers(n, f"property {n}"), "formula": written(f, spelling)}
             for n, f in formulas.items()
@@ -142,7 +152,7 @@ class _Printer:
             finished=self._show(network.finished, 3),
             claims=[
                 *(
-                    {"name": name, "formula": self._never(network.propositions[check])}
+                    {"name": name, "formula": self._never(propositions[violations[check]])}
                     for check, name in claims.items()
                 ),
                 *own,
