@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from bpelc.compiler.diagnostics import Position
 
-_MAX_DIGITS = 60
+MAX_DIGITS = 100
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,8 @@ def fraction(text: str) -> Fraction | None:
 
     Returns None for any other text, and for a number so long that exact arithmetic would stall.
     """
-    exponent = text.lower().partition("e")[2].lstrip("+-")
-    if len(text) > _MAX_DIGITS or (exponent.isdecimal() and int(exponent) > _MAX_DIGITS):
+    exponent = text.lower().partition("e")[2].replace("_", "").replace(" ", "").strip().lstrip("+-")
+    if len(text) > MAX_DIGITS or (exponent.isdecimal() and int(exponent) > MAX_DIGITS):
         return None
     try:
         return Fraction(text.replace(" ", ""))

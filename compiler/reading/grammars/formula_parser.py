@@ -1,7 +1,7 @@
 """Parses LTL, CTL and PCTL formulas, and checks that each uses only the operators of its logic."""
 
-from fractions import Fraction
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, reduce
 
 from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 
@@ -18,10 +18,48 @@ from bpelc.compiler.syntax.formulas import (
     formula,
     query_formula,
 )
+from bpelc.compiler.syntax.quantities import MAX_DIGITS, fraction
 
 from .loader import load_parser
 
 _ATOMS = "done, done(P), at(A), ran(A), sends(OP), receives(OP), replies(OP), faulted(F) and { XPath }"
+MAX_NESTING = 400  # Levels of operators. Python compares and hashes formulas on the C stack.
+_MAX_STEP_DIGITS = 9
+_LONGEST_CHAIN = 16
+_QUOTED = 200  # Characters of a formula that a message repeats.
+
+
+class _NumberError(Exception):
+    """A number in a formula cannot be used. The message says why."""
+
+
+def quoted(text: str) -> str:
+    """Returns a formula in quotes for a message, shortened if it is long."""
+    return f"'{text}'" if len(text) <= _QUOTED else f"'{text[:_QUOTED]}...'"
+
+
+def _chain(operator: str, operands: Sequence[Formula]) -> Formula:
+    """Joins operands from left to right. A long chain becomes a balanced tree, so that it does not count as deep."""
+    if len(operands) <= _LONGEST_CHAIN:
+        return reduce(lambda left, right: formula(operator, left, right), operands)
+    half = len(operands) // 2
+    return formula(operator, _chain(operator, operands[:half]), _chain(operator, operands[half:]))
+
+
+def _steps(token: str | None) -> str:
+    if token is None:
+        return ""
+    digits = token[2:].strip().lstrip("0") or "0"
+    if len(digits) > _MAX_STEP_DIGITS:
+        raise _NumberError(f"a limit on steps has at most {_MAX_STEP_DIGITS} digits; leave it out to have no limit")
+    return digits
+
+
+def _depth(root: Formula) -> int:
+    level, depth = [root], 0
+    while level := [operand for each in level for operand in each.operands]:
+        depth += 1
+    return depth
 
 
 @v_args(inline=True)
@@ -29,20 +67,20 @@ class _Builder(Transformer[Token, Formula]):
     def implies(self, premise: Formula, conclusion: Formula) -> Formula:
         return formula("->", premise, conclusion)
 
-    def either(self, left: Formula, right: Formula) -> Formula:
-        return formula("or", left, right)
+    def either(self, *operands: Formula) -> Formula:
+        return _chain("or", operands)
 
-    def both(self, left: Formula, right: Formula) -> Formula:
-        return formula("and", left, right)
+    def both(self, *operands: Formula) -> Formula:
+        return _chain("and", operands)
 
     def until(self, left: Formula, steps: str | None, right: Formula) -> Formula:
-        return Formula("U", (left, right), (steps or "").lstrip("<= \t\n"))
+        return Formula("U", (left, right), _steps(steps))
 
     def negation(self, inner: Formula) -> Formula:
         return formula("not", inner)
 
     def path(self, token: str, steps: str | None, inner: Formula) -> Formula:
-        return Formula({"[]": "G", "<>": "F"}.get(token, str(token)), (inner,), (steps or "").lstrip("<= \t\n"))
+        return Formula({"[]": "G", "<>": "F"}.get(token, str(token)), (inner,), _steps(steps))
 
     def quantified(self, token: str, inner: Formula) -> Formula:
         return formula(str(token), inner)
@@ -78,7 +116,9 @@ class _Builder(Transformer[Token, Formula]):
         return Query()
 
     def compares(self, relation: str, bound: str) -> Query:
-        return Query(relation=str(relation), bound=Fraction("".join(bound.split())))
+        if (number := fraction("".join(bound.split()))) is None:
+            raise _NumberError(f"a bound has at most {MAX_DIGITS} digits, an exponent up to that, and no divisor of 0")
+        return Query(relation=str(relation), bound=number)
 
     def query(self, measure: Query, question: Query, inner: Formula) -> Formula:
         return query_formula(replace(question, direction=measure.direction, cost=measure.cost), inner)
@@ -96,10 +136,16 @@ def parse_property(name: str, logic: Logic, text: str, position: Position) -> Pr
         token = getattr(error, "token", None)
         rest = "" if token is not None and token.type == "$END" else text[error.pos_in_stream or 0 :]
         where = f"at '{rest[:20]}'" if rest else "because it ends too early"
-        raise fatal("bad-property", f"'{text}' cannot be read {where}; the atoms are {_ATOMS}", position) from None
+        raise fatal(
+            "bad-property", f"{quoted(text)} cannot be read {where}; the atoms are {_ATOMS}", position
+        ) from None
+    except _NumberError as error:
+        raise fatal("bad-property", f"{quoted(text)} cannot be read: {error}", position) from None
     assert isinstance(parsed, Formula)
+    if _depth(parsed) > MAX_NESTING:
+        raise fatal("bad-property", f"{quoted(text)} is nested more than {MAX_NESTING} levels deep", position)
     if problem := _logic_error(parsed, logic, None):
-        raise fatal("bad-property", f"'{text}' is not {logic.upper()}: {problem}", position)
+        raise fatal("bad-property", f"{quoted(text)} is not {logic.upper()}: {problem}", position)
     return Property(name, logic, parsed, position)
 
 

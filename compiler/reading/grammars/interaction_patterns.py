@@ -9,7 +9,7 @@ from bpelc.compiler.diagnostics import Position, fatal
 from bpelc.compiler.syntax.formulas import Formula, Property, atom, formula
 from bpelc.compiler.syntax.names import suggestion
 
-from .formula_parser import parse_property
+from .formula_parser import parse_property, quoted
 
 PATTERNS = {"stuck": 1, "invocation-error": 2, "race": 2, "loop": 2}  # The number of arguments of each.
 _NAME = re.compile(r"[^\s(){}!&|,]+")
@@ -20,11 +20,13 @@ def _quantified(operators: str, inner: Formula) -> Formula:
 
 
 def _arguments(text: str) -> list[str]:
-    found, depth = [""], 0
-    for character in text:
+    found, start, depth = [], 0, 0
+    for at, character in enumerate(text):
         depth += (character in "({[") - (character in ")}]")
-        found = [*found, ""] if character == "," and depth == 0 else [*found[:-1], found[-1] + character]
-    return [each.strip() for each in found]
+        if character == "," and depth == 0:
+            found.append(text[start:at])
+            start = at + 1
+    return [each.strip() for each in (*found, text[start:])]
 
 
 def parse_pattern(name: str, text: str, position: Position) -> Property:
@@ -34,7 +36,7 @@ def parse_pattern(name: str, text: str, position: Position) -> Property:
     if len(arguments) != PATTERNS.get(kind) or not rest.endswith(")") or not all(arguments):
         forms = ", ".join(f"{each}({'A, B' if count > 1 else 'A'})" for each, count in PATTERNS.items())
         hint = ("" if kind in PATTERNS else suggestion(kind, PATTERNS)) or f"; they are {forms}"
-        raise fatal("bad-property", f"'{text}' is no pattern{hint}", position)
+        raise fatal("bad-property", f"{quoted(text)} is no pattern{hint}", position)
     first, *others = (
         atom(f"step({each})")
         if _NAME.fullmatch(each) and each != "done"
