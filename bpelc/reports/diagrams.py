@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from bpelc.backends.rendering import render
+from bpelc.compiler.syntax.scenarios import NAME_CHARACTERS
 from bpelc.results import Result, Step
 
 Notation = Literal["plantuml", "mermaid"]
@@ -62,9 +63,10 @@ def partner_lifeline(step: Step, processes: Sequence[str]) -> str:
     return "environment" if not link else f"{step.process}.{link}" if processes[1:] or link in processes else link
 
 
-def _plain(text: str) -> str:
-    """Removes the characters that either notation would read as markup or macros."""
-    return re.sub(r"[^\w ,.:'-]|__+|--+", " ", text).strip()
+def _plain(text: str, notation: Notation) -> str:
+    """Removes the characters that no name has and that could be markup or macros, and escapes PlantUML's emphasis."""
+    kept = re.sub(rf"[^{NAME_CHARACTERS} ,:'-]", " ", text).strip()
+    return re.sub(r"__|--", r"~\g<0>", kept) if notation == "plantuml" else kept
 
 
 def diagram(result: Result, notation: Notation = "plantuml") -> str:
@@ -85,10 +87,13 @@ def diagram(result: Result, notation: Notation = "plantuml") -> str:
         if message:
             other = line.receipt.process if line.receipt else partner_lifeline(step, processes)
             ends = (own, lifelines.setdefault(other, f"p{len(lifelines) + 1}"))[:: -1 if message.inbound else 1]
-            rows.append({"ends": ends, "is_answer": message.is_answer, "text": _plain(message.label)})
+            rows.append({"ends": ends, "is_answer": message.is_answer, "text": _plain(message.label, notation)})
         elif not step.event.startswith(_HIDDEN_EVENTS):
-            rows.append({"over": own, "text": _plain(step.text)})
-    names = {key: _plain(name) or key for name, key in lifelines.items()}
+            rows.append({"over": own, "text": _plain(step.text, notation)})
+    names = {key: _plain(name, notation) or key for name, key in lifelines.items()}
     return render(
-        f"diagram/{notation}.jinja", title=_plain(f"{result.name} is {result.verdict}"), lifelines=names, rows=rows
+        f"diagram/{notation}.jinja",
+        title=_plain(f"{result.name} is {result.verdict}", notation),
+        lifelines=names,
+        rows=rows,
     )

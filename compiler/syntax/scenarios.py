@@ -10,6 +10,11 @@ from bpelc.compiler.diagnostics import Position
 
 Kind = Literal["forbidden", "forward", "backward", "between"]
 DIAGRAMS: dict[Kind, int] = {"forbidden": 1, "forward": 2, "backward": 2, "between": 3}
+# XML's production NameChar without the colon and the hyphen, as the inside of a regular expression's character class.
+NAME_CHARACTERS = (
+    r"\w.\u00b7\u00c0-\u00d6\u00d8-\u00f6\u00f8-\u037d\u037f-\u1fff\u200c\u200d\u203f\u2040\u2070-\u218f"
+    r"\u2c00-\u2fef\u3001-\ud7ff\uf900-\ufdcf\ufdf0-\ufffd\U00010000-\U000effff"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,13 +22,14 @@ class Arrow:
     """A message in a sequence diagram.
 
     `sender`, `receiver`: all the names of the participant, including its alias.
-    `par_operands`: for each enclosing `par`, its line and the number of the operand that holds the arrow.
-    `answers`: for a dashed arrow, the last solid one in the other direction, if there is one.
+    `labels`: the ways to read the message's name. The first has no markup, and the last is as it was written.
+    `par_operands`: for each enclosing `par`, its number and that of the operand that holds the arrow.
+    `answers`: for a dashed arrow, the request in the other direction that it answers, if there is one.
     """
 
     sender: tuple[str, ...]
     receiver: tuple[str, ...]
-    label: str
+    labels: tuple[str, ...]
     dashed: bool
     position: Position
     par_operands: tuple[tuple[int, int], ...]
@@ -34,7 +40,7 @@ class Arrow:
         return any(dict(other.par_operands).get(block, operand) != operand for block, operand in self.par_operands)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Gap:
     """A place in a diagram where any messages may occur."""
 

@@ -6,54 +6,60 @@ of a diagram.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 from bpelc.compiler.syntax.scenarios import Kind
 
 Node = Hashable
 Letter = frozenset[Node]
-Cut = tuple[int, frozenset[Node]]  # The index of a variant, and those of its events that have happened.
+Cut = tuple[int, int]  # The index of a variant, and a bit for each of its events that has happened.
 Cuts = frozenset[Cut]
 
 
-@dataclass(frozen=True)
 class Pattern:
-    """A diagram, prepared for matching.
+    """A diagram, prepared for matching. What each partial match can do is worked out once.
 
-    `variants`: the alternative partial orders. Each maps a node to the nodes that must come before it.
+    `variants`: the alternative partial orders. Each maps a node to nodes that must come before it.
     `gaps`: the nodes that stand for any sequence of messages, and not for one event.
     `scattered`: other events may come between those of the diagram.
     """
 
-    variants: Sequence[Mapping[Node, frozenset[Node]]]
-    gaps: frozenset[Node]
-    scattered: bool = False
+    def __init__(
+        self, variants: Sequence[Mapping[Node, frozenset[Node]]], gaps: frozenset[Node], scattered: bool = False
+    ) -> None:
+        self._gaps, self._scattered = gaps, scattered
+        self._orders: list[list[tuple[Node, int, int]]] = []  # A node, its bit, and the bits of those before it.
+        for order in variants:
+            bits = {node: 1 << number for number, node in enumerate(order)}
+            self._orders.append([(node, bits[node], sum(map(bits.__getitem__, order[node]))) for node in order])
+        self._ready, self._step = cache(self._find_ready), cache(self._find_step)
+        self.start = self._closed((variant, 0) for variant in range(len(variants)))
 
-    def _ready(self, cut: Cut) -> list[Node]:
-        return [node for node, before in self.variants[cut[0]].items() if node not in cut[1] and before <= cut[1]]
+    def _find_ready(self, cut: Cut) -> dict[Node, Cut]:
+        """Returns the nodes that can come next, each with the cut after it."""
+        variant, past = cut
+        ready = ((node, bit) for node, bit, before in self._orders[variant] if past & (bit | before) == before)
+        return {node: (variant, past | bit) for node, bit in ready}
 
     def _closed(self, cuts: Iterable[Cut]) -> Cuts:
         """Returns the cuts, together with those that are reached from them by passing gaps."""
         found = list(cuts)
         for cut in found:  # The list grows.
-            found += ((cut[0], cut[1] | {node}) for node in self._ready(cut) if node in self.gaps)
+            found += (after for node, after in self._ready(cut).items() if node in self._gaps)
         return frozenset(found)
 
-    @property
-    def start(self) -> Cuts:
-        return self._closed((variant, frozenset()) for variant in range(len(self.variants)))
+    def _find_step(self, cut: Cut, letter: Letter) -> tuple[Cuts, bool]:
+        ready = self._ready(cut)
+        stays = [cut] if self._scattered or not self._gaps.isdisjoint(ready) else []
+        reached = self._closed([*stays, *(after for node, after in ready.items() if node in letter)])
+        going = frozenset(each for each in reached if self._ready(each))
+        return going, going != reached
 
     def after(self, cuts: Cuts, letter: Letter) -> tuple[Cuts, bool]:
         """Returns the partial matches after the letter, and whether the letter completes a match."""
-        moved: list[Cut] = []
-        for cut in cuts:
-            ready = self._ready(cut)
-            moved += ((cut[0], cut[1] | {node}) for node in ready if node in letter)
-            moved += [cut] if self.scattered or not self.gaps.isdisjoint(ready) else []
-        reached = self._closed(moved)
-        going = frozenset(cut for cut in reached if len(cut[1]) < len(self.variants[cut[0]]))
-        return going, going != reached
+        steps = [self._step(cut, letter) for cut in cuts]
+        return _NOTHING.union(*(going for going, _ in steps)), any(done for _, done in steps)
 
     def anywhere(self, cuts: Cuts, letter: Letter) -> tuple[Cuts, bool]:
         """Like `after`, but a new match may also begin with this letter."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from bpelc.compiler.diagnostics import CompileError, fatal
 from bpelc.compiler.ir.expressions import ZERO, Expr, Variable, and_, const, eq, ite, named, not_, or_, substitution
@@ -31,8 +32,7 @@ def _link_of(envelope: Envelope) -> str:
     return envelope.link or ("" if envelope.peers else _ENVIRONMENT)
 
 
-@dataclass(frozen=True)
-class _End:
+class _End(NamedTuple):
     """The send or receive event of an arrow. On a partner link's lifeline it is unobserved, and only orders others."""
 
     arrow: Arrow
@@ -54,6 +54,7 @@ class _Binder:
                 self._lifelines.setdefault(name, lifeline)
         self.meanings: dict[_End, set[Event]] = {}
         self.shown: set[str] = set()
+        self._bound: dict[Arrow, tuple[_Lifeline, _Lifeline, str]] = {}
 
     def _lifeline(self, names: tuple[str, ...], arrow: Arrow) -> _Lifeline:
         exact = [self._lifelines[name] for name in names if name in self._lifelines]
@@ -71,14 +72,16 @@ class _Binder:
 
     def bind(self, arrow: Arrow) -> tuple[_Lifeline, _Lifeline, str]:
         """Records the events that the arrow matches, and returns its sender, its receiver and its operation."""
+        if arrow in self._bound:
+            return self._bound[arrow]
         sender, receiver = self._lifeline(arrow.sender, arrow), self._lifeline(arrow.receiver, arrow)
         ends = {False: self._between(sender, receiver, False), True: self._between(receiver, sender, True)}
         offered = list((ends[False] or ends[True]).values())
         asked = self.bind(arrow.answers)[2] if arrow.answers else None
-        fitting = [
-            each for each in offered if arrow.label in _spellings(each) or (not arrow.label and each.operation == asked)
-        ]
-        fitting = [each for each in fitting if each.is_answer == arrow.dashed] or (fitting if arrow.label else [])
+        spellings = {name for each in offered for name in _spellings(each)}
+        label = next((each for each in reversed(arrow.labels) if each in spellings), arrow.labels[0])
+        fitting = [each for each in offered if label in _spellings(each) or (not label and each.operation == asked)]
+        fitting = [each for each in fitting if each.is_answer == arrow.dashed] or (fitting if label else [])
         fitting = [each for each in fitting if each.is_answer and each.operation == asked] or fitting
         if len({each.operation for each in fitting}) != 1:
             raise _no_message(arrow, offered, fitting)
@@ -89,36 +92,39 @@ class _Binder:
                 event
                 for event, each in events.items()
                 if (each.operation, each.is_answer) == (fitting[0].operation, fitting[0].is_answer)
-                and (each.fault in faults or arrow.label in ("", each.operation))
+                and (each.fault in faults or label in ("", each.operation))
             }
         self.shown |= {each.process for each in (sender, receiver) if each.process and each.link is None}
-        return sender, receiver, fitting[0].operation
+        self._bound[arrow] = sender, receiver, fitting[0].operation
+        return self._bound[arrow]
 
     def order(self, lines: Sequence[Line]) -> dict[Node, frozenset[Node]]:
-        """Returns the partial order of a diagram: for each node, those that come before it.
+        """Returns the partial order of a diagram: for each node, enough of those before it to imply the others.
 
         Events are ordered from top to bottom along each lifeline, but not across the operands of a `par`. Each send
         comes before its receive.
         """
-        before: dict[Node, set[Node]] = {}
-        on: dict[_End, _Lifeline] = {}
+        before: dict[Node, frozenset[Node]] = {}
+        implies: dict[_End, frozenset[Node]] = {}  # An unobserved event stands for the observed ones before it.
+        on: dict[_Lifeline, list[_End]] = {}
+        gap: list[Node] = []
         for line in lines:
-            gaps = {each for each in before if isinstance(each, Gap)}
             if isinstance(line, Gap):
-                before[line] = set(before)
+                before[line], gap = frozenset(before), [line]
                 continue
             sender, receiver, _ = self.bind(line)
             for end, lifeline in ((_End(line, False), sender), (_End(line, True), receiver)):
-                lifeline = lifeline if lifeline.link is None else _Lifeline(None, lifeline.link)
-                direct = {
-                    each
-                    for each, at in on.items()
-                    if each.arrow is line or (at == lifeline and not line.is_concurrent_with(each.arrow))
-                }
-                before[end] = {*direct, *gaps}.union(*(before[each] for each in (*direct, *gaps)))
-                on[end] = lifeline
-        unseen = {each for each, lifeline in on.items() if lifeline.link is not None}
-        return {node: frozenset(earlier - unseen) for node, earlier in before.items() if node not in unseen}
+                earlier = on.setdefault(lifeline if lifeline.link is None else _Lifeline(None, lifeline.link), [])
+                direct = [_End(line, False)] if end.inbound else []
+                for each in reversed(earlier):
+                    direct += [] if line.is_concurrent_with(each.arrow) else [each]
+                    if not each.arrow.par_operands:  # It follows all that is above it on the lifeline.
+                        break
+                earlier.append(end)
+                implies[end] = frozenset(gap).union(*(implies[each] for each in direct))
+                if lifeline.link is None:
+                    before[end], implies[end] = implies[end], frozenset([end])
+        return before
 
     def pattern(self, diagram: Diagram, scattered: bool) -> Pattern:
         gaps = frozenset(line for variant in diagram.variants for line in variant if isinstance(line, Gap))
@@ -139,10 +145,12 @@ def _no_message(arrow: Arrow, offered: Iterable[Envelope], fitting: Sequence[Env
     way = f"from {arrow.sender[0]} to {arrow.receiver[0]}"
     if fitting:
         options = " or ".join(dict.fromkeys(each.operation for each in fitting))
-        return fatal("ambiguous-name", f"'{arrow.label}' {way} could be {options}", arrow.position)
+        return fatal("ambiguous-name", f"'{arrow.labels[0]}' {way} could be {options}", arrow.position)
     known = dict.fromkeys(name for each in offered for name in (each.operation, each.fault) if name)
-    hint = suggestion(arrow.label, known) or (f"; there are {', '.join(known)}" if known else "; nothing goes that way")
-    return fatal("unknown-name", f"there is no message '{arrow.label}' {way}{hint}", arrow.position)
+    hint = suggestion(arrow.labels[0], known) or (
+        f"; there are {', '.join(known)}" if known else "; nothing goes that way"
+    )
+    return fatal("unknown-name", f"there is no message '{arrow.labels[0]}' {way}{hint}", arrow.position)
 
 
 def with_scenario(network: Network, done: Expr, goal: Property) -> Network:
