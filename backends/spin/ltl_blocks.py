@@ -39,7 +39,7 @@ from bpelc.compiler.syntax.formulas import PATH_OPERATORS, Formula, atom, formul
 
 _LOOKAHEAD = 2000
 _LONG, _SHORT = 1500, 100  # The longest condition that needs no flag, in an ordinary formula and in a long one.
-_FEW = 8  # The most conditions in an ordinary formula.
+_FEW = 9  # The most conditions in an ordinary formula, which may have twice as many operators.
 _OPERATORS = ("not", "and", "or", "==", "!=", "<", ">=", "+", "-", "*")
 _NUMBER, _PUNCTUATION = 10, 8  # Upper bounds on the characters of a number, and on those around an operand.
 
@@ -94,7 +94,7 @@ class LtlBlocks:
         """Returns an equivalent formula that SPIN can parse."""
         temporal = [each for each in goal.walk() if not each.is_propositional]
         conditions = [each for part in temporal for each in part.operands if each.is_propositional]
-        if len(conditions) <= _FEW:
+        if len(conditions) <= _FEW and len(temporal) <= 2 * _FEW:
             plain = self._with_flags(goal)
             if all(self._lookahead(each) < _LOOKAHEAD for each in plain.walk() if not each.is_propositional):
                 return plain
