@@ -24,6 +24,7 @@ from .worklist import Worklist
 
 _TRUE, _FALSE, _EITHER = frozenset([TRUE]), frozenset([FALSE]), frozenset([TRUE, FALSE])
 Values = frozenset[Const]
+_FEW, _MANY = 64, 4096  # A counter with more than a few values is widened to its range, unless that has many.
 
 
 class ValueSets:
@@ -58,8 +59,12 @@ class ValueSets:
         self.reached.update(arrived)
         changed: list[Leaf] = [*arrived]
         for variable, value in transition.updates.items():
-            if not variable.data and not (values := self._written(transition, variable, value)) <= self.of[variable]:
+            if variable.data or len(self.of[variable]) - 1 == variable.high:
+                continue
+            if not (values := self._written(transition, variable, value)) <= self.of[variable]:
                 self.of[variable] |= values
+                if variable.high and _FEW < len(self.of[variable]) <= variable.high < _MANY:
+                    self.of[variable] |= {const(n) for n in range(variable.high + 1)}
                 changed.append(variable)
         return changed
 

@@ -1,5 +1,6 @@
 """Sequence diagrams, and the four checks against them."""
 
+import random
 from itertools import product
 
 import pytest
@@ -249,6 +250,26 @@ def test_a_line_that_is_not_understood_is_an_error(line, words):
         check("[>ping]", "forbidden", uml("P -> partner : ping", line))
     (error,) = raised.value.diagnostics
     assert (error.position.line, error.position.file.endswith(".puml"), words in error.message) == (3, True, True)
+
+
+@pytest.mark.parametrize("word", ["ab" * 40, "a" * 80, "".join(random.Random(1).choices("abc", k=80))])
+def test_a_long_diagram_is_found_where_it_is_a_part_of_the_run(word, any_engine):
+    run = word[:9] + "c" + word[:5] + word
+    for drawn in (word, word[:40] + "cc" + word[40:]):
+        assert verdict(doing(run), "forbidden", sends(drawn), engine=any_engine) == (
+            "violated" if drawn in run else "holds"
+        )
+
+
+@pytest.mark.parametrize("notation", ["plantuml", "mermaid"])
+@pytest.mark.parametrize("name", ["Cafe\u0301", "सेवा", "a·b‿c", "__init__", "a--b--c", "v1.2-x"])
+def test_a_name_may_have_any_character_that_xml_allows(name, notation):
+    model = load(f'[>ping name="{name}"]', name=name)
+    (result,) = bpelc.verify(model, ltl=[f"G !ran({name})"], engine="builtin").results
+    assert verdict(model, "forbidden", write(bpelc.diagram(result, notation), ".txt")) == result.verdict == "violated"
+    if "--" not in name:
+        drawn = uml(f"{name} -> partner : ping") if notation == "plantuml" else write(f"{name}->>partner: ping", ".mmd")
+        assert verdict(model, "forbidden", drawn) == "violated"
 
 
 def test_an_empty_or_missing_diagram_is_an_error():
