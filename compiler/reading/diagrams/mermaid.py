@@ -18,6 +18,7 @@ _FRONT_MATTER = re.compile(rf"\s*---{_SPACE}*\n(?:.*\n)*?{_SPACE}*---{_SPACE}*$"
 _BETWEEN = re.compile(r"(?:[\s;]+|%%\{(?:(?!%%)[\s\S])*?\}%%|%%(?!\{).*|#.*)*+")
 _HEADER = re.compile(rf"sequenceDiagram{WORD_END}", re.I)
 _NOTE = rf"note +(?:left of|right of|over) +(?:{_ACTOR})(?: *, *(?:{_ACTOR}))? *:"
+_KEYWORDS = "end|activate|deactivate|create|destroy|autonumber|participant|actor|note|links?|properties|details"
 _NUMBER = r"(?:\d+(?:\.\d+)?|\.\d+)"
 _LOOKS = (
     rf"{_NOTE}{_TEXT}",
@@ -63,9 +64,9 @@ class _Reader:
             rf"(else|and){WORD_END}{_TEXT}": lambda match: builder.next_operand(match[1].lower()),
             r"end(?: +(?:box|par|alt|opt))?": lambda _: builder.close(),
             **dict.fromkeys(_LOOKS, lambda _: None),
-            # A name may have spaces. Such a name must have occurred before, to tell it from unknown text.
+            # A name may have spaces. To tell it from unknown text, it must be known or not start with a keyword.
             rf"(?:activate|deactivate|destroy) +(?P<actor>{_WORDS})": self._declared,
-            _arrow(_ACTOR, needs_label=True): self._message,
+            f"(?!(?:{_KEYWORDS}){WORD_END}){_arrow(_ACTOR, needs_label=True)}": self._message,
         }
         self._statements = {re.compile(f"(?:{each}){_END}", re.I): action for each, action in statements.items()}
 
