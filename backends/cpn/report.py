@@ -1,12 +1,37 @@
-"""Reads the state space report that CPN Tools saves."""
+"""Reads the state space report that CPN Tools saves. In a section that a verdict rests on, each line must be known."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bpelc.compiler.diagnostics import Position, fatal
-from bpelc.compiler.reading.files.access import read_bytes
+from bpelc.compiler.diagnostics import CompileError, Position, fatal
+from bpelc.compiler.reading.files.xml import read_text
 
-_INSTANCE = re.compile(r"^\s*(\w+'\w+) 1\b", re.M)
+_DEAD, _LIVE = "Dead Transition Instances", "Live Transition Instances"
+_INSTANCE = r"(\w+'\w+) 1"  # Each page of a compiled net has one instance.
+_INSTANCES = rf"All|None|{_INSTANCE}"
+_MARKINGS = r"All|None|(?:\d+ )?\[[\d,. ]+\]"
+# The lines that may stand under each heading. No verdict rests on a section that takes any line.
+_SECTIONS = {
+    "Statistics": "",
+    "State Space": r"(?:Nodes|Arcs|Secs): ?\d{1,18}|Status: ?(?:Full|Partial)",
+    "Scc Graph": r"(?:Nodes|Arcs|Secs): ?\d+",
+    "Boundedness Properties": "",
+    "Best Integer Bounds": rf"Upper Lower|{_INSTANCE}(?: \d+ \d+)?|\d+ \d+",
+    "Best Upper Multi-set Bounds": ".*",
+    "Best Lower Multi-set Bounds": ".*",
+    "Home Properties": "",
+    "Home Markings": rf"{_MARKINGS}|(?i:Initial Marking is (?:not )?a home marking)",
+    "Liveness Properties": "",
+    "Dead Markings": _MARKINGS,
+    _DEAD: _INSTANCES,
+    _LIVE: _INSTANCES,
+    "Fairness Properties": rf"No infinite occurrence sequences\.|{_INSTANCE} (?:Impartial|Fair|Just|No Fairness)",
+    "Impartial Transition Instances": _INSTANCES,
+    "Fair Transition Instances": _INSTANCES,
+    "Just Transition Instances": _INSTANCES,
+    "Transition Instances with No Fairness": _INSTANCES,
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +53,7 @@ class Report:
     `full`: the state space is complete. A partial report says nothing of the markings that were not explored.
     `places`: the places whose bounds it lists.
     `dead`, `live`: the dead and the live transition instances.
+    `transitions`: a line for each transition that the report names.
     """
 
     nodes: int
@@ -36,43 +62,69 @@ class Report:
     has_dead_markings: bool
     dead: Instances
     live: Instances
+    transitions: Mapping[str, int]
 
 
 def read_report(file: str) -> Report:
-    data = read_bytes(file)
-    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "latin-1", "replace")
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return _Reader(file).report()
 
-    def section(heading: str) -> str:
-        """Returns the lines under a heading, up to the next blank line or heading."""
-        start = next((number for number, line in enumerate(lines) if line.strip() == heading), None)
-        if start is None:
-            message = f"'{heading}' is missing; save the state space report in CPN Tools with all its sections"
-            raise fatal("bad-report", message, Position(file, len(lines) if len(lines) > 1 else 1))
-        body: list[str] = []
-        for line in lines[start + 1 :]:
-            if body and (not line.strip() or re.fullmatch(r"\s*[A-Z][a-z]+( [A-Za-z-]+)+\s*", line)):
-                break
-            body += [line] if line.strip() else []
-        return "\n".join(body)
 
-    def unclear(heading: str) -> Exception:
-        line = next(number for number, each in enumerate(lines, 1) if each.strip() == heading)
-        return fatal("bad-report", f"what stands under '{heading}' is not understood", Position(file, line))
+class _Reader:
+    """Sorts the lines under their headings. What stands before the first heading only names the net and the date."""
 
-    def instances(heading: str) -> Instances:
-        body = section(heading)
-        names = _INSTANCE.findall(body)
-        if body.strip() not in ("All", "None") and not 0 < len(names) == len(body.split("\n")):
-            raise unclear(heading)
-        return Instances(frozenset(names), body.strip() == "All")
+    def __init__(self, file: str) -> None:
+        self._file, self._last = file, 1
+        self._headings: dict[str, int] = {}
+        self._rows: dict[str, list[tuple[int, str]]] = {}
+        heading = None
+        for number, written in enumerate(read_text(file).split("\n"), 1):
+            line = " ".join(written.split())
+            self._last = number if line else self._last
+            if line in self._headings:
+                raise self._error(f"'{line}' occurs twice; a file holds one report", number)
+            if line in _SECTIONS:
+                heading, self._headings[line], self._rows[line] = line, number, []
+            elif heading and line.strip("-"):
+                self._rows[heading].append((number, line))
 
-    space = re.search(r"Nodes:\s*(\d+).*Status:\s*(Full|Partial)", section("State Space"), re.S)
-    if space is None:
-        raise unclear("State Space")
-    places, markings = frozenset(_INSTANCE.findall(section("Best Integer Bounds"))), section("Dead Markings").strip()
-    if not re.fullmatch(r"None|All|(\d+ )?\[[\d,.\s]+\]", markings):
-        raise unclear("Dead Markings")
-    dead, live = instances("Dead Transition Instances"), instances("Live Transition Instances")
-    section("Fairness Properties")  # So that a file that was cut short in a list is noticed.
-    return Report(int(space[1]), space[2] == "Full", places, markings != "None", dead, live)
+    def _error(self, message: str, line: int) -> CompileError:
+        return fatal("bad-report", message, Position(self._file, line))
+
+    def _one(self, heading: str, start: str = "") -> str:
+        """Returns the rest of the only line under a heading that has this start."""
+        rows = [(number, line) for number, line in self._rows[heading] if line.startswith(start)]
+        if len(rows) != 1:
+            what = f"one line with '{start}'" if start else "one line"
+            raise self._error(f"'{heading}' must have {what}", rows[1][0] if rows else self._headings[heading])
+        return rows[0][1].removeprefix(start).strip()
+
+    def _names(self, heading: str) -> dict[str, int]:
+        return {match[1]: number for number, line in self._rows[heading] if (match := re.match(_INSTANCE, line))}
+
+    def _instances(self, heading: str) -> Instances:
+        rows = self._rows[heading]
+        if rows and all(line not in ("All", "None") for _, line in rows):
+            return Instances(frozenset(self._names(heading)), every=False)
+        return Instances(frozenset(), every=self._one(heading) == "All")
+
+    def report(self) -> Report:
+        # The last is needed so that a file that was cut short in a list is noticed.
+        for heading in ("State Space", "Best Integer Bounds", "Dead Markings", _DEAD, _LIVE, "Fairness Properties"):
+            if heading not in self._headings:
+                message = f"'{heading}' is missing; save the state space report in CPN Tools with all its sections"
+                raise self._error(message, self._last)
+        for heading, rows in self._rows.items():
+            for number, line in rows:
+                if not re.fullmatch(_SECTIONS[heading], line):
+                    raise self._error(f"this line under '{heading}' is not understood: {line[:60]}", number)
+        return Report(
+            nodes=int(self._one("State Space", "Nodes:")),
+            full=self._one("State Space", "Status:") == "Full",
+            places=frozenset(self._names("Best Integer Bounds")),
+            has_dead_markings=self._one("Dead Markings") != "None",
+            dead=self._instances(_DEAD),
+            live=self._instances(_LIVE),
+            transitions={
+                name: line for each in self._rows if "Instances" in each for name, line in self._names(each).items()
+            },
+        )

@@ -31,6 +31,10 @@ class SavedReport:
         for network, self._checks in networks:
             net = print_cpn(network, arranged=False)
             if net.hash_place in self._report.places:
+                for name, line in self._report.transitions.items():
+                    if name != AT_REST and name not in net.steps:
+                        message = f"the compiled net has no transition {name}; make the report of the unchanged net"
+                        raise fatal("wrong-report", message, Position(file, line))
                 self._fired: list[Transition] = [
                     step for name, step in net.steps.items() if name not in self._report.dead
                 ]

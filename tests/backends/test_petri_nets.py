@@ -304,3 +304,34 @@ def test_reports_that_cpn_tools_wrote_are_read(corpus, name, nodes, dead_marking
         all_live,
     )
     assert (report.dead.names, report.dead.every, bool(report.places)) == (set(), False, True)
+
+
+@pytest.mark.needs("cpncheck")
+@pytest.mark.parametrize("unknown", ["     ...", "  Lost Markings", "     Composition'frob 2", "  Dead Markings"])
+def test_an_unknown_line_is_reported_at_each_place_in_a_report(tmp_path, unknown):
+    file = report_on(tmp_path, LOAN)
+    lines = file.read_text().split("\n")
+    for place in range(lines.index(" Statistics") + 1, len(lines) + 1):
+        file.write_text("\n".join([*lines[:place], unknown, *lines[place:]]))
+        with pytest.raises(bpelc.CompileError) as raised:
+            read_report(str(file))
+        second = max(place + 1, lines.index(unknown) + 2) if unknown in lines else place + 1
+        assert raised.value.diagnostics[0].position.line == second
+
+
+@pytest.mark.needs("cpncheck")
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("Status: Full", "Status: Full\nStatus: Partial", "one line with 'Status:'"),
+        ("Status: Full", "Status: Fullish", "not understood"),
+        ("Markings\n     None", "Markings\n     None\n\n     [3]", "one line"),
+        ("Live Transition Instances", "Live Transition Instances\n     Loan'added 1", "no transition Loan'added"),
+        ("Live Transition Instances", "Live Transition Instances\n     All", "one line"),
+    ],
+)
+def test_a_report_that_contradicts_itself_or_the_net_is_refused(tmp_path, old, new, words):
+    file = report_on(tmp_path, LOAN)
+    file.write_text(file.read_text().replace(old, new))
+    with pytest.raises(bpelc.CompileError, match=words):
+        bpelc.verify(bpelc.load(LOAN), from_report=file)
