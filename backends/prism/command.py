@@ -2,11 +2,11 @@
 
 import math
 import re
-from fractions import Fraction
 
 from bpelc.backends.engine import OUT_OF_MEMORY, CheckerError, Limits
 from bpelc.backends.runners.runner import Runner, Workspace, ask
 from bpelc.compiler.syntax.formulas import Number
+from bpelc.compiler.syntax.quantities import long_fraction
 
 from .engine import LABELS, MODEL, PROPERTIES, TRANSITIONS, Answers, Mode
 
@@ -64,4 +64,4 @@ def read_answers(output: str, exact: bool) -> Answers:
 
 def value_of(text: str) -> Number | bool:
     word = text.lower()
-    return word == "true" if word in ("true", "false") else math.inf if word.startswith("inf") else Fraction(text)
+    return word == "true" if word in ("true", "false") else math.inf if word.startswith("inf") else long_fraction(text)

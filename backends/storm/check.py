@@ -43,6 +43,7 @@ def export(model: Any, transitions: str, labels: str) -> None:
 
 def main(mode: str, memory: str, model_file: str, properties: str, *graph: str) -> None:
     limit_memory(int(memory))
+    sys.set_int_max_str_digits(0)  # An exact answer can have any number of digits.
     program = stormpy.parse_prism_program(model_file)
     options = stormpy.BuilderOptions()
     options.set_build_all_labels()

@@ -7,7 +7,7 @@ from importlib.resources import files
 from typing import Any
 
 from bpelc.backends.rendering import render
-from bpelc.numbers import INFINITY, from_exact, number_of, readable
+from bpelc.numbers import INFINITY, for_drawing, from_exact, number_of, readable
 from bpelc.report_data import ReportData
 from bpelc.results import Job, Result, Step
 from bpelc.version import version
@@ -111,7 +111,7 @@ def _bar(result: Result, threshold: float | None) -> View | None:
     ends = result.range or (result.exact and (result.exact, result.exact))
     if not ends or ends[0] == INFINITY:
         return None
-    low, high = (float(from_exact(each)) for each in ends)
+    low, high = (for_drawing(each) for each in ends)
     top = max(1, threshold or 0, 2 * low if ends[1] == INFINITY else high)
     percent = {"low": low, "high": min(high, top), "threshold": threshold}
     return {name: each and round(100 * each / top, 2) for name, each in percent.items()} | {

@@ -6,7 +6,7 @@ from fractions import Fraction
 from html import escape
 
 from bpelc.backends.rendering import one_line, render
-from bpelc.numbers import from_exact
+from bpelc.numbers import for_drawing
 from bpelc.results import Result, Sweep
 
 _LEFT, _TOP, _WIDTH, _HEIGHT, _PANEL = 70, 36, 540, 200, 290
@@ -29,7 +29,7 @@ def _curves(xs: Sequence[float], results: Sequence[Result]) -> list[list[tuple[f
         curves.append([])
         for x, result in zip(xs, results, strict=True):
             text = result.range[end] if result.range else result.exact
-            if text and (y := float(from_exact(text))) < math.inf:
+            if text and (y := for_drawing(text)) < math.inf:
                 curves[-1].append((x, y, result))
             else:
                 curves.append([])

@@ -9,7 +9,7 @@ from bpelc.backends.encoding import escape_controls
 from bpelc.backends.rendering import one_line
 from bpelc.compiler.diagnostics import CompileError, Diagnostic
 from bpelc.compiler.reading.files.xml import read_text
-from bpelc.numbers import number_of, readable
+from bpelc.numbers import from_exact, number_of, readable
 from bpelc.results import Answer, Job, Proof, Result, Size, Step, Sweep
 
 _STYLES = {"holds": "green", "violated": "bold red", "unknown": "yellow", "error": "bold red", "warning": "yellow"}
@@ -110,10 +110,10 @@ def _sweep_table(sweep: Sweep) -> Iterator[Line]:
 def _proof(result: Result, proof: Proof) -> Iterator[Line]:
     yield Line()
     yield styled(
-        f"{result.name}: by assume-guarantee, the probability is no worse than {readable(Fraction(proof.bound))}."
+        f"{result.name}: by assume-guarantee, the probability is no worse than {readable(from_exact(proof.bound))}."
     )
     yield styled(
-        f"  Assumed of {', '.join(proof.assumed)}, with a probability of at least {readable(Fraction(proof.kept))}:"
+        f"  Assumed of {', '.join(proof.assumed)}, with a probability of at least {readable(from_exact(proof.kept))}:"
     )
     for state, moves in enumerate(proof.assumption):
         steps = [f"never: {letter}" for letter in proof.alphabet if letter not in moves]

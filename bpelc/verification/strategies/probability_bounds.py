@@ -29,6 +29,7 @@ from bpelc.compiler.passes.encodings.pctl import (
     max_probability,
 )
 from bpelc.compiler.syntax.formulas import Direction, Formula, Number, formula
+from bpelc.numbers import readable
 from bpelc.verification.conclusion import Conclusion, assumptions_of
 from bpelc.verification.counterexamples import lasso_of
 from bpelc.verification.refiner import Refiner
@@ -142,7 +143,9 @@ class OptimumBounds:
         outer, inner = map(self._builtin.pctl(graph, self._fair).optimum, questions)
         if (outer.value, inner.value) != (proved, attained):
             if not starving:
-                raise CheckerError(f"{self.engine.name} gives {proved}, but the built-in explorer {outer.value}")
+                raise CheckerError(
+                    f"{self.engine.name} gives {readable(proved)}, but the built-in explorer {readable(outer.value)}"
+                )
             if not self._may_swap:
                 return known
             self.engine = self._builtin
