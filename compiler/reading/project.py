@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
@@ -19,6 +20,7 @@ from bpelc.compiler.syntax.scenarios import DIAGRAMS
 from .files.access import exists, find_file, is_folder
 from .files.search_path import SearchPath
 from .files.xml import read_text
+from .grammars.toml_keys import key_lines
 
 _KEYS = ("processes", "messaging", "wires", "bounds", "properties", "probability", "cost", "import-path", "imports")
 
@@ -54,7 +56,7 @@ def _number(value: object) -> Fraction | None:
 def _probability(name: str, value: Any, position: Position) -> Setting:
     given = value if isinstance(value, list) else [value]
     numbers = [number for number in map(_number, given) if number is not None and 0 <= number <= 1]
-    if len(numbers) < len(given):
+    if len(numbers) < max(len(given), 1):
         message = f'{name}: a probability is a number from 0 to 1, such as 0.25 or "1/3"'
         raise fatal("bad-probability", message, position)
     return Setting(name, tuple(numbers) if isinstance(value, list) else numbers[0], position)
@@ -69,16 +71,12 @@ def _cost(name: str, value: Any, position: Position) -> Setting:
 class _Reader:
     def __init__(self, file: str) -> None:
         self._file, self._text = file, read_text(file)
+        self._lines = key_lines(self._text, file)
 
     def _at(self, *keys: str) -> Position:
-        """Finds the line of a nested key. TOML parsers keep no lines, so each key is searched for after its parent."""
-        offset = 0
-        for key in keys:
-            found = re.compile(rf"""^[^#\n]*?(?<![\w-])["']?({re.escape(key)})["']?\s*[=\].]""", re.M).search(
-                self._text, offset
-            )
-            offset = found.start() if found else offset
-        return Position(self._file, self._text.count("\n", 0, offset) + 1)
+        """Returns the position of a nested key or, if that is not written, of the table that lacks it."""
+        written = (self._lines.get(keys[:length]) for length in range(len(keys), 0, -1))
+        return Position(self._file, next(filter(None, written), 1))
 
     def _error(self, message: str, *keys: str) -> CompileError:
         return fatal("bad-project", message, self._at(*keys))
@@ -95,22 +93,32 @@ class _Reader:
             raise self._error(f"{key} must be a table: [{key}]", key)
         return table
 
-    def _path(self, name: str) -> str:
+    def _path(self, name: str, *keys: str) -> str:
+        """Resolves a file's name that is given under these keys."""
+        if not name or "\0" in name:
+            raise self._error(f"{name!r} is not the name of a file", *keys)
         folder, path = os.path.dirname(self._file), name.replace("\\", "/")
         return find_file(folder, path) or os.path.normpath(os.path.join(folder, path))
+
+    def _not_toml(self, error: tomllib.TOMLDecodeError) -> CompileError:
+        """Names the character at fault too if it is not ASCII, since it may look just like a space or a quote."""
+        lines, message = self._text.rstrip().split("\n"), str(error).partition(" (at")[0]
+        place = re.search(r"at line (\d+), column (\d+)", str(error))
+        line = min(int(place[1]), len(lines)) if place else len(lines)
+        if place and not (character := lines[line - 1][int(place[2]) - 1 :][:1]).isascii():
+            message += f", at U+{ord(character):04X} {unicodedata.name(character, '')}".rstrip()
+        return fatal("bad-project", f"this is not valid TOML: {message}", Position(self._file, line))
 
     def project(self) -> Project:
         try:
             document = tomllib.loads(self._text, parse_float=_Decimal)
         except tomllib.TOMLDecodeError as error:
-            line = re.search(r"at line (\d+)", str(error))
-            at = Position(self._file, int(line[1]) if line else self._text.rstrip().count("\n") + 1)
-            raise fatal("bad-project", f"this is not valid TOML: {str(error).partition(' (at')[0]}", at) from None
+            raise self._not_toml(error) from None
         self._check_keys(document, _KEYS)
         names = document.get("processes")
         if not (isinstance(names, list) and names and all(isinstance(name, str) for name in names)):
             raise self._error('processes must be a list of files, such as processes = ["order.bpel"]', "processes")
-        files = list(map(self._path, names))
+        files = [self._path(name, "processes") for name in names]
         for name, file in zip(names, files, strict=True):
             if not exists(file):
                 raise self._error(f"'{name}' was not found; paths are relative to the project file", "processes")
@@ -126,11 +134,12 @@ class _Reader:
     def _search(self, document: dict[str, Any]) -> SearchPath:
         folders, mapping = document.get("import-path", []), self._table(document, "imports")
         if not (
-            isinstance(folders, list) and all(isinstance(each, str) and is_folder(self._path(each)) for each in folders)
+            isinstance(folders, list)
+            and all(isinstance(each, str) and is_folder(self._path(each, "import-path")) for each in folders)
         ):
             raise self._error('import-path must be a list of folders that exist, such as ["../mds"]', "import-path")
         for start, path in mapping.items():
-            if not (isinstance(path, str) and exists(self._path(path))):
+            if not (isinstance(path, str) and exists(self._path(path, "imports", start))):
                 raise self._error(f"'{start}' must stand for a file or folder that exists", "imports", start)
         return SearchPath(tuple(map(self._path, folders)), tuple((k, self._path(v)) for k, v in mapping.items()))
 
@@ -141,16 +150,24 @@ class _Reader:
                 raise self._error(f"the bound {key} must be a whole number from 1 to {MAX_BOUND}", "bounds", key)
         return Bounds(**table)
 
-    def _entries(self, table: dict[str, Any], *keys: str, prefix: str = "") -> Iterator[tuple[str, Any, Position]]:
-        """Yields the dotted name, the value and the position of each entry, with nested tables flattened."""
+    def _entries(self, table: dict[str, Any], *keys: str) -> list[tuple[str, Any, Position]]:
+        """Returns the dotted name, the value and the position of each entry, with nested tables flattened."""
+        entries, seen = list(self._flattened(table, *keys)), set[str]()
+        for name, _, position in sorted(entries, key=lambda entry: entry[2]):
+            if name in seen:  # To TOML, "A.b" and A.b are different keys.
+                raise fatal("bad-project", f"'{name}' is given twice", position)
+            seen.add(name)
+        return entries
+
+    def _flattened(self, table: dict[str, Any], *keys: str, prefix: str = "") -> Iterator[tuple[str, Any, Position]]:
         for key, value in table.items():
             if isinstance(value, dict) and value:  # Without quotes, TOML reads Agency.airline as a table in a table.
-                yield from self._entries(value, *keys, key, prefix=f"{prefix}{key}.")
+                yield from self._flattened(value, *keys, key, prefix=f"{prefix}{key}.")
             else:
                 yield prefix + key, value, self._at(*keys, key)
 
     def _wires(self, document: dict[str, Any]) -> list[tuple[str, str, Position]]:
-        wires = list(self._entries(self._table(document, "wires"), "wires"))
+        wires = self._entries(self._table(document, "wires"), "wires")
         for _, provider, position in wires:
             if not isinstance(provider, str):
                 raise fatal("bad-project", 'a wire is written "Client.link" = "Provider.link"', position)
@@ -178,12 +195,13 @@ class _Reader:
             self._check_keys(entry, (*get_args(Logic), "pattern", *DIAGRAMS), "properties", name)
         kind: Any
         kind, given = next(iter(entry.items())) if isinstance(entry, dict) and len(entry) == 1 else (None, None)
+        keys = ("properties", name, kind or "")
         files: list[Any] = given if isinstance(given, list) else [given]
         if kind in DIAGRAMS and all(isinstance(each, str) for each in files):
-            return read_scenario(name, kind, list(map(self._path, files)), self._at("properties", name))
+            return read_scenario(name, kind, [self._path(each, *keys) for each in files], self._at(*keys))
         if not isinstance(given, str):
             forms = f'{name} = {{ ltl = "..." }}, or with ctl, pctl or pattern, or with forward = ["a.puml", "b.puml"]'
-            raise self._error(f"a property is written {forms}", "properties", name)
+            raise self._error(f"a property is written {forms}", *keys)
         if kind == "pattern":
-            return parse_pattern(name, given, self._at("properties", name))
-        return parse_property(name, kind, given, self._at("properties", name))
+            return parse_pattern(name, given, self._at(*keys))
+        return parse_property(name, kind, given, self._at(*keys))

@@ -9,6 +9,7 @@ from bpelc.compiler.lowering.context import Context
 from bpelc.compiler.lowering.data.evaluation import Evaluation
 from bpelc.compiler.lowering.data.expressions import condition
 from bpelc.compiler.lowering.declarations import DeclaredVariable, Names
+from bpelc.compiler.reading.grammars.formula_parser import quoted
 from bpelc.compiler.reading.grammars.xpath_parser import parse_xpath
 from bpelc.compiler.records import grouped, replace
 from bpelc.compiler.syntax import bpel, xpath
@@ -27,7 +28,9 @@ def lower_condition(instances: list[Context], text: str, position: Position) -> 
     """
     term = parse_xpath(text)
     if isinstance(term, xpath.Unreadable):
-        raise fatal("bad-condition", f"'{text.strip()}' is not an XPath condition", position)
+        raise fatal(
+            "bad-condition", f"{quoted(text.strip())} is not an XPath condition, or is nested too deeply", position
+        )
     used = list(filter(None, map(xpath.referenced_variable, xpath.subterms(term))))
     copies = {name: _copies_of(name, instances, position) for name, _ in used}
     for name, part in used:
