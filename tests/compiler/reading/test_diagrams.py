@@ -137,7 +137,7 @@ def test_an_unknown_statement_is_reported_at_each_place(sample, unknown):
 def test_unknown_text_at_the_end_of_each_line_is_reported(sample, unknown):
     lines = sample.split("\n")
     for place, line in enumerate(lines):
-        if (line, unknown) == ("sequenceDiagram", " A -> B : ping"):  # Mermaid lets a statement follow it.
+        if line.endswith(("sequenceDiagram", ";")) and "->" in unknown:  # Mermaid lets a statement follow these.
             continue
         if not line.endswith("§") and line.strip() not in ("center header", "legend top right", "accDescr {"):
             found, message = error("\n".join([*lines[:place], line + unknown, *lines[place + 1 :]]))
