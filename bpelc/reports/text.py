@@ -12,6 +12,8 @@ from bpelc.compiler.reading.files.xml import read_text
 from bpelc.numbers import number_of, readable
 from bpelc.results import Answer, Job, Proof, Result, Size, Step, Sweep
 
+from .folding import Repetition, folded
+
 _STYLES = {"holds": "green", "violated": "bold red", "unknown": "yellow", "error": "bold red", "warning": "yellow"}
 _MAX_ITEMS = 12
 
@@ -154,10 +156,17 @@ def _details(result: Result, shared: list[str], printed: dict[str, str]) -> Iter
 def _run(trace: tuple[Step, ...], loop: int | None) -> Iterator[Line]:
     several = len({step.process for step in trace}) > 1
     places = [f"{step.process}:{step.line}" if several else f"line {step.line}" for step in trace]
-    for number, (step, place) in enumerate(zip(trace, places, strict=True), 1):
-        if number - 1 == loop:
+    width, digits = max(map(len, places), default=0), max(len(str(len(trace))), 3)
+    told, stem = [(step.process, step.line, str(step)) for step in trace], len(trace) if loop is None else loop
+    for index in (*folded(told, 0, stem), *folded(told, stem, len(trace))):
+        if isinstance(index, Repetition):
+            first = index.start - index.period + 1
+            which = f"steps {first} to {index.start} repeat" if index.period > 1 else f"step {first} repeats"
+            yield styled(f"  {'...':>{digits + 1}} {which} {index.times:,} more times", "dim")
+            continue
+        if index == loop:
             yield styled("  Then, again and again:")
-        start = f"  {number:3}. {place:{max(map(len, places))}}  "
+        step, start = trace[index], f"  {index + 1:{digits}}. {places[index]:{width}}  "
         yield Line((start, "dim"), one_line(step.text), (one_line(str(step).removeprefix(step.text)), "cyan"))
 
     if loop == len(trace):
