@@ -111,7 +111,7 @@ class Termination:
         for state, outgoing in part.items():
             for step, _ in outgoing:
                 sources[step].append(state)
-        ranked = (self._ranks(each, sources) for each in candidates((self._steps[n] for n in sources), self._theory))
+        ranked = (self._ranks(each, sources) for each in candidates([self._steps[n] for n in sources], self._theory))
         return next(filter(None, ranked), None)
 
     def _ranks(self, ranking: Ranking, sources: dict[int, list[int]]) -> tuple[set[int], set[int]] | None:

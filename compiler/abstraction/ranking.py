@@ -1,6 +1,6 @@
 """Termination and non-termination of the loop of a lasso: ranking functions, and inputs that repeat it for ever."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -17,6 +17,7 @@ from bpelc.compiler.ir.expressions import (
     eq,
     le,
     leaves,
+    lt,
     operands_of,
     substitution,
 )
@@ -25,6 +26,7 @@ from bpelc.compiler.records import replace
 
 from .atoms import atoms, data_variables, reads_only_data
 from .replay import FeasibleRun, Replay, check_feasibility
+from .string_lemmas import length
 from .theory import Theory
 
 _LEAST_FALL = const(Fraction(1, 10**6))
@@ -64,13 +66,16 @@ class Ranking:
         return bool(touches) and self.theory.solver.implies(and_(premise, step.guard), le(ZERO, self.quantity))
 
 
-def candidates(steps: Iterable[Transition], theory: Theory) -> Iterator[Ranking]:
-    """Yields candidate ranking functions: the differences between the numbers that the guards compare."""
+def candidates(steps: Sequence[Transition], theory: Theory) -> Iterator[Ranking]:
+    """Yields candidate ranking functions: differences of numbers that the guards compare, and lengths of strings."""
     compared = (operands_of(atom, "<") or operands_of(atom, "==") for step in steps for atom in atoms(step.guard))
     for pair in dict.fromkeys(pair for pair in compared if pair and pair[0].sort == "number"):
         yield from (
             Ranking(each, theory) for each in (apply("-", *pair), apply("-", *pair[::-1])) if reads_only_data(each)
         )
+    written = dict.fromkeys(variable for step in steps for variable in step.updates)
+    tested = {variable for step in steps for variable in data_variables(step.guard)}
+    yield from (Ranking(length(each), theory) for each in written if each in tested and each.sort == "text")
 
 
 def ranking_for(loop: Sequence[Transition], theory: Theory) -> Ranking | None:
@@ -83,6 +88,28 @@ def ranking_for(loop: Sequence[Transition], theory: Theory) -> Ranking | None:
         ),
         None,
     )
+
+
+def case_splits(loop: Sequence[Transition], theory: Theory, guess_bound: bool) -> list[Expr]:
+    """Returns predicates to split the loop's transitions on, so that `ranking_for` may succeed.
+
+    A round as a whole can decrease a quantity although no transition does so for all data: one tests that a string
+    has a comma, and a later one cuts it there.
+
+    `guess_bound`: accept a quantity that the guards do not bound. Where the loop starts may bound it.
+    """
+    if not loop:
+        return []
+    condition, effect = _one_round(loop)
+    whole = replace(loop[0], guard=condition, updates=effect)
+    for ranking in candidates(loop, theory):
+        if ranking.falls(whole) and (guess_bound or ranking.is_bounded(whole)):
+            tests = (atom for step in loop for atom in atoms(step.guard) if reads_only_data(atom))
+            related = [atom for atom in tests if data_variables(atom) & data_variables(ranking.quantity)]
+            stepwise = any(map(ranking.falls, loop)) and not any(map(ranking.may_rise, loop))
+            bound = [] if any(map(ranking.is_bounded, loop)) else atoms(lt(ranking.quantity, ZERO))
+            return [*([] if stepwise else related), *bound]
+    return []
 
 
 def nontermination_witness(

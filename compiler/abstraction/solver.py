@@ -40,6 +40,7 @@ from bpelc.compiler.syntax.patterns import matches
 
 from .errors import UndecidedError
 from .regular_languages import membership
+from .string_lemmas import lemmas
 
 # Z3's own measure of work, which unlike time gives the same answers on every machine. The time limit is a backstop.
 _EFFORT = 2_000_000
@@ -169,6 +170,24 @@ def _with_readable_strings(values: dict[Leaf, Const], goal: Expr) -> dict[Leaf, 
 _INTERPRETED |= {"floor": _floor, "/": _quotient, "mod": _remainder}
 
 
+def _substring(text: Any, start: Any, end: Any) -> Any:
+    first = z3.If(_floor(start) < 1, 1, _floor(start))
+    return z3.SubString(text, first - 1, _floor(end) - first)
+
+
+def _after(text: Any, mark: Any) -> Any:
+    rest = z3.SubString(text, z3.IndexOf(text, mark, 0) + z3.Length(mark), z3.Length(text))
+    return z3.If(z3.Contains(text, mark), rest, z3.StringVal(""))
+
+
+# Z3 is slow at these, so it gets their definitions only after it has proposed a false solution without them.
+_DEFINED: dict[str, Any] = {
+    "substring": _substring,
+    "substring-after": _after,
+    "substring-before": lambda text, mark: z3.SubString(text, 0, z3.IndexOf(text, mark, 0)),
+}
+
+
 class Solver:
     """Answers satisfiability questions about the IR's expressions.
 
@@ -225,7 +244,7 @@ class Solver:
         return z3.StringSort() if self._tokens is None else z3.IntSort()
 
     def _background(self, formulas: Sequence[Expr], complete: bool = False) -> list[Any]:
-        """Returns axioms for the types of the inputs, and for the conversions between numbers and text.
+        """Returns axioms for the inputs' types, for string operators, and for conversions between numbers and text.
 
         Patterns and lengths are slow. Where texts are only compared, it is only said which constants they exclude,
         unless the axioms are to be `complete`.
@@ -238,6 +257,7 @@ class Solver:
                 if each.domain and _has_string_operations([fact]):
                     facts[each] = and_(*(ne(each, c) for c in constants if not text_fits(str(c.value), each.domain)))
         axioms = [self._term(fact) for fact in facts.values()]
+        axioms += [self._term(lemma) for each in inside for lemma in lemmas(each)]
         inside = list(subexpressions([*formulas, *facts.values()]))
         if any(isinstance(each, Op) and each.operator in ("parse", "numeral", "format") for each in inside):
             texts = {each for each in inside if isinstance(each, Const) and each.sort == "text"}
@@ -379,7 +399,9 @@ class Solver:
                 if found := self._readable_solution(solver, marks, unfit, values, goal):
                     return found
             for each in inside:  # Teach Z3 what the uninterpreted operators really give for these operands.
-                if isinstance(each, Op) and each.operator not in (*_INTERPRETED, "fits-pattern"):
+                if isinstance(each, Op) and each.operator in _DEFINED:
+                    solver.add(self._term(each) == _DEFINED[each.operator](*map(self._term, each.operands)))
+                elif isinstance(each, Op) and each.operator not in (*_INTERPRETED, "fits-pattern"):
                     operands = tuple(self._value(model, operand) for operand in each.operands)
                     solver.add(self._lemma(each.operator, operands, each.sort))
         raise UndecidedError
