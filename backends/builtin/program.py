@@ -4,7 +4,7 @@ The generated code is made of numbers and generated names, with no text from the
 value is then None where it is unknown, and a transition whose guard is unknown counts as enabled.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from bpelc.compiler.ir.expressions import Const, Expr, Fresh, Location, Named, Op, Variable, has_data, operands_of
@@ -19,7 +19,7 @@ def _unless_unknown(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *values: None if None in values else function(*values)
 
 
-_WITH_UNKNOWNS: dict[str, Callable[..., Any]] = {
+WITH_UNKNOWNS: dict[str, Callable[..., Any]] = {
     **{name: _unless_unknown(function) for name, (_, function) in OPERATORS.items()},
     "not": _unless_unknown(lambda value: not value),
     "and": lambda *values: False if False in values else None if None in values else True,
@@ -34,11 +34,17 @@ class Program:
     """An executable network. A state is a tuple of each thread's location number, then each variable's value.
 
     `choose`: supplies the value of an input (a `Fresh`), or None to leave it unknown.
+    `operators`: what each operator computes from data.
     `slot`: the index in a state of each thread and variable.
     """
 
-    def __init__(self, network: Network, choose: Callable[[Fresh], Value | None] = lambda _: None) -> None:
-        self.network = network
+    def __init__(
+        self,
+        network: Network,
+        choose: Callable[[Fresh], Value | None] = lambda _: None,
+        operators: Mapping[str, Callable[..., Any]] = WITH_UNKNOWNS,
+    ) -> None:
+        self.network, self._operators = network, operators
         self.slot = {thing: index for index, thing in enumerate((*network.threads, *network.variables))}
         self._number = {place: number for places in network.threads.values() for number, place in enumerate(places)}
         self._globals: dict[str, Any] = {"choose": choose}
@@ -73,7 +79,7 @@ class Program:
                 return self._call(expr)
             case Op() if has_data(expr):
                 operands = ", ".join(self._call(each) if _is_deep(each) else self._code(each) for each in expr.operands)
-                return f"{self._symbol(expr.operator, _WITH_UNKNOWNS[expr.operator])}({operands})"
+                return f"{self._symbol(expr.operator, self._operators[expr.operator])}({operands})"
             case Op(operator="ite"):
                 cases, rest = [], expr
                 while choice := operands_of(rest, "ite"):  # A chain needs no nesting, which Python limits.

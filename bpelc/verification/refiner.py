@@ -1,18 +1,31 @@
 """Keeps the precision of the abstraction between rounds, and raises it when a counterexample is spurious."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from bpelc.backends.builtin.concrete_runs import execute
+from bpelc.compiler.abstraction.acceleration import AcceleratedTrace, DrivenStep
 from bpelc.compiler.abstraction.precision import Precision
-from bpelc.compiler.abstraction.refinement import preimages, refine
-from bpelc.compiler.abstraction.replay import FeasibleRun, Replay, check_feasibility
+from bpelc.compiler.abstraction.refinement import preimages, refine, with_invariants
+from bpelc.compiler.abstraction.replay import FeasibleRun, Replay, SpuriousRun, check_feasibility
+from bpelc.compiler.ir.expressions import Expr
 from bpelc.compiler.ir.network import Transition
 from bpelc.compiler.pipeline import Compilation
 
 from .conclusion import unknown_values
 
 _MOST_BLIND_ROUNDS = 5
+_MOST_SPLITS = 4
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A feasible run and its values. `driven` has the inputs of each step if they were not found by a replay."""
+
+    steps: list[Transition]
+    real: FeasibleRun
+    driven: Sequence[DrivenStep] = ()
 
 
 class Refiner:
@@ -21,12 +34,14 @@ class Refiner:
     `searched`: the precision of the round under way.
     `precision`: that of the next round, which includes all that this round has taught.
     `refinements`: the rounds so far, not counting the first.
+    `longest_spurious`: the number of steps of the longest spurious run so far.
     """
 
     def __init__(self, compilation: Compilation) -> None:
         self._network, self._theory = compilation.symbolic, compilation.theory
         self.precision = self.searched = compilation.precision
-        self.refinements = self._blind_rounds = 0
+        self.refinements = self.longest_spurious = self._blind_rounds = 0
+        self._in_vain: set[object] = set()
 
     def next_round(self) -> Precision:
         self.searched = self.precision
@@ -42,8 +57,46 @@ class Refiner:
         verdict = check_feasibility(replay, self._theory)
         if isinstance(verdict, FeasibleRun):
             return verdict
-        self.precision = self.precision.joined(refine(self.searched, replay, verdict))
+        self._learn(replay, verdict, AcceleratedTrace(self._network, steps))
         return None
+
+    def confirm_with_more_rounds(
+        self, steps: Sequence[Transition], serves: Callable[[list[Transition]], bool], tail: Sequence[Transition] = ()
+    ) -> Witness | None:
+        """Like `confirm`, but a spurious run may be replaced by one that goes round its loops more often.
+
+        `serves`: tells whether such a run shows what `steps` were meant to show.
+        `tail`: further steps, which are not repeated.
+        """
+        replay = Replay(self._network, [*steps, *tail])
+        verdict = check_feasibility(replay, self._theory)
+        if isinstance(verdict, FeasibleRun):
+            return Witness([*steps, *tail], verdict)
+        accelerated = AcceleratedTrace(self._network, steps, tail)
+        if accelerated.shape not in self._in_vain and (run := accelerated.proposal()):
+            longer = [step for step, _ in run]
+            if serves(longer[: len(longer) - len(tail)]) and (real := execute(self._network, run)):
+                return Witness(longer, real, run)
+        else:
+            self._in_vain.add(accelerated.shape)
+        self._learn(replay, verdict, accelerated)
+        return None
+
+    def _learn(self, replay: Replay, spurious: SpuriousRun, accelerated: AcceleratedTrace) -> None:
+        """Invariants come first, since the predicates of one trace unroll a loop by only one round."""
+        self.longest_spurious = max(self.longest_spurious, len(replay.steps))
+        refined = with_invariants(self.searched, accelerated.loops)
+        if refined == self.searched:
+            refined = refine(self.searched, replay, spurious)
+        self.precision = self.precision.joined(refined)
+
+    def split_on(self, predicates: Sequence[Expr]) -> bool:
+        """Tracks the predicates and splits transitions on them. Returns whether that changes the precision."""
+        before = self.precision
+        splits = tuple(dict.fromkeys((*before.splits, *predicates)))[:_MOST_SPLITS]
+        if splits != before.splits:
+            self.precision = replace(before.with_predicates(splits), splits=splits)
+        return self.precision != before
 
     def sharpen(self) -> bool:
         """Raises the precision without a spurious run to learn from, and returns whether it could.

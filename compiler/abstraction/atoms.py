@@ -86,6 +86,13 @@ def normalised(atom: Expr) -> Expr:
     return lt(first, second) if scale > 0 else lt(second, first)
 
 
+def collected(number: Expr) -> Expr:
+    """Returns a sum with its like terms collected, so that those which cancel are gone."""
+    terms = _linear(number)
+    offset = terms.pop(None, Fraction(0))
+    return _sum([(term, factor) for term, factor in terms.items() if term and factor], offset)
+
+
 def _linear(expr: Expr) -> _Linear:
     """Returns the coefficient of each term of a sum. The constant is under the key None."""
     if isinstance(expr, Const):

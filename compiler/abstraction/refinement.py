@@ -1,6 +1,6 @@
 """Abstraction refinement: finds the values and predicates that rule out a spurious counterexample."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from bpelc.compiler.ir.expressions import (
     FALSE,
@@ -18,7 +18,9 @@ from bpelc.compiler.ir.expressions import (
 from bpelc.compiler.ir.network import Network
 from bpelc.compiler.records import replace
 
+from .acceleration import CountingLoop
 from .atoms import atoms, data_variables, normalised, reads_only_data, split_conjunction
+from .invariants import equalities, inequalities
 from .precision import MOST_VALUES, Precision, copied_constants, in_order, is_blank
 from .replay import Replay, SpuriousRun
 
@@ -61,6 +63,18 @@ def refine(precision: Precision, replay: Replay, spurious: SpuriousRun) -> Preci
             refined = base.with_predicates(candidates)
             if refined.predicates != precision.predicates:
                 return replace(refined, predicates=refined.predicates[: len(precision.predicates) + _MOST_NEW])
+    return precision
+
+
+def with_invariants(precision: Precision, loops: Sequence[CountingLoop]) -> Precision:
+    """Adds guesses at the invariants of loops whose counters have too many values to be tracked exactly."""
+    long = [loop for loop in loops if not loop.increments.keys() <= precision.values.keys()]
+    for guesses in (equalities, inequalities):
+        refined = precision.with_predicates(
+            each for loop in long for each in guesses(loop) if data_variables(each) <= loop.entry.keys()
+        )
+        if refined != precision:
+            return replace(refined, predicates=refined.predicates[: len(precision.predicates) + _MOST_NEW])
     return precision
 
 

@@ -7,17 +7,23 @@ from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.termination import Termination
 from bpelc.backends.engine import Search, Trace
+from bpelc.compiler.abstraction.errors import UndecidedError
 from bpelc.compiler.ir.network import Check
+from bpelc.compiler.passes.encodings.monitors import SAFETY_CHECKS
 from bpelc.results import Result
 from bpelc.verification.conclusion import Conclusion, assumptions_of, bounds_met
 from bpelc.verification.counterexamples import cause_of, place_of, steps_of
+from bpelc.verification.refiner import Witness
 from bpelc.verification.settings import Task
 from bpelc.verification.strategy import Round, Strategy, cut_short
 
 from .dead_activities import ActivityCoverage
+from .value_analysis import ValueAnalysis, joins_strings
 
 _MOST_SPLITS = 3
 _MOST_LOOP_TRIES = 3
+_REFINEMENTS_FIRST = 2
+_LONG_TRACE = 500
 
 
 class ChecksStrategy(Strategy):
@@ -28,6 +34,7 @@ class ChecksStrategy(Strategy):
         self._network = task.compilation.symbolic
         self._builtin = task.engine if isinstance(task.engine, Builtin) else Builtin()
         self._coverage = ActivityCoverage(self._network, self.refiner, self._graph, task.limits)
+        self._values = ValueAnalysis(task.compilation, task.limits)
         self._loop_tries, self._is_idle = 0, False
         self._round: Round | None = None
         self._search = Search()
@@ -49,13 +56,54 @@ class ChecksStrategy(Strategy):
         return ChecksStrategy(task, self.checks)
 
     def conclude(self, question: str, round_: Round) -> Conclusion | None:
-        check, engine, auto = Check(question), self.task.engine, self.task.settings.engine == "auto"
+        check, precision = Check(question), self.refiner.precision
+        try:
+            conclusion = self._by_abstraction(check, round_)
+        except UndecidedError:
+            if conclusion := self._by_values(check):
+                return conclusion
+            raise
+        if conclusion is None and self._refinement_is_slow and (conclusion := self._by_values(check)):
+            self.refiner.precision = precision  # The other checks need not pay for predicates that served no purpose.
+        return conclusion
+
+    @property
+    def _refinement_is_slow(self) -> bool:
+        refiner = self.refiner
+        is_long = refiner.refinements >= _REFINEMENTS_FIRST or refiner.longest_spurious > _LONG_TRACE
+        return is_long or joins_strings(refiner.precision.predicates)
+
+    def _exact_search(self) -> Search | None:
+        """A checker that stops at a counterexample may not have met all the bounds that this search meets."""
+        if exact := self._values.exact_search:
+            self.bounds = tuple(sorted({*self.bounds, *bounds_met(exact.fired)}))
+        return exact
+
+    def _by_values(self, check: Check) -> Conclusion | None:
+        """Tries to settle a check that the abstraction leaves open by running the network with concrete values."""
+        if check == Check.NO_DEAD_ACTIVITY:
+            self._coverage.add_alive(self._values.started)
+            if self._coverage.covers(self._search):
+                return self._coverage.conclude(self._search)
+            exact = self._exact_search()
+            return self._coverage.conclude(exact) if exact and self._coverage.covers(exact) else None
+        if check not in SAFETY_CHECKS:
+            return None
+        if found := self._values.violation(check):
+            return self._violation(check, found)
+        exact = self._exact_search()
+        if exact and all(each.check != check for step in exact.fired for each in step.violations):
+            return Conclusion("holds")
+        return None
+
+    def _by_abstraction(self, check: Check, round_: Round) -> Conclusion | None:
+        engine, auto = self.task.engine, self.task.settings.engine == "auto"
         if round_ is not self._round:
             self._round, self._search = round_, engine.search(round_.abstraction.network, self.checks, round_.limits)
             self.states, self.bounds = self._search.states, bounds_met(self._search.fired)
         search = self._search
         if check in search.traces:
-            return self._counterexample(check, search.traces[check])
+            return self._counterexample(check, search.traces[check], round_)
         if check == Check.NO_DEAD_ACTIVITY:
             return cut_short(search.cut_short, True) if search.failed and auto else self._coverage.conclude(search)
         if check not in search.cleared:
@@ -83,10 +131,13 @@ class ChecksStrategy(Strategy):
         assert self._round
         return self._builtin.graph(self._round.abstraction.network, self._coverage.limits)
 
-    def _counterexample(self, check: Check, trace: Trace) -> Conclusion | None:
-        steps, real = self._coverage.confirm(trace)
-        if real is None:
-            return None
+    def _counterexample(self, check: Check, trace: Trace, round_: Round) -> Conclusion | None:
+        is_of_state = check in (Check.DEADLOCK_FREE, Check.CAN_FINISH)
+        found = self._coverage.confirm(trace, round_.abstraction.network if is_of_state else None)
+        return self._violation(check, found) if found else None
+
+    def _violation(self, check: Check, found: Witness) -> Conclusion:
+        steps, real = found.steps, found.real
         cause, places = cause_of(check, steps, self._network)
         return Conclusion("violated", cause, places, steps_of(steps, real), assumptions_of(steps, real))
 

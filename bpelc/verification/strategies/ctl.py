@@ -8,10 +8,12 @@ violation.
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import replace
+from functools import partial
 
 from bpelc.backends.builtin.branching_time.counterexamples import indistinguishable_runs, refute
 from bpelc.backends.builtin.branching_time.ctl import Ctl
 from bpelc.backends.builtin.branching_time.knowledge import Knowledge
+from bpelc.backends.builtin.concrete_runs import look_alike
 from bpelc.backends.builtin.engine import Builtin
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.engine import CtlAnswer, IndistinguishableRun, Lasso, Trace
@@ -30,6 +32,7 @@ from bpelc.verification.strategy import Round, Strategy, cut_short
 
 _ROOM_TO_LIST = 48 << 20  # Bytes, for some hundred thousand states. Beyond that, decision diagrams get their turn.
 _UNSETTLED = "it depends on data that the abstraction does not settle; try --predicate, or LTL"
+_NOT_ALWAYS = "after this run, what should always hold does not"
 _FALSE = "the formula is false in the initial state"
 
 
@@ -116,10 +119,14 @@ class CtlStrategy(Strategy):
         found = ctl.states(normal.operands[0].operands[-1], surely=shape == "EF") if shape in ("AG", "EF") else None
         if found is not None and (decisive := found if shape == "EF" else set(range(len(graph.states))) - found):
             steps = _origins(graph.trace_to(min(decisive)))
-            if (real := self.refiner.confirm(steps)) is None:
+            run = self.refiner.confirm_with_more_rounds(steps, partial(look_alike, graph.program.network, steps))
+            if run is None:
                 return None
             if shape == "EF":
-                return Conclusion("holds", assumes=assumptions_of(steps, real))
+                return Conclusion("holds", assumes=assumptions_of(run.steps, run.real))
+            if run.driven:
+                _, places, trace, _ = lasso_of(run.steps, None, run.real, self._symbolic)
+                return Conclusion("violated", _NOT_ALWAYS, places, trace, assumptions_of(run.steps, run.real))
         elif 0 in ctl.states(normal, surely=False):
             return None if self.refiner.sharpen() else Conclusion("unknown", _UNSETTLED)
         lasso, state, lacking = refute(ctl, graph, normal)
@@ -137,7 +144,7 @@ class CtlStrategy(Strategy):
         other, inputs = next(((each, both) for each, both in pairs if both), (None, (real, real)))
         cause, places, trace, start = lasso_of(stem, None if lasso.loop is None else loop, inputs[0], self._symbolic)
         if lasso.loop is None:
-            cause = "after this run, what should always hold does not" if _shape(goal) == "AG" else cause
+            cause = _NOT_ALWAYS if _shape(goal) == "AG" else cause
         conclusion = Conclusion("violated", cause, places, trace, assumptions_of([*stem, *loop], real), start)
         if other is None:
             return conclusion

@@ -1,15 +1,16 @@
 """`no-dead-activity`. An activity that runs in the abstraction may still be dead, so each needs a feasible run."""
 
 from collections.abc import Callable
+from functools import partial
 
+from bpelc.backends.builtin.concrete_runs import look_alike
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.random_walks import Walker
 from bpelc.backends.engine import OUT_OF_TIME, Limits, Search, Trace
-from bpelc.compiler.abstraction.replay import FeasibleRun
-from bpelc.compiler.ir.network import Activity, Network, Transition
+from bpelc.compiler.ir.network import Activity, Network
 from bpelc.verification.conclusion import Conclusion
 from bpelc.verification.counterexamples import place_of
-from bpelc.verification.refiner import Refiner
+from bpelc.verification.refiner import Refiner, Witness
 
 _WALKS_IN_VAIN = 8
 _WALK_LENGTH = 1500
@@ -26,12 +27,25 @@ class ActivityCoverage:
         self._alive: set[Activity] = set()
         self.unchecked: str | None = None
 
-    def confirm(self, trace: Trace) -> tuple[list[Transition], FeasibleRun | None]:
-        """Replays an abstract trace with data. If it is feasible, its activities count as alive."""
+    def confirm(self, trace: Trace, ending_alike_in: Network | None = None) -> Witness | None:
+        """Finds a feasible run that follows an abstract trace, perhaps with more rounds. Its activities are alive.
+
+        `ending_alike_in`: the abstraction, if the run must end in the same state of it, not just by the same step.
+        """
         steps = [transition.origin or transition for transition in trace]
-        if real := self._refiner.confirm(steps):
-            self._alive.update(activity for step in steps for activity in step.starts)
-        return steps, real
+        if ending_alike_in:
+            found = self._refiner.confirm_with_more_rounds(steps, partial(look_alike, ending_alike_in, steps))
+        else:
+            found = self._refiner.confirm_with_more_rounds(steps[:-1], lambda _: True, steps[-1:])
+        self._alive.update(activity for step in set(found.steps if found else ()) for activity in step.starts)
+        return found
+
+    def add_alive(self, activities: set[Activity]) -> None:
+        self._alive |= activities
+
+    def covers(self, search: Search) -> bool:
+        """Tells whether a feasible run is known for each activity that the search has started."""
+        return self._with_copies(self._alive).issuperset(each for step in search.fired for each in step.starts)
 
     def conclude(self, search: Search) -> Conclusion | None:
         """Returns None if some activity has only spurious runs so far."""
@@ -47,7 +61,7 @@ class ActivityCoverage:
                 trace = graph.trace_through({number for number, each in transitions if activity in each.starts})
                 if trace is None or self.limits.seconds_left <= 0:
                     return Conclusion("unknown", graph.cut_short or OUT_OF_TIME)
-                if self.confirm(trace)[1] is None:
+                if self.confirm(trace) is None:
                     unconfirmed -= {each for each in unconfirmed if activity in each.with_ancestors()}
         self._alive = self._with_copies(self._alive)
         if reached - self._alive:
