@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from bpelc.backends.builtin.concrete_runs import execute
-from bpelc.compiler.abstraction.acceleration import AcceleratedTrace, DrivenStep
+from bpelc.compiler.abstraction.acceleration import AcceleratedTrace, DrivenStep, accelerations
 from bpelc.compiler.abstraction.precision import Precision
 from bpelc.compiler.abstraction.refinement import preimages, refine, with_invariants
 from bpelc.compiler.abstraction.replay import FeasibleRun, Replay, SpuriousRun, check_feasibility
@@ -57,7 +57,7 @@ class Refiner:
         verdict = check_feasibility(replay, self._theory)
         if isinstance(verdict, FeasibleRun):
             return verdict
-        self._learn(replay, verdict, AcceleratedTrace(self._network, steps))
+        self._learn(replay, verdict, accelerations(self._network, steps))
         return None
 
     def confirm_with_more_rounds(
@@ -72,20 +72,21 @@ class Refiner:
         verdict = check_feasibility(replay, self._theory)
         if isinstance(verdict, FeasibleRun):
             return Witness([*steps, *tail], verdict)
-        accelerated = AcceleratedTrace(self._network, steps, tail)
-        if accelerated.shape not in self._in_vain and (run := accelerated.proposal()):
-            longer = [step for step, _ in run]
-            if serves(longer[: len(longer) - len(tail)]) and (real := execute(self._network, run)):
-                return Witness(longer, real, run)
-        else:
-            self._in_vain.add(accelerated.shape)
+        accelerated = accelerations(self._network, steps, tail)
+        for each in accelerated:
+            if each.shape not in self._in_vain and (run := each.proposal()):
+                longer = [step for step, _ in run]
+                if serves(longer[: len(longer) - len(tail)]) and (real := execute(self._network, run)):
+                    return Witness(longer, real, run)
+            else:
+                self._in_vain.add(each.shape)
         self._learn(replay, verdict, accelerated)
         return None
 
-    def _learn(self, replay: Replay, spurious: SpuriousRun, accelerated: AcceleratedTrace) -> None:
+    def _learn(self, replay: Replay, spurious: SpuriousRun, accelerated: list[AcceleratedTrace]) -> None:
         """Invariants come first, since the predicates of one trace unroll a loop by only one round."""
         self.longest_spurious = max(self.longest_spurious, len(replay.steps))
-        refined = with_invariants(self.searched, accelerated.loops)
+        refined = with_invariants(self.searched, [loop for each in accelerated for loop in each.loops])
         if refined == self.searched:
             refined = refine(self.searched, replay, spurious)
         self.precision = self.precision.joined(refined)

@@ -9,6 +9,7 @@ for, and each round gets the same inputs. So the result is a proposal, which cou
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
+from itertools import chain, groupby
 
 from bpelc.compiler.ir.expressions import (
     FALSE,
@@ -100,6 +101,17 @@ def _folded(network: Network, trace: Sequence[Transition]) -> list[_Step | _Cycl
                 parts.append(cycle)
                 starts.append(here)
     return parts
+
+
+def _by_thread(trace: Sequence[Transition]) -> list[Transition]:
+    """Reorders a trace so that between forks and joins, each thread takes all its steps in one go."""
+    ordered: list[Transition] = []
+    for is_local, steps in groupby(trace, lambda step: len(step.moves) == 1):
+        threads: dict[Thread | None, list[Transition]] = {}
+        for step in steps:
+            threads.setdefault(step.moves[0].target.thread if is_local else None, []).append(step)
+        ordered += chain.from_iterable(threads.values())
+    return ordered
 
 
 def _unfolded(parts: Sequence[_Step | _Cycle], answer: Mapping[Leaf, Const]) -> Iterator[DrivenStep]:
@@ -208,3 +220,11 @@ class AcceleratedTrace:
                 best, high = answer, sum(int(answer[each].value) for each in rounds) - 1
             limit = high if limit == MOST_STEPS else (low + high) // 2  # The first answer is often the only one.
         return list(_unfolded(self._parts, best)) if best and _length(self._parts, best) <= MOST_STEPS else None
+
+
+def accelerations(
+    network: Network, trace: Sequence[Transition], tail: Sequence[Transition] = ()
+) -> list[AcceleratedTrace]:
+    """Accelerates a trace as it is, and with its threads taken apart, since interleaving hides their cycles."""
+    orders = dict.fromkeys((tuple(trace), tuple(_by_thread(trace)) if network.has_loops else tuple(trace)))
+    return [AcceleratedTrace(network, each, tail) for each in orders]

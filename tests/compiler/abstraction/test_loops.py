@@ -1,7 +1,7 @@
 """Loops that count far or shorten a string. The expected values follow from arithmetic and from XPath 1.0, 4.2."""
 
 import pytest
-from processes import for_each, load, scope, sequence, verify, violated, when
+from processes import flow, for_each, load, scope, sequence, verify, violated, when
 
 import bpelc
 from bpelc.reports.text import job_lines
@@ -51,6 +51,11 @@ def test_a_reply_is_forgotten_behind_a_long_loop():
     body = counting("$i < $num.n") + only_if("$i < 1000", "[=ask]")
     result = verify(body, start="[?ask*]", checks=["requests-answered"])["requests-answered"]
     assert (result.verdict, result.trace[0].values) == ("violated", {"num.n": 1000})
+
+
+def test_loops_in_parallel_branches_both_count_to_their_ends():
+    loops = flow(loop("$i < 300", POLL + NEXT), loop("$j < 400", "[>ping][j := $j + 1]"))
+    assert violated(verify("[i := 0; j := 0]" + loops + never("$i + $j != 700"))) == {DEAD}
 
 
 SOMETIMES = POLL + only_if("$other.n > 0", "[j := $j + 1]")
