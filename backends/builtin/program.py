@@ -4,12 +4,12 @@ The generated code is made of numbers and generated names, with no text from the
 value is then None where it is unknown, and a transition whose guard is unknown counts as enabled.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from bpelc.compiler.ir import documents
 from bpelc.compiler.ir.expressions import Const, Expr, Fresh, Location, Named, Op, Variable, has_data, operands_of
-from bpelc.compiler.ir.functions import Function, function_of
+from bpelc.compiler.ir.functions import Function, looked_up
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.ir.values import OPERATORS, Value
 
@@ -21,8 +21,15 @@ def _unless_unknown(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *values: None if None in values else function(*values)
 
 
-_WITH_UNKNOWNS: dict[str, Callable[..., Any]] = {
+def _compute(function: Function, *values: Value | None) -> Value | None:
+    if None in values:
+        return None if function.documents is None else documents.UNKNOWN
+    return function.run(*values)
+
+
+WITH_UNKNOWNS: dict[str, Callable[..., Any]] = {
     **{name: _unless_unknown(function) for name, (_, function) in OPERATORS.items()},
+    **{name: _compute for name in OPERATORS if name.startswith("call-")},
     "not": _unless_unknown(lambda value: not value),
     "and": lambda *values: False if False in values else None if None in values else True,
     "or": lambda *values: True if True in values else None if None in values else False,
@@ -32,16 +39,11 @@ _WITH_UNKNOWNS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _compute(function: Function, *values: Value | None) -> Value | None:
-    if None in values:
-        return None if function.documents is None else documents.UNKNOWN
-    return function.run(*values)
-
-
 class Program:
     """An executable network. A state is a tuple of each thread's location number, then each variable's value.
 
     `choose`: supplies the value of an input (a `Fresh`), or None to leave it unknown.
+    `operators`: what each operator computes from data.
     `look_up`: likewise supplies the value of a lookup, given its function and its arguments.
     `slot`: the index in a state of each thread and variable.
     """
@@ -50,12 +52,13 @@ class Program:
         self,
         network: Network,
         choose: Callable[[Fresh], Value | None] = lambda _: None,
+        operators: Mapping[str, Callable[..., Any]] = WITH_UNKNOWNS,
         look_up: Callable[..., Value | None] = lambda *_: None,
     ) -> None:
-        self.network = network
+        self.network, self._operators = network, operators
         self.slot = {thing: index for index, thing in enumerate((*network.threads, *network.variables))}
         self._number = {place: number for places in network.threads.values() for number, place in enumerate(places)}
-        self._globals: dict[str, Any] = {"choose": choose, "look_up": look_up, "compute": _compute}
+        self._globals: dict[str, Any] = {"choose": choose, "look_up": look_up}
         self._symbols: dict[object, str] = {}
         self.initial: State = (*(0 for _ in network.threads), *(v.initial.value for v in network.variables))
         exec("\n".join(self._function(n, each) for n, each in enumerate(network.transitions)), self._globals)
@@ -87,9 +90,9 @@ class Program:
                 return self._call(expr)
             case Op() if has_data(expr):
                 operands = ", ".join(self._call(each) if _is_deep(each) else self._code(each) for each in expr.operands)
-                if function := function_of(expr):
-                    return f"{'look_up' if function.result else 'compute'}({operands})"
-                return f"{self._symbol(expr.operator, _WITH_UNKNOWNS[expr.operator])}({operands})"
+                if looked_up(expr):
+                    return f"look_up({operands})"
+                return f"{self._symbol(expr.operator, self._operators[expr.operator])}({operands})"
             case Op(operator="ite"):
                 cases, rest = [], expr
                 while choice := operands_of(rest, "ite"):  # A chain needs no nesting, which Python limits.
