@@ -29,7 +29,9 @@ def _compute(function: Function, *values: Value | None) -> Value | None:
 
 WITH_UNKNOWNS: dict[str, Callable[..., Any]] = {
     **{name: _unless_unknown(function) for name, (_, function) in OPERATORS.items()},
-    **{name: _compute for name in OPERATORS if name.startswith("call-")},
+    "call-bool": _compute,
+    "call-number": _compute,
+    "call-text": _compute,
     "not": _unless_unknown(lambda value: not value),
     "and": lambda *values: False if False in values else None if None in values else True,
     "or": lambda *values: True if True in values else None if None in values else False,

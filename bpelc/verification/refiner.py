@@ -89,6 +89,10 @@ class Refiner:
         refined = with_invariants(self.searched, [loop for each in accelerated for loop in each.loops])
         if refined == self.searched:
             refined = refine(self.searched, replay, spurious)
+        if (
+            refined == self.searched and refined.predicates
+        ):  # They may be tied by one input, as "is empty" and "is absent" are.
+            refined = replace(refined, eager=True)
         self.precision = self.precision.joined(refined)
 
     def split_on(self, predicates: Sequence[Expr]) -> bool:

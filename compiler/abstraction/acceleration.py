@@ -19,7 +19,6 @@ from bpelc.compiler.ir.expressions import (
     Const,
     Expr,
     Fresh,
-    Leaf,
     Location,
     Rewriter,
     Thread,
@@ -114,7 +113,7 @@ def _by_thread(trace: Sequence[Transition]) -> list[Transition]:
     return ordered
 
 
-def _unfolded(parts: Sequence[_Step | _Cycle], answer: Mapping[Leaf, Const]) -> Iterator[DrivenStep]:
+def _unfolded(parts: Sequence[_Step | _Cycle], answer: Mapping[Expr, Const]) -> Iterator[DrivenStep]:
     for part in parts:
         if isinstance(part, _Step):
             yield part.transition, {fresh: answer[own] for fresh, own in part.symbols.items() if own in answer}
@@ -122,7 +121,7 @@ def _unfolded(parts: Sequence[_Step | _Cycle], answer: Mapping[Leaf, Const]) -> 
             yield from list(_unfolded(part.body, answer)) * int(answer.get(part.rounds, ONE).value)
 
 
-def _length(parts: Sequence[_Step | _Cycle], answer: Mapping[Leaf, Const]) -> int:
+def _length(parts: Sequence[_Step | _Cycle], answer: Mapping[Expr, Const]) -> int:
     return sum(
         1 if isinstance(each, _Step) else _length(each.body, answer) * int(answer.get(each.rounds, ONE).value)
         for each in parts
@@ -207,7 +206,7 @@ class AcceleratedTrace:
 
         solver, total = Solver(frozenset(rounds)), reduce(partial(apply, "+"), list[Expr](rounds))
         conditions = [each for each in self._execution.conditions if each != TRUE] + [le(ONE, each) for each in rounds]
-        best: Mapping[Leaf, Const] | None = None
+        best: Mapping[Expr, Const] | None = None
         low, high, limit = len(rounds), MOST_STEPS, MOST_STEPS
         while low <= high:
             try:

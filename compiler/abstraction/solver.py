@@ -29,7 +29,6 @@ from bpelc.compiler.ir.expressions import (
     ne,
     op,
     operands_of,
-    or_,
     subexpressions,
     substitution,
 )
@@ -51,15 +50,6 @@ _ESCAPE = re.compile(r"\\u\{([0-9a-fA-F]+)\}")
 _READABLE_TEXT = "[ -~]*"
 _SURELY_NUMERAL = r"-?[0-9]+(\.[0-9]+)?"
 _POSSIBLY_NUMERAL = r"\s*[+\-]?[0-9.]*[0-9][0-9.]*\s*"
-_KEEP_EMPTY = (
-    "normalize-space",
-    "translate",
-    "upper-case",
-    "lower-case",
-    "substring",
-    "substring-before",
-    "substring-after",
-)
 _DIGITS_TRIED = (2, 6, 20, 70)
 _INTERPRETED: dict[str, Any] = {
     "not": z3.Not, "and": z3.And, "or": z3.Or, "ite": z3.If,
@@ -225,9 +215,6 @@ class Solver:
         axioms = [self._term(fact) for fact in facts.values()]
         axioms += [self._term(lemma) for each in inside for lemma in lemmas(each)]
         inside = list(subexpressions([*formulas, *facts.values()]))
-        for each in inside:  # A node that is missing reads as the empty text, which no function makes any longer.
-            if isinstance(each, Op) and each.operator in _KEEP_EMPTY:
-                axioms.append(self._term(or_(ne(each.operands[0], const("")), eq(each, const("")))))
         if any(isinstance(each, Op) and each.operator in ("parse", "numeral", "format") for each in inside):
             texts = texts_in(inside)
             for text in (*sorted(texts, key=str), *(each for each in inside if operands_of(each, "format"))):

@@ -27,6 +27,8 @@ def lemmas(term: Expr) -> Iterator[Expr]:
             yield or_(lt(length(term), length(text)), eq(term, text))
         case Op(operator="normalize-space" | "translate", operands=(text, *_)):
             yield le(length(term), length(text))
+        case Op(operator="upper-case" | "lower-case", operands=(text,)):
+            yield or_(not_(eq(text, _EMPTY)), eq(term, _EMPTY))
         case _:
             return
 

@@ -93,6 +93,6 @@ class LtlStrategy(Strategy):
         filled = [step.rewritten(substitution(inputs)) for step, inputs in found.driven[: len(stem)]]
         if (real := nontermination_witness(self._network, filled, loop, self._theory)) is None:
             return None
-        given = [*found.real.inputs[: len(stem)], *({} for _ in loop)]
-        inputs = [{**fixed, **solved} for fixed, solved in zip(given, real.inputs, strict=True)]
-        return replace(real, inputs=inputs, unknowns=list(dict.fromkeys((*found.real.unknowns, *real.unknowns))))
+        given = [*found.real.given[: len(stem)], *([] for _ in loop)]
+        given = [[*fixed, *solved] for fixed, solved in zip(given, real.given, strict=True)]
+        return replace(real, given=given, unknowns=list(dict.fromkeys((*found.real.unknowns, *real.unknowns))))
