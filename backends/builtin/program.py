@@ -21,17 +21,16 @@ def _unless_unknown(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *values: None if None in values else function(*values)
 
 
-def _compute(function: Function, *values: Value | None) -> Value | None:
+def _compute(function: Function, *values: Any) -> Any:
     if None in values:
         return None if function.documents is None else documents.UNKNOWN
     return function.run(*values)
 
 
+_CALLS: dict[str, Callable[..., Any]] = {name: _compute for name in OPERATORS if name.startswith("call-")}
 WITH_UNKNOWNS: dict[str, Callable[..., Any]] = {
     **{name: _unless_unknown(function) for name, (_, function) in OPERATORS.items()},
-    "call-bool": _compute,
-    "call-number": _compute,
-    "call-text": _compute,
+    **_CALLS,
     "not": _unless_unknown(lambda value: not value),
     "and": lambda *values: False if False in values else None if None in values else True,
     "or": lambda *values: True if True in values else None if None in values else False,

@@ -62,7 +62,8 @@ class Precision:
         """Merges two refinements of one precision. A variable stays exact only if it is so in both."""
         values = {v: in_order({*mine, *other.values[v]}) for v, mine in self.values.items() if v in other.values}
         predicates = tuple(dict.fromkeys((*self.predicates, *other.predicates)))
-        return replace(self, values=values, predicates=predicates, constants={**self.constants, **other.constants})
+        constants = {**self.constants, **other.constants}
+        return replace(self, values=values, predicates=predicates, constants=constants, eager=self.eager or other.eager)
 
 
 def is_blank(value: Expr) -> bool:

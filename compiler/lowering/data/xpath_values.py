@@ -22,7 +22,7 @@ from bpelc.compiler.ir.expressions import (
     not_,
     or_,
 )
-from bpelc.compiler.ir.paths import Aspect, TreePath
+from bpelc.compiler.ir.paths import Aspect, TreePath, path_of
 from bpelc.compiler.syntax.schema import Shape, SimpleType
 
 
@@ -96,7 +96,8 @@ class Unknown:
     source: Fresh
 
     def __getitem__(self, aspect: Aspect) -> Expr:
-        return trees.observe(self.source, (), aspect)
+        """As a node set it has any number of nodes, while the root of a tree is always one."""
+        return trees.observe(self.source, path_of("node") if aspect == "count" else (), aspect)
 
     @property
     def truth(self) -> Expr:
