@@ -52,24 +52,28 @@ def met_by_processes(
         return []
     environment = Environment(compilation.symbolic, not compilation.options.bounds.is_set("starts"))
     marks = [e for e in marks if not (e.activity.kind == "forEach" and environment.decides(e.origin or e))]
-    modest = fired_in(limit_environment(finite, environment), limits) if marks else []
-    if modest is None:
-        return marks
-    origins = {each.origin for each in modest}
-    passed = {each.activity for each in modest if not each.is_observer}
-    compensated = {event.activity for each in modest for event in each.events if event.kind == "compensates"}
+    own: list[Transition] = []
+    for times in (1, 2):  # It can take one round to install a handler, and a second to get it run.
+        modest = fired_in(limit_environment(finite, environment, times), limits) if marks else []
+        if modest is None:
+            return [*own, *marks]
+        origins = {each.origin for each in modest}
+        own += (each for each in marks if each.origin in origins)
+        marks = [each for each in marks if each not in own and not _is_passed(each, modest)]
+    if marks and (fired := fired_in(finite, limits)) is not None:
+        marks = [each for each in marks if each in fired]
+    return [*own, *marks]
 
-    def is_passed(mark: Transition) -> bool:
-        assert mark.bound
-        if mark.bound.name == "compensations":
-            return mark.activity in compensated
-        return mark.bound.name == "instances" or mark.activity in passed
 
-    own = [each for each in marks if each.origin in origins]
-    unseen = [each for each in marks if each not in own and not is_passed(each)]
-    if unseen and (fired := fired_in(finite, limits)) is not None:
-        unseen = [each for each in unseen if each in fired]
-    return [*own, *unseen]
+def _is_passed(mark: Transition, fired: Collection[Transition]) -> bool:
+    assert mark.bound
+    if mark.bound.name == "compensations":
+        return any(
+            (event.kind, event.activity) == ("compensates", mark.activity) for each in fired for event in each.events
+        )
+    return mark.bound.name == "instances" or any(
+        each.activity is mark.activity and not each.is_observer for each in fired
+    )
 
 
 def unchecked_behind(mark: Transition, compilation: Compilation) -> str:

@@ -12,7 +12,7 @@ from collections.abc import Hashable
 from bpelc.compiler.abstraction.atoms import data_variables
 from bpelc.compiler.abstraction.precision import computed_variables, reached_by_inputs
 from bpelc.compiler.analysis.concurrency import Concurrency
-from bpelc.compiler.ir.expressions import FALSE, TRUE, Expr, Fresh, Variable, and_, leaves, not_
+from bpelc.compiler.ir.expressions import ZERO, Expr, Fresh, Variable, and_, const, leaves, lt, plus
 from bpelc.compiler.ir.network import LOOPS, Activity, Network, Transition
 from bpelc.compiler.records import grouped, replace
 
@@ -26,12 +26,12 @@ class Environment:
     def __init__(self, symbolic: Network, chooses_starts: bool) -> None:
         self._chooses_starts = chooses_starts
         self._inputs, self._concurrency = reached_by_inputs(symbolic), Concurrency(symbolic)
-        counters, tests = computed_variables(symbolic), grouped(symbolic.transitions, lambda each: each.activity)
+        computed, tests = computed_variables(symbolic), grouped(symbolic.transitions, lambda each: each.activity)
         self._counted = {
             loop
             for loop, steps in tests.items()
             if loop.kind in LOOPS
-            and any(data_variables(each.guard) & counters for each in steps)
+            and any(data_variables(each.guard) & computed for each in steps)
             and not any(map(self.decides, steps))
         }
 
@@ -63,21 +63,24 @@ class Environment:
             return None
         if not (loop or spawns or starts or step.activity.kind == "transition") or loop in step.completes:
             return None
-        return loop, (step.activity, step.position, step.note)
+        # The branches of a pick may all be on one line.
+        triggers = tuple((each.kind, each.subject) for each in step.events if each.kind in ("receives", "alarm"))
+        return loop, (step.activity, step.position, step.note, triggers)
 
 
-def limit_environment(finite: Network, environment: Environment) -> Network:
-    """Lets each repeating step of the environment be taken once, until its loop has ended."""
+def limit_environment(finite: Network, environment: Environment, times: int = 1) -> Network:
+    """Lets each repeating step of the environment be taken so many times, until its loop has ended."""
     keys = {step: key for step in finite.transitions if (key := environment.repeats_in(step.origin or step))}
-    flags = {key: Variable(f"taken {n}", "monitor", FALSE) for n, key in enumerate(dict.fromkeys(keys.values()))}
-    of_loop = grouped(flags, lambda key: key[0])
+    counters = {key: Variable(f"taken {n}", "monitor", ZERO) for n, key in enumerate(dict.fromkeys(keys.values()))}
+    of_loop = grouped(counters, lambda key: key[0])
 
     def limited(step: Transition) -> Transition:
-        marks: dict[Variable, Expr] = {flags[key]: FALSE for loop in step.completes for key in of_loop[loop]}
+        marks: dict[Variable, Expr] = {counters[key]: ZERO for loop in step.completes for key in of_loop[loop]}
         guard = step.guard
         if step in keys:
-            guard, marks[flags[keys[step]]] = and_(guard, not_(flags[keys[step]])), TRUE
+            taken = counters[keys[step]]
+            guard, marks[taken] = and_(guard, lt(taken, const(times))), plus(taken, 1)
         return replace(step, guard=guard, updates={**step.updates, **marks}) if marks else step
 
     steps = tuple(map(limited, finite.transitions))
-    return replace(finite, variables=(*finite.variables, *flags.values()), transitions=steps)
+    return replace(finite, variables=(*finite.variables, *counters.values()), transitions=steps)

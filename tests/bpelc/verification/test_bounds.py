@@ -59,7 +59,9 @@ BASKET = (
 )
 
 
-@pytest.mark.parametrize("loop", [BASKET, repeat("$num.n", ITEM), f"<while>COIN{ITEM}</while>"])
+@pytest.mark.parametrize(
+    "loop", [BASKET, BASKET.replace("true()", "$num.n = 0"), repeat("$num.n", ITEM), f"<while>COIN{ITEM}</while>"]
+)
 def test_a_bound_that_only_the_environment_keeps_meeting_is_named(loop):
     found = result(undone(loop, "[=ask]"), ANSWERED)
     assert (found.verdict, [each.split()[0] for each in found.bounds]) == ("holds", ["compensations"])

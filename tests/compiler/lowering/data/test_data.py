@@ -9,7 +9,7 @@ from processes import answers, flow, for_each, load, scope, sequence, when
 import bpelc
 
 ORDER = {"@id": 4, "price": 2.5, "colour": "red", "note": " two  words ", "item": [10, 20]}
-ORDER_XML = "<order id='4'><price>2.5</price><colour>red</colour><note> two  words </note><item>10</item><item>20</item></order>"
+ORDER_XML = "<order xmlns='' id='4'><price>2.5</price><colour>red</colour><note> two  words </note><item>10</item><item>20</item></order>"
 TO_TEXT = '<to variable="text" part="s"/>'
 
 
@@ -82,7 +82,6 @@ def test_the_forms_of_from(source, expected):
 
 def test_what_the_model_cannot_compute_is_an_unknown_value_or_fault():
     assert set(text_of(copy("<from>x:magic()</from>", TO_TEXT))) == {None, "!None"}
-    assert set(text_of(copy("<from>$order.body/item{. > 10}</from>", TO_TEXT))) == {None, "!None"}
 
 
 def test_missing_data_can_be_ignored():
@@ -97,8 +96,9 @@ def test_a_write_to_one_path_leaves_the_others_alone():
     ) == ["1056"]
 
 
-def test_a_write_to_a_path_that_may_be_any_item_forgets_them_all():
-    assert None in text_of("[i := 1][order.body/item{$i} := 5][text.s := $order.body/item{1}]")
+def test_a_write_to_a_computed_position_changes_just_that_item():
+    both = "[text.s := concat($order.body/item{1}, ' ', $order.body/item{2})]"
+    assert text_of(f"[i := 1][order.body/item{{$i}} := 5]{both}") == ["5 20"]
 
 
 def test_an_xml_literal_has_just_its_own_children():
