@@ -32,7 +32,11 @@ def keys_in(process: bpel.Process, nodes: Sequence[bpel.Activity]) -> Iterator[s
             yield from _keys_of(side.query, side.namespaces) if isinstance(side, bpel.Selection) else ()
     for alias in (each for aliases in process.interfaces.aliases.values() for each in aliases):
         yield from _keys_of(alias.query, alias.namespaces)
-    yield from (path[-1][0] for text in literals_in(nodes) for path in documents.paths_in(text))
+    yield from literal_keys(nodes)
+
+
+def literal_keys(nodes: Iterable[bpel.Activity]) -> Iterator[str]:
+    return (path[-1][0] for text in literals_in(nodes) for path in documents.paths_in(text))
 
 
 def _keys_of(term: xpath.Term | None, namespaces: Mapping[str | None, str]) -> Iterator[str]:

@@ -13,7 +13,7 @@ from bpelc.compiler.syntax.names import XSD, QName, look_up
 from bpelc.compiler.syntax.schema import Child, Shape, child_key, split_key
 from bpelc.compiler.syntax.wsdl import Alias, Operation
 
-from .node_names import keys_in
+from .node_names import keys_in, literal_keys
 
 
 class ProcessIndex:
@@ -197,6 +197,11 @@ class ProcessIndex:
     @cached_property
     def _keys(self) -> dict[str, None]:
         return dict.fromkeys(keys_in(self.tree, self.nodes))
+
+    @cached_property
+    def literal_keys(self) -> set[str]:
+        """The keys of the elements and attributes in its literals, which engines do not hold against a schema."""
+        return set(literal_keys(self.nodes))
 
     def alias_of(self, name: QName, data: DataType | None) -> Alias | None:
         """Returns the alias of a property for a type. That of an element also serves a message of just that element."""

@@ -137,7 +137,9 @@ def _check_names(evaluation: Evaluation, copy: bpel.Copy, target: Target, value:
 
 def _write(evaluation: Evaluation, copy: bpel.Copy, target: Target, value: Expr) -> None:
     storage = target.storage
-    if not has_part(evaluation, storage, target.part) or (storage.is_message and target.part is None):
+    if not has_part(evaluation, storage, target.part, copy.target.position) or (
+        storage.is_message and target.part is None
+    ):
         write_unknown(evaluation, (storage.name,))
         return
     if target.nodes is None:

@@ -73,13 +73,13 @@ def require_one(evaluation: Evaluation, nodes: Nodes, what: str, none_is_fine: b
         evaluation.may_fault(thing, "selectionFailure", named_only=nodes.schema_known, where=doubt)
 
 
-def has_part(evaluation: Evaluation, storage: Storage, part: str | None) -> bool:
+def has_part(evaluation: Evaluation, storage: Storage, part: str | None, position: Position) -> bool:
     """Whether a variable has this part. If the WSDL says that it does not, the expression is in error."""
     if part is None or part in storage.flags:
         return True
     if storage.all_parts_known:
         cause = f"the variable {storage.name} has no part '{part}'{suggestion(part, filter(None, storage.flags))}"
-        evaluation.ctx.lowering.log.add("unknown-part", "warning", cause, evaluation.position)
+        evaluation.ctx.lowering.log.add("unknown-part", "warning", cause, position)
         evaluation.fault_if(TRUE, "subLanguageExecutionFault", cause.partition(";")[0])
     else:
         evaluation.may_fault("an XPath path that the model cannot follow", "selectionFailure")
@@ -194,7 +194,7 @@ class Translator:
         """Reads a variable, one of its parts, or a query on either."""
         evaluation = self.evaluation
         tree = evaluation.read(storage, part, whole=False)
-        if has_part(evaluation, storage, part):
+        if has_part(evaluation, storage, part, self.position):
             root, name = root_of(evaluation, tree, storage.type, part), ".".join(filter(None, (storage.name, part)))
             if not (part is None and query and storage.is_message) and (nodes := self.query(root, query, f"${name}")):
                 return nodes

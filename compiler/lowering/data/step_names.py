@@ -65,7 +65,8 @@ class StepNames:
     def report_excluded(self, step: xpath.Step, key: str, parent: str, known: list[str]) -> None:
         """Warns that a step selects nothing. `known` are the keys that it could have had."""
         namespace, local = split_key(key)
-        if namespace == _XSI:
+        is_elsewhere = local.lstrip("@") in (split_key(each)[1].lstrip("@") for each in known)
+        if namespace == _XSI or (key in self.ctx.process.literal_keys and not is_elsewhere):
             return
         by_local = {split_key(each)[1]: each for each in known}
         alike = [local, f"@{local}", local.lstrip("@"), *get_close_matches(local, by_local, n=1)]

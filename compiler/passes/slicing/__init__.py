@@ -7,8 +7,10 @@ Each new scalar variable (a "cell") holds one aspect, such as the text or the nu
 variable. The pass preserves every logic.
 """
 
+from collections.abc import Collection
+
 from bpelc.compiler.abstraction.theory import Theory
-from bpelc.compiler.ir.expressions import Op, subexpressions
+from bpelc.compiler.ir.expressions import Op, Rewriter, subexpressions
 from bpelc.compiler.ir.network import Network
 from bpelc.compiler.passes.pruning import drop_unread
 from bpelc.compiler.records import replace
@@ -29,15 +31,20 @@ def slice_data(network: Network, concrete: bool = False) -> Network:
     if slicer.has_documents and not concrete:
         network = without_open_documents(network)
     network = drop_unread(fold_constant_cells(network, slicer.structural_cells))
-    if _has_inexact_arithmetic(network):
-        return replace(network, assumptions=(*network.assumptions, _EXACT_ARITHMETIC))
-    return network
-
-
-def _has_inexact_arithmetic(network: Network) -> bool:
-    """Whether the solver, which does not round, may have to reason about a sum or a product that is not whole."""
     if not any(each.data and each.sort == "number" for each in network.variables):
-        return False
+        return network
     theory = Theory(network)
-    sums = (each for each in subexpressions(network.expressions) if isinstance(each, Op) and each.has_data)
-    return any(each.operator in ("+", "-", "*", "/") and not theory.is_integer(each) for each in sums)
+    operations = [each for each in subexpressions(network.expressions) if isinstance(each, Op) and each.has_data]
+    # The solver does not round, so it may differ from doubles on a sum or a product that is not whole.
+    if any(each.operator in ("+", "-", "*", "/") and not theory.is_integer(each) for each in operations):
+        network = replace(network, assumptions=(*network.assumptions, _EXACT_ARITHMETIC))
+    whole = {each for each in operations if each.operator == "floor" and theory.is_integer(each.operands[0])}
+    return _without_floors(network, whole) if whole else network
+
+
+def _without_floors(network: Network, floors: Collection[Op]) -> Network:
+    """Drops the rounding of integers, and with it the tests that a position or a counter is whole."""
+    rewriter: Rewriter = Rewriter(
+        lambda each: rewriter(each.operands[0]) if isinstance(each, Op) and each in floors else None
+    )
+    return network.rewritten(rewriter)

@@ -12,10 +12,10 @@ ORDER = {"@id": 4, "price": 2.5, "colour": "red", "note": "n", "item": [10, 20]}
 
 
 def fault_of(body):
-    """The reason why `no-uncaught-fault` is violated, or None if it holds."""
+    """The steps by which `no-uncaught-fault` is violated, or None if it holds."""
     result = verify(f"{body}[=askOrder]", **ORDERED)["no-uncaught-fault"]
     assert result.verdict != "unknown", result.reason
-    return result.reason if result.verdict == "violated" else None
+    return "\n".join(map(str, result.trace)) if result.verdict == "violated" else None
 
 
 def warnings_of(body):
