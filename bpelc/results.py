@@ -43,6 +43,7 @@ class Step:
     """One event of a run. `text` tells it in words, and `values` are the inputs that the run needs here.
 
     `variables` are what it writes, each with its value, or with None if the run does not depend on that.
+    `xml` is the whole message, if the environment supplies one here. `run` takes it as a file.
     """
 
     process: str
@@ -54,6 +55,7 @@ class Step:
     text: str
     message: Message | None = None
     variables: Mapping[str, JsonValue | None] = field(default_factory=dict)
+    xml: str | None = None
 
     def __str__(self) -> str:
         values = ", ".join(f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in self.values.items())

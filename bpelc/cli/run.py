@@ -23,7 +23,8 @@ _Send = Annotated[
         INPUT,
         "--send",
         "OP=VALUE",
-        "Send a request to the operation OP, with the message VALUE in JSON, or @FILE for one in XML. Repeat it to send several in order.",
+        "Send a request to the operation OP, with the message VALUE in JSON, or @FILE for one in XML. "
+        "Repeat it to send several in order.",
     ),
 ]
 _Format = Annotated[Literal["text", "json"], option(OUTPUT, "--format", None, "The format of the list of outcomes.")]
@@ -63,6 +64,8 @@ def run_command(
 def _parse_request(request: str) -> tuple[str, Any]:
     """Splits `OP=VALUE` into the operation and the decoded message."""
     operation, _, text = request.partition("=")
+    if text == "@":
+        raise BadParameter(f"name a file after the @, as in {operation}=@request.xml", param_hint="--send")
     if text.startswith("@"):
         return operation, Path(text[1:])
     try:

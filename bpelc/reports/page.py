@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.resources import files
 from typing import Any
 
+from lxml import etree
+
 from bpelc.backends.rendering import render
 from bpelc.numbers import INFINITY, for_drawing, from_exact, number_of, readable
 from bpelc.report_data import ReportData
@@ -61,6 +63,12 @@ def _other_end(step: Step, processes: Sequence[str], later: Iterable[Step]) -> s
     )
 
 
+def _indented(xml: str) -> str:
+    root = etree.fromstring(xml, etree.XMLParser(huge_tree=True, resolve_entities=False))
+    etree.indent(root)
+    return etree.tostring(root, encoding="unicode")
+
+
 def _run(title: str, trace: Sequence[Step], loop: int | None, boxes: _Boxes) -> View:
     """Returns a trace as `page.js` reads it. `spins` says that it ends in a loop of internal steps."""
     processes = list(dict.fromkeys(step.process for step in trace))
@@ -85,6 +93,7 @@ def _run(title: str, trace: Sequence[Step], loop: int | None, boxes: _Boxes) -> 
                     *(["again"] if number == loop else []),
                 ],
                 "text": str(step),
+                "xml": step.xml and {"exact": step.xml, "indented": _indented(step.xml)},
                 "process": step.process,
                 "file": step.file,
                 "line": step.line,

@@ -4,10 +4,14 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from bpelc.compiler.abstraction.replay import FeasibleRun, Replay
-from bpelc.compiler.ir.expressions import ZERO, Location, leaves, plus
+from bpelc.compiler.abstraction.run_inputs import Input
+from bpelc.compiler.ir.expressions import ZERO, Expr, Location, Origin, Variable, leaves, plus, substitution
 from bpelc.compiler.ir.network import LOOPS, Activity, Check, Event, Network, Transition
+from bpelc.compiler.ir.paths import input_name
 from bpelc.compiler.ir.values import Value
 from bpelc.results import JsonValue, Message, Place, Step
+
+_MOST_ABSENT = 3
 
 
 def json_value(value: Value) -> JsonValue:
@@ -35,8 +39,39 @@ def _variables(event: Event, stored: Mapping[str, Value]) -> dict[str, JsonValue
     return found
 
 
+def _values(inputs: Sequence[Input]) -> dict[str, JsonValue]:
+    """The inputs by name. A choice in a schema is told by the elements that it puts into the message or leaves out."""
+    by_origin = {each.origin: each.value for each in inputs}
+    found: dict[str, JsonValue] = {}
+    for name, value, origin in inputs:
+        if origin and origin.aspect.startswith("choice "):
+            for key, absent in _decided_children(origin, by_origin).items():
+                found[input_name(origin.tree.name, (*origin.path, (key, 1)), "absent")] = absent
+        else:
+            found[name] = json_value(value)
+    return found
+
+
+def _decided_children(choice: Origin, values: Mapping[Origin | None, Value]) -> dict[str, bool]:
+    """Returns an element that a choice makes present, or else the first few that it makes absent."""
+    shape = choice.tree.shape
+    for key, _ in choice.path:
+        shape = shape.children[key].shape if shape and key in shape.children else None
+    excluded = []
+    for key, child in shape.children.items() if shape else ():
+        origins = {choice._replace(aspect=f"choice {each.choice}"): each.taken for each in child.alternatives}
+        if choice in origins and values[choice] not in origins[choice]:
+            excluded.append(key)
+        elif choice in origins and child.least and all(values.get(each) in taken for each, taken in origins.items()):
+            return {key: False}
+    return dict.fromkeys(excluded[:_MOST_ABSENT], True)
+
+
 def steps_of(trace: Sequence[Transition], real: FeasibleRun) -> tuple[Step, ...]:
     """A step for each event of the trace. Internal transitions have no event, and are left out."""
+    from .supplied_messages import messages_of
+
+    rows = zip(trace, real.given, real.stored, messages_of(trace, real.given), strict=True)
     return tuple(
         Step(
             process=event.activity.process,
@@ -44,12 +79,13 @@ def steps_of(trace: Sequence[Transition], real: FeasibleRun) -> tuple[Step, ...]
             event=f"{event.kind}({event.subject})",
             file=event.position.file,
             line=event.position.line,
-            values={name: json_value(value) for name, value in inputs.items()} if event is transition.events[0] else {},
+            values=_values(inputs) if event is transition.events[0] else {},
             text=f"{event.activity}{':' if event.kind == 'handles' else ''} {event.description}",
             message=_message(event),
             variables=_variables(event, stored),
+            xml=xml if event.message and event.message.supplied else None,
         )
-        for transition, inputs, stored in zip(trace, real.inputs, real.stored, strict=True)
+        for transition, inputs, stored, xml in rows
         for event in transition.events
     )
 
@@ -140,7 +176,11 @@ def _standstill(check: Check, replay: Replay, network: Network) -> tuple[str, tu
 
 def _marking(start: str, replay: Replay, network: Network) -> tuple[str, tuple[Place, ...]]:
     """Describes a net's dead marking: where the tokens are, and the transitions that are partly enabled."""
-    marked = [each for each in network.variables if each.about and replay.values[each] != ZERO]
+    # The passes drop a counter that is constant or that nothing reads, so the tokens are counted anew.
+    tokens: dict[Variable, Expr] = {each: each.initial for each in network.token_places if isinstance(each, Variable)}
+    for updates in (each for step in replay.steps for each in step.effects):
+        tokens |= {counter: substitution(tokens)(value) for counter, value in updates.items() if counter in tokens}
+    marked = [counter for counter, count in tokens.items() if counter.about and count != ZERO]
     near = dict.fromkeys(
         step.activity
         for step in network.transitions

@@ -2,5 +2,6 @@
 
 from .elements import Facts, Path, build_instance
 from .errors import InstanceError
+from .messages import build_parts, message_text
 
-__all__ = ["Facts", "InstanceError", "Path", "build_instance"]
+__all__ = ["Facts", "InstanceError", "Path", "build_instance", "build_parts", "message_text"]

@@ -41,6 +41,7 @@ from bpelc.compiler.diagnostics import Position
 from bpelc.compiler.records import cached_property, replace
 
 from .expressions import FALSE, TRUE, Expr, Location, Thread, Variable, and_, has_data
+from .messages import SuppliedMessage
 
 EventKind = Literal[
     "receives", "sends", "replies", "answered", "faulted", "ran", "chooses", "draws", "alarm", "handles", "compensates",
@@ -109,6 +110,7 @@ class Envelope:
     `is_answer`: the message is the response of a request-response operation.
     `fault`: the name of the fault, if the response is one. It is empty if the name is known only at run time.
     `peers`: the processes at the other end. If there are none, the other end is the environment.
+    `supplied`: the layout of the data, if the environment supplies it.
     """
 
     link: str
@@ -118,6 +120,7 @@ class Envelope:
     is_answer: bool = False
     fault: str | None = None
     peers: tuple[str, ...] = ()
+    supplied: SuppliedMessage | None = field(default=None, compare=False, repr=False)
 
     @property
     def name(self) -> str:
@@ -248,6 +251,8 @@ class Transition:
     `stops`: it only takes its thread out of a scope or handler that is being terminated. Its guard stays true until the
         thread has left.
     `origin`: the transition that a pass made this one from.
+    `effects`: its updates as the lowering made them, before any pass dropped or sliced them, and those of each
+        transition that was fused into it. Counterexamples use them to tell what no guard reads.
     """
 
     note: str
@@ -265,6 +270,7 @@ class Transition:
     chance: Chance | None = None
     stops: bool = False
     origin: "Transition | None" = None
+    effects: tuple[Mapping[Variable, Expr], ...] = ()
 
     @cached_property
     def sources(self) -> tuple[Location, ...]:

@@ -279,6 +279,7 @@ class Context:
             return
         events: tuple[Event, ...] = details.get("events", ())
         position = events[0].position if events else self.activity.position
+        details["effects"] = (updates,) if updates else ()
         self.net.add(Transition(note, self.activity, position, tuple(moves), guard, updates or {}, **details))
 
     def step(

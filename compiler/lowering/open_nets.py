@@ -168,7 +168,18 @@ class NetComposition:
         shown = tuple(events) or (Event("ran", transition.name, "fires", activity, at),)
         own = (activity,)
         self._builder.add(
-            Transition("fires", activity, at, moves, and_(enabled, room), updates, shown, starts=own, completes=own)
+            Transition(
+                "fires",
+                activity,
+                at,
+                moves,
+                and_(enabled, room),
+                updates,
+                shown,
+                starts=own,
+                completes=own,
+                effects=(updates,),
+            )
         )
         note = f"meets the bound tokens = {self._high}"
         self._builder.add(

@@ -109,4 +109,5 @@ def _joined(step: Transition, index: int, following: Transition) -> Transition:
         events=(*step.events, *following.events),
         starts=(*step.starts, *following.starts),
         completes=(*step.completes, *following.completes),
+        effects=(*step.effects, *following.effects),
     )

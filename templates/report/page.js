@@ -56,6 +56,11 @@ function variablesOf(steps) {
   });
 }
 
+// Tags are set off from the text between them. The XML has each "<" and ">" of a text or an attribute escaped.
+function highlighted(xml) {
+  return xml.split(/(<[^>]*>)/).map((piece, index) => index % 2 ? create("b", "", piece) : piece);
+}
+
 function openJob(template) {
   main.replaceChildren(template.content.cloneNode(true));
   const one = selector => main.querySelector(selector), all = selector => [...main.querySelectorAll(selector)];
@@ -80,6 +85,17 @@ function openJob(template) {
     if (listing.children[line - 1]) reveal(listing.children[line - 1], listing);
   }
 
+  // Shows the last message that the environment has supplied so far.
+  function showMessage(past) {
+    const index = past.findLastIndex(step => step.xml), step = past[index], link = one(".xml a");
+    one(".xml").hidden = !step;
+    if (!step) return;
+    one(".xml span").textContent = `The message of step ${index + 1}`;
+    one(".xml pre").replaceChildren(...highlighted(step.xml.indented));
+    link.download = `step-${index + 1}.xml`;
+    link.href = `data:application/xml;charset=utf-8,${encodeURIComponent(step.xml.exact)}`;
+  }
+
   function showStep(index) {
     at = Math.max(0, Math.min(index, run.steps.length - 1));
     const step = run.steps[at], past = run.steps.slice(0, at + 1), visited = new Set(past.map(each => each.box));
@@ -91,6 +107,7 @@ function openJob(template) {
     mark(boxes, "visited", each => visited.has(each));
     mark(boxes, "current", each => each === step.box);
     if (step.box !== null) reveal(boxes[step.box], canvas);
+    showMessage(past);
     showSource(step.file, step.line);
     one(".variables table").replaceChildren(...variablesOf(past));
   }

@@ -1,6 +1,7 @@
 """Turns the message that a user gives to `bpelc run`, as JSON or as XML, into a document for each part."""
 
 import json
+from collections.abc import Callable
 from fractions import Fraction
 from pathlib import PurePath
 from typing import Any
@@ -12,17 +13,22 @@ from bpelc.compiler.ir import documents
 from bpelc.compiler.ir.values import format_number
 from bpelc.compiler.linking.process_index import ProcessIndex
 from bpelc.compiler.reading.files.xml import read_xml
+from bpelc.compiler.records import grouped
 from bpelc.compiler.syntax import bpel
 from bpelc.compiler.syntax.schema import Shape, split_key
 
 _ENVELOPES = ("http://schemas.xmlsoap.org/soap/envelope/", "http://www.w3.org/2003/05/soap-envelope")
+_Locator = Callable[[etree._Element], Position]
 
 
 def parts_of(process: ProcessIndex, data: bpel.DataType | None, value: Any, port: bpel.Port) -> dict[str, str]:
     """`value` is JSON data, an element, or the path of an XML file."""
     if isinstance(value, PurePath | etree._Element):
         root = read_xml(str(value)).node if isinstance(value, PurePath) else value
-        at = Position(str(value), root.sourceline or 1) if isinstance(value, PurePath) else port.position
+
+        def at(node: etree._Element) -> Position:
+            return Position(str(value), node.sourceline or 1) if isinstance(value, PurePath) else port.position
+
         return {name: documents.of_node(each) for name, each in _elements_by_part(process, data, root, at).items()}
     found = {}
     for name, content in _by_part(process, data, value, port).items():
@@ -82,19 +88,49 @@ def _elements(node: etree._Element) -> list[etree._Element]:
 
 
 def _elements_by_part(
-    process: ProcessIndex, data: bpel.DataType | None, root: etree._Element, at: Position
+    process: ProcessIndex, data: bpel.DataType | None, root: etree._Element, at: _Locator
 ) -> dict[str, etree._Element]:
     """The root is the only part, or a wrapper with a child named after each part. A SOAP envelope is taken off."""
-    body = next((each for space in _ENVELOPES for each in root.findall(f"{{{space}}}Body")), None)
-    root = next(iter(_elements(body)), body) if body is not None else root
-    parts, _ = process.parts(data) if data and data.kind == "message" else ([], False)
-    keys = {name: process.element_key(process.part_type(data, name)) for name in parts}
-    if len(parts) == 1 and root.tag == (keys[parts[0]] or parts[0]):
-        return {parts[0]: root}
-    named = {split_key(str(each.tag))[1]: each for each in _elements(root)}
-    if (named and named.keys() <= keys.keys()) or not parts:
-        return {name: next((e for e in each if e.tag == keys.get(name)), each) for name, each in named.items()}
-    if len(parts) == 1 and keys[parts[0]] is None:
-        return {parts[0]: root}
-    wanted = f"the element {keys[parts[0]]}" if len(parts) == 1 else f"an element with the children {', '.join(parts)}"
-    raise fatal("bad-value", f"the message has to be {wanted}, and this is {root.tag!s}", at)
+    root = _without_envelope(root, at)
+    if data and data.kind != "message":  # No WSDL is known, and the receiving variable stands for the only part.
+        parts, declared = {"payload": process.element_key(data)}, True
+    else:
+        names, declared = process.parts(data) if data else ([], False)
+        parts = {name: process.element_key(process.part_type(data, name)) for name in names}
+    children = grouped(_elements(root), lambda each: split_key(str(each.tag))[1])
+    if len(parts) == 1 and (declared or root.tag != "message"):
+        ((name, key),) = parts.items()
+        if root.tag == (key or name) or list(children) != [name]:
+            return {name: _checked(root, key, at)}
+    expected = f"has the parts {', '.join(parts)}" if parts else "has no parts"
+    for name, elements in children.items():
+        if declared and name not in parts:
+            raise fatal("bad-value", f"<{name}> is no part of the message, which {expected}", at(elements[0]))
+        if elements[1:]:
+            raise fatal("bad-value", f"the part {name} is given twice", at(elements[1]))
+    if declared and (missing := [name for name in parts if name not in children]):
+        message = f"<{split_key(str(root.tag))[1]}> has no child <{missing[0]}>; the message {expected}"
+        raise fatal("bad-value", message, at(root))
+    return {name: _part_in(each, parts.get(name), at) for name, (each,) in children.items()}
+
+
+def _without_envelope(root: etree._Element, at: _Locator) -> etree._Element:
+    """Returns the only element in the body of a SOAP envelope, or else the body. Any other root stays as it is."""
+    namespace, name = split_key(str(root.tag))
+    if namespace not in _ENVELOPES or name != "Envelope":
+        return root
+    if (body := root.find(f"{{{namespace}}}Body")) is None:
+        raise fatal("bad-value", "the SOAP envelope has no Body", at(root))
+    return inner[0] if len(inner := _elements(body)) == 1 else body
+
+
+def _part_in(holder: etree._Element, key: str | None, at: _Locator) -> etree._Element:
+    """Returns the part in the child of a wrapper. The child may itself be the part's element."""
+    inner = _elements(holder)
+    return _checked(inner[0] if key and holder.tag != key and len(inner) == 1 else holder, key, at)
+
+
+def _checked(element: etree._Element, key: str | None, at: _Locator) -> etree._Element:
+    if key and element.tag != key:
+        raise fatal("bad-value", f"the message needs the element {key} here, and this is {element.tag!s}", at(element))
+    return element

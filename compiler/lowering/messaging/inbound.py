@@ -17,6 +17,7 @@ from bpelc.compiler.ir.expressions import (
     or_,
     plus,
 )
+from bpelc.compiler.ir.messages import SuppliedMessage
 from bpelc.compiler.ir.network import Check, Move, TokenPlace, Violation
 from bpelc.compiler.linking.wiring import End
 from bpelc.compiler.lowering.builder import NONE, when
@@ -149,13 +150,16 @@ class Reception:
 
     def _from_environment(self) -> None:
         ctx, instance = self._ctx, self._ctx.instance
-        message = payloads.from_environment(ctx, self._port.payload, self._input, self._port.operation)
+        port = self._port
+        message, supplied = payloads.from_environment(
+            ctx, port.payload, self._input, port.operation, self._correlations
+        )
         guard, updates = self._guard, dict[Variable, Expr]()
         if self._starts:
             left = instance.starts_left
             guard = and_(guard, or_(instance.running, and_(instance.may_start, lt(ZERO, left) if left else TRUE)))
             updates = when(not_(instance.running), {left: plus(left, -1)} if left else {})
-        self._arrive(guard, self._correlations.made_to_match(message), ENVIRONMENT, updates)
+        self._arrive(guard, message, ENVIRONMENT, updates, supplied)
 
     def _from_mailbox(self) -> None:
         ctx, instance, mailbox = self._ctx, self._ctx.instance, self._mailbox
@@ -195,11 +199,18 @@ class Reception:
         who = f"the activities on lines {lines[0]} and {lines[1]}" if len(lines) > 1 else "two copies of this activity"
         return f"{who} wait for {self._awaited} at the same time"
 
-    def _arrive(self, guard: Expr, message: Message, caller: Expr, updates: dict[Variable, Expr]) -> None:
+    def _arrive(
+        self,
+        guard: Expr,
+        message: Message,
+        caller: Expr,
+        updates: dict[Variable, Expr],
+        supplied: SuppliedMessage | None = None,
+    ) -> None:
         """Adds the transitions for a message's arrival. Even after a fault it is consumed, and its sender waits."""
         ctx, at, exchange = self._ctx, self._at, self._exchange
         arrival = ctx.event("receives", self._port.operation, f"receives {self._awaited}", self._port.position)
-        envelope = ctx.envelope(self._port, inbound=True)
+        envelope = replace(ctx.envelope(self._port, inbound=True), supplied=supplied)
         arrival = replace(arrival, expects_reply=exchange is not None, message=envelope, creates_instance=self._starts)
         if self._starts:
             updates[ctx.instance.phase] = RUNNING

@@ -178,13 +178,16 @@ def _take_answer(
         ],
     )
     evaluation = Evaluation(ctx)
-    answer = message or correlations.made_to_match(
-        payloads.from_environment(ctx, node.output, operation.output if operation else None, port.operation)
+    declared = operation.output if operation else None
+    answer, supplied = (
+        (message, None)
+        if message
+        else payloads.from_environment(ctx, node.output, declared, port.operation, correlations)
     )
     correlations.apply(evaluation, answer, compare=message is not None)
     payloads.unpack(evaluation, node.output, answer)
     arrival = ctx.event("answered", port.operation, f"gets the answer to {port.operation} from {port.partner_link}")
-    arrival = replace(arrival, message=ctx.envelope(port, inbound=False, is_answer=True))
+    arrival = replace(arrival, message=replace(ctx.envelope(port, inbound=False, is_answer=True), supplied=supplied))
     succeeds = evaluation.raise_faults(at, guard, updates, before=(arrival,))
     ctx.event_step(arrival, at, to, succeeds, updates | evaluation.updates)
 
@@ -194,6 +197,7 @@ def _open_answers(node: bpel.Invoke, ctx: Context, operation: Operation | None, 
 
     def raise_(fault: Fault, place: Location, assumption: str | None = None) -> None:
         data = Fresh(str(fault), "tree", "input", ctx.process.shape(fault.data)) if fault.data else None
+        supplied = payloads.layout_of(ctx, data, fault.data) if data else None
         description = f"gets {fault.phrase} from {node.port.partner_link}"
         ctx.throw(
             place,
@@ -201,7 +205,7 @@ def _open_answers(node: bpel.Invoke, ctx: Context, operation: Operation | None, 
             description,
             data=data,
             assumption=assumption,
-            message=ctx.envelope(node.port, False, True, fault),
+            message=replace(ctx.envelope(node.port, False, True, fault), supplied=supplied),
         )
 
     policy = ctx.lowering.options.partner_faults

@@ -1,7 +1,10 @@
 """Copies data between BPEL variables and messages, and lowers correlation sets (section 9)."""
 
+from collections.abc import Sequence
+
 from bpelc.compiler.ir import trees
-from bpelc.compiler.ir.expressions import TRUE, Expr, Fresh, and_, eq, ite, leaves, not_, or_
+from bpelc.compiler.ir.expressions import FALSE, TRUE, Expr, Fresh, and_, eq, ite, leaves, not_, or_
+from bpelc.compiler.ir.messages import CorrelationKey, MessagePart, SuppliedMessage
 from bpelc.compiler.ir.paths import TreePath, path_of
 from bpelc.compiler.lowering.channels import Message
 from bpelc.compiler.lowering.context import Context
@@ -11,6 +14,7 @@ from bpelc.compiler.lowering.data.node_sets import NodeSet
 from bpelc.compiler.lowering.data.xpath_values import Nodes, to_tree
 from bpelc.compiler.lowering.declarations import CorrelationSet, Storage
 from bpelc.compiler.lowering.faults import sole_element
+from bpelc.compiler.records import replace
 from bpelc.compiler.syntax import bpel
 from bpelc.compiler.syntax.bpel import DataType
 from bpelc.compiler.syntax.names import QName
@@ -64,14 +68,38 @@ def unpack(evaluation: Evaluation, payload: bpel.Payload, message: Message) -> N
         evaluation.write(_storage(ctx, name), None, trees.select(message.content, path_of(part)))
 
 
-def from_environment(ctx: Context, payload: bpel.Payload, declared: QName | None, operation: str) -> Message:
-    """Returns an arbitrary message of the right type. Traces name its values after the variable that receives it."""
+def from_environment(
+    ctx: Context, payload: bpel.Payload, declared: QName | None, operation: str, correlations: "Correlations"
+) -> tuple[Message, SuppliedMessage]:
+    """Returns an arbitrary message of the right type that correlates, and its layout.
+
+    Traces name its values after the variable that receives it.
+    """
     data = type_of(ctx, payload, declared)
-    if payload.variable is None:
-        return Message(Fresh(operation, "tree", "input", ctx.process.shape(data)), data)
-    storage = _storage(ctx, payload.variable)
-    content = Fresh(storage.name, "tree", "input", storage.shape)
-    return Message(trees.store(trees.BLANK, _wrapping_part(ctx, storage, data), content), data)
+    storage = _storage(ctx, payload.variable) if payload.variable else None
+    name, shape = (storage.name, storage.shape) if storage else (operation, ctx.process.shape(data))
+    tree, path = Fresh(name, "tree", "input", shape), _wrapping_part(ctx, storage, data) if storage else ()
+    message = Message(trees.store(trees.BLANK, path, tree), data)
+    if storage and path:
+        supplied = _sole_part(ctx, tree, path[0][0], storage.type)
+    else:
+        supplied = layout_of(ctx, tree, data, [part for part, _ in payload.parts])
+    return correlations.made_to_match(message), replace(supplied, keys=correlations.keys_in(message))
+
+
+def layout_of(ctx: Context, tree: Fresh, data: DataType | None, mentioned: Sequence[str] = ()) -> SuppliedMessage:
+    """Returns the layout of an input of this type. `mentioned` are parts that it has if no WSDL says otherwise."""
+    process = ctx.process
+    if data and data.kind != "message":
+        return _sole_part(ctx, tree, "payload", data)
+    names, declared = process.parts(data) if data else ([], False)
+    types = {name: process.part_type(data, name) for name in (names if declared else (*names, *mentioned))}
+    parts = tuple(MessagePart(name, process.element_key(each), process.shape(each)) for name, each in types.items())
+    return SuppliedMessage(tree, (), parts, declared)
+
+
+def _sole_part(ctx: Context, tree: Fresh, name: str, data: DataType | None) -> SuppliedMessage:
+    return SuppliedMessage(tree, path_of(name), (MessagePart(name, ctx.process.element_key(data), tree.shape),), True)
 
 
 def _sole_place(nodes: Nodes) -> Nodes | None:
@@ -129,6 +157,15 @@ class Correlations:
                     content = trees.store(content, place.path, to_tree(kept))
             message = Message(ite(found.initiated, content, message.content), message.type)
         return message
+
+    def keys_in(self, message: Message) -> tuple[CorrelationKey, ...]:
+        """Returns where the message carries the properties of the sets."""
+        return tuple(
+            CorrelationKey(place.path, FALSE if initiate == "yes" else found.initiated, kept["text"])
+            for found, initiate in self._uses
+            for carried, kept in self._properties(found, message)
+            if (place := _sole_place(carried)) and place.tree == message.content
+        )
 
     def require_initiated(self, evaluation: Evaluation) -> None:
         for found, initiate in self._uses:
