@@ -37,7 +37,10 @@ def execute(network: Network, run: Sequence[DrivenStep]) -> FeasibleRun | None:
             return None
         values = ((variable, program.value(variable, state)) for variable in step.updates if variable.data)
         written.append({v: _stored(step.updates[v], value) for v, value in values if value is not None})
-    inputs = [inputs_by_step([{each: each for each in own}], list(own), dict(own.items()))[0] for _, own in run]
+    inputs = [
+        inputs_by_step([{each: each for each in own}], dict.fromkeys(own, "exact"), dict(own.items()))[0]
+        for _, own in run
+    ]
     unknowns = dict.fromkeys(fresh.name for _, own in run for fresh in own if fresh.kind == "unknown")
     return FeasibleRun(inputs, list(unknowns), written, {})
 

@@ -43,7 +43,7 @@ def _values(inputs: Sequence[Input]) -> dict[str, JsonValue]:
     """The inputs by name. A choice in a schema is told by the elements that it puts into the message or leaves out."""
     by_origin = {each.origin: each.value for each in inputs}
     found: dict[str, JsonValue] = {}
-    for name, value, origin in inputs:
+    for name, value, origin, _ in inputs:
         if origin and origin.aspect.startswith("choice "):
             for key, absent in _decided_children(origin, by_origin).items():
                 found[input_name(origin.tree.name, (*origin.path, (key, 1)), "absent")] = absent
@@ -71,7 +71,7 @@ def steps_of(trace: Sequence[Transition], real: FeasibleRun) -> tuple[Step, ...]
     """A step for each event of the trace. Internal transitions have no event, and are left out."""
     from .supplied_messages import messages_of
 
-    rows = zip(trace, real.given, real.stored, messages_of(trace, real.given), strict=True)
+    rows = zip(trace, real.stored, messages_of(trace, real.given), strict=True)
     return tuple(
         Step(
             process=event.activity.process,
@@ -85,7 +85,7 @@ def steps_of(trace: Sequence[Transition], real: FeasibleRun) -> tuple[Step, ...]
             variables=_variables(event, stored),
             xml=xml if event.message and event.message.supplied else None,
         )
-        for transition, inputs, stored, xml in rows
+        for transition, stored, (xml, inputs) in rows
         for event in transition.events
     )
 

@@ -26,31 +26,47 @@ _DEEPEST_VALUE = 60
 _LONGEST_VALUE = 10_000
 
 
-def supplied_message(transition: Transition) -> SuppliedMessage | None:
+def _supplied(transition: Transition) -> SuppliedMessage | None:
     return next((e.message.supplied for e in transition.events if e.message and e.message.supplied), None)
 
 
-def messages_of(trace: Sequence[Transition], given: Sequence[Sequence[Input]]) -> Iterator[str | None]:
-    """Yields the message of each transition, or None if it takes none from the environment or none can be built."""
-    state, built = _LoweredState(trace), dict[object, tuple[str | None, Expr | None]]()
+def messages_of(
+    trace: Sequence[Transition], given: Sequence[Sequence[Input]]
+) -> Iterator[tuple[str | None, Sequence[Input]]]:
+    """Yields the message of each transition, and its inputs as that message has them.
+
+    The message is None if the transition takes none from the environment, or if no valid one can be built.
+    """
+    state, built = _LoweredState(trace), dict[object, tuple[str, Expr] | None]()
     for transition, inputs in zip(trace, given, strict=True):
-        text, contents = None, {}
-        if message := supplied_message(transition):
+        found, contents = None, {}
+        if message := _supplied(transition):
             facts = _facts(message, transition, inputs)
             values = [(key.path, state.text_if(key.initiated, key.text)) for key in message.keys]
             keys = dict(values) | {path: value for path, value in values if value is not None}
-            if (case := (message, *facts.items(), *keys.items())) not in built:
+            if (case := (message, tuple(facts.items()), tuple(keys.items()))) not in built:
                 built[case] = _build(message, facts, keys)
-            text, content = built[case]
-            contents = {message.tree: content} if content else {}
+            contents = {message.tree: found[1]} if (found := built[case]) else {}
         state.fire(transition, contents)
-        yield text
+        yield found[0] if found else None, [_as_built(each, contents) for each in inputs]
+
+
+def _is_lower_bound(given: Input) -> bool:
+    """The model does not know that a repeated group ties the counts of its elements, so a count may have to rise."""
+    return given.use == "at least" and given.origin is not None and given.origin.aspect == "count"
+
+
+def _as_built(given: Input, contents: Mapping[Fresh, Expr]) -> Input:
+    if _is_lower_bound(given) and given.origin and (content := contents.get(given.origin.tree)):
+        count = _observed(trees.observe(content, given.origin.path, "count"))
+        return given._replace(value=count.value) if isinstance(count, Const) else given
+    return given
 
 
 def _facts(message: SuppliedMessage, transition: Transition, inputs: Iterable[Input]) -> _Facts:
     """Returns what the run needs of the message, and makes the nodes without a schema that the process reads."""
     facts: _Facts = {
-        ((*message.path, *each.origin.path), each.origin.aspect): each.value
+        ((*message.path, *each.origin.path), "least" if _is_lower_bound(each) else each.origin.aspect): each.value
         for each in inputs
         if each.origin and each.origin.tree is message.tree
     }
@@ -76,17 +92,15 @@ def _make_numeral(facts: _Facts, path: TreePath) -> None:
         del facts[path, "text"]
 
 
-def _build(
-    message: SuppliedMessage, facts: _Facts, keys: Mapping[TreePath, str | None]
-) -> tuple[str | None, Expr | None]:
+def _build(message: SuppliedMessage, facts: _Facts, keys: Mapping[TreePath, str | None]) -> tuple[str, Expr] | None:
     """Returns the message as XML, and the value of its input tree. `keys` has None for a key that is still free."""
     for path, text in keys.items():
         facts = facts | {(path, _MENTIONED): True}
         if text is not None:
             shape = _shape_at(message, path)
             if shape and shape.text and not text_fits(text, shape.text):
-                return None, None
-            facts = {fact: value for fact, value in facts.items() if fact[0] != path or fact[1] == "count"}
+                return None
+            facts = {fact: value for fact, value in facts.items() if fact[0] != path or fact[1] in ("count", "least")}
             facts[path, "text"] = text
     try:
         parts = build_parts(message, facts)
@@ -95,7 +109,7 @@ def _build(
             content = trees.store(content, path_of(part.name), trees.document(const(documents.of_node(element))))
         return message_text(message, parts), trees.select(content, message.path)
     except InstanceError:
-        return None, None
+        return None
 
 
 def _shape_at(message: SuppliedMessage, path: TreePath) -> Shape | None:
@@ -111,7 +125,7 @@ class _LoweredState:
     def __init__(self, trace: Sequence[Transition]) -> None:
         steps = dict.fromkeys(trace)
         writes = grouped((w for step in steps for each in step.effects for w in each.items()), lambda write: write[0])
-        keys = (key for step in steps if (message := supplied_message(step)) for key in message.keys)
+        keys = (key for step in steps if (message := _supplied(step)) for key in message.keys)
         pending = [each for key in keys for each in (key.initiated, key.text)]
         self._values: dict[Leaf, Expr] = {}
         while pending:

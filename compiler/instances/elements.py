@@ -30,8 +30,8 @@ def build_instance(name: str, shape: Shape | None, facts: Facts) -> etree._Eleme
     A fact gives an aspect of the node at a path:
 
     - `text`, `number`, `nan` and `nil` are about its content.
-    - `count` and `absent` are about how many children with the last step's key there are. They only bind where the
-      choices that such a child depends on are taken.
+    - `count`, `least` and `absent` are about how many children with the last step's key there are. They only bind where
+      the choices that such a child depends on are taken.
     - `choice N` is the alternative that the choice with the number N takes.
 
     A node that has facts is made unless other facts or the schema exclude it. Then its facts are ignored.
@@ -67,6 +67,8 @@ class _Known:
             return 0, 0
         if "count" in aspects:
             return int(aspects["count"]), int(aspects["count"])
+        if aspects.get("least"):
+            return int(aspects["least"]), inf
         return (1, inf) if "absent" in aspects else None
 
 
@@ -185,7 +187,10 @@ def _wanted(
         if shape.excludes(key) or not all(given) or (nil and key[0] != "@"):
             continue
         if (number := known.number_of(key)) is None:
-            mentioned.append((key, (max(positions), inf)))
+            only_count = (
+                list(positions) == [1] and not positions[1].children and list(positions[1].aspects) == ["least"]
+            )
+            mentioned += [] if only_count else [(key, (max(positions), inf))]
         elif len(given) == len(alternatives):
             required[key] = number
         else:

@@ -100,7 +100,10 @@ def _elements_by_part(
     children = grouped(_elements(root), lambda each: split_key(str(each.tag))[1])
     if len(parts) == 1 and (declared or root.tag != "message"):
         ((name, key),) = parts.items()
-        if root.tag == (key or name) or list(children) != [name]:
+        shape = process.shape(process.part_type(data, name))
+        is_text = key is None and shape is not None and shape.text is not None
+        is_wrapper = list(children) == [name] or (is_text and children)
+        if root.tag == (key or name) or not is_wrapper:
             return {name: _checked(root, key, at)}
     expected = f"has the parts {', '.join(parts)}" if parts else "has no parts"
     for name, elements in children.items():

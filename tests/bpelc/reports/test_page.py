@@ -146,3 +146,16 @@ def test_a_job_without_exhibits_still_has_its_runs(browser):
     page = browser.new_page()
     page.set_content(bpelc.html([bpelc.verify(bpelc.load(FORGETFUL), engine="builtin")]))
     assert "TakeOrder" in page.inner_text("output")
+
+
+def test_the_page_shows_the_last_message_of_the_environment_and_saves_it(opened):
+    condition = when("$pair.a = 1 and $pair.b = 2 and $text.s = '<img src=x>'")
+    file = write(source(f"[?askText]<if>{condition}[!f]</if>", start="[?askPair*]"))
+    page = opened(file, "--check", "no-uncaught-fault")
+    assert page.inner_text(".xml pre") == "<message>\n  <a>1</a>\n  <b>2</b>\n</message>"
+    with page.expect_download() as download:
+        page.click(".xml a")
+    assert download.value.path().read_text() == "<message><a>1</a><b>2</b></message>"
+    page.keyboard.press("End")
+    assert page.inner_text(".xml span") == "The message of step 2"
+    assert page.inner_text(".xml pre") == "<s>&lt;img src=x&gt;</s>"

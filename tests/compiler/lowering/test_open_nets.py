@@ -112,3 +112,12 @@ def test_a_message_that_the_other_net_leaves_is_no_proper_completion():
 def test_bad_nets(file, words):
     with pytest.raises(bpelc.CompileError, match=f"pnml:1: error: .*{words}"):
         bpelc.verify(bpelc.load(file()))
+
+
+@pytest.mark.parametrize(
+    ("transitions", "marked"),
+    [(["t: i p -> o p"], "N.i"), (["t: i -> a", "u: a b -> b o"], "N.a")],
+)
+def test_a_dead_marking_names_the_places_that_pruning_has_removed(transitions, marked):
+    result = bpelc.verify(bpelc.load(net(*transitions)), checks=["deadlock-free"], engine="builtin")["deadlock-free"]
+    assert result.reason == f"nothing can move with tokens in {marked}"
