@@ -1,6 +1,7 @@
 """`bpelc run`: sends concrete requests to the model of a process, and lists the possible answers."""
 
 import json
+import os
 import sys
 from fractions import Fraction
 from pathlib import Path
@@ -66,7 +67,9 @@ def _parse_request(request: str) -> tuple[str, Any]:
     operation, _, text = request.partition("=")
     if text == "@":
         raise BadParameter(f"name a file after the @, as in {operation}=@request.xml", param_hint="--send")
-    if text.startswith("@"):
+    if text.startswith("@") and (
+        text == "@" or text.lower().endswith(".xml") or "/" in text or os.path.isfile(text[1:])
+    ):
         return operation, Path(text[1:])
     try:
         value = json.loads(text or "{}", parse_constant=str, parse_float=Fraction)

@@ -190,13 +190,16 @@ class ProcessIndex:
         return child_key(name.namespace, name.local)
 
     def key_for(self, local: str, shape: Shape | None) -> str:
-        """Returns the key that a user means by a local name: that in the schema, or else that which the process uses."""
+        """Returns the key that a user means by a local name: that in the schema, or else one in the process."""
         known = shape.children if shape and shape.children else self._keys
-        return local if local in known else next((each for each in known if split_key(each)[1] == local), local)
+        if local in known and (known is not self._keys or local in self.literal_keys):
+            return local
+        return next((each for each in known if split_key(each)[1] == local), local)
 
     @cached_property
     def _keys(self) -> dict[str, None]:
-        return dict.fromkeys(keys_in(self.tree, self.nodes))
+        """Those with a namespace come first, so that a step with a prefix and one without agree."""
+        return dict.fromkeys(sorted(keys_in(self.tree, self.nodes), key=lambda each: "{" not in each))
 
     @cached_property
     def literal_keys(self) -> set[str]:

@@ -8,6 +8,7 @@ from bpelc.compiler.checks.control_dependencies import ControlGraph
 from bpelc.compiler.checks.declarations import with_declarations
 from bpelc.compiler.diagnostics import CompileError, Log
 from bpelc.compiler.platforms.job_files import read_deployment
+from bpelc.compiler.platforms.openesb import forgives_missing_prefixes
 from bpelc.compiler.platforms.oracle import OracleReader
 from bpelc.compiler.reading.files.limits import allow_deep_nesting
 from bpelc.compiler.reading.imports import read_imports
@@ -67,6 +68,7 @@ def _read(files: Sequence[str], import_path: Sequence[str], log: Log) -> Sources
         root = read_root(file)
         imports = read_imports(root, log, deployment.search)
         process = with_declarations(read_process(root, imports.interfaces, log, OracleReader), log)
+        process = replace(process, forgives_missing_prefixes=forgives_missing_prefixes(root))
         read_stylesheets(process, imports, deployment.search, log)
         graph = ControlGraph(process, log)
         graph.check_peer_order(process)

@@ -43,12 +43,9 @@ _EDITS: dict[str, Literal["inside", "around"]] = {
     "append": "inside",
     **dict.fromkeys(("insertBefore", "insertAfter", "copyList", "remove", "rename"), "around"),
 }
-_COPY_SETTINGS = {
-    "ignoreMissingFromData",
-    "ignoreUninitializedFromVariable",
-    "insertMissingToData",
-    "keepSrcElementName",
-}
+_IGNORE_MISSING = {"ignoreMissingFromData", "ignoreUninitializedFromVariable"}
+_INSERT_MISSING = {"insertMissingToData", "createTargetXPath"}
+_COPY_SETTINGS = {*_IGNORE_MISSING, *_INSERT_MISSING, "keepSrcElementName"}
 _PATTERNS = ("request", "response", "request-response", "out", "in", "out-in")
 
 
@@ -156,15 +153,15 @@ def _copy(element: Element) -> Copy:
     source, target = element.first("from", "opaqueFrom"), element.first("to")
     if source is None or target is None:
         raise fatal("missing-element", "<copy> needs a <from> and a <to>", element.position)
-    # OpenESB allows these attributes on the process as well as on the copy.
+    # OpenESB and ActiveBPEL allow these attributes on the process as well as on the copy.
     process = Element(element.node.getroottree().getroot(), element.source)
     chosen = {name for name, is_set in (copy_settings(process) | copy_settings(element)).items() if is_set}
     return Copy(
         position=element.position,
         source=_source(source),
         target=_place(target),
-        ignore_missing=bool(chosen & {"ignoreMissingFromData", "ignoreUninitializedFromVariable"}),
-        insert_missing="insertMissingToData" in chosen,
+        ignore_missing=bool(chosen & _IGNORE_MISSING),
+        insert_missing=bool(chosen & _INSERT_MISSING),
         keep_name="keepSrcElementName" in chosen,
     )
 

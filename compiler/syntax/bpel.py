@@ -410,11 +410,14 @@ AnyActivity = (
 
 @node
 class Process(Node):
+    """`forgives_missing_prefixes`: on its engine, a step without a prefix matches an element of any namespace."""
+
     name: str
     dialect: Literal["2.0", "2004", "1.1"]
     abstract: bool
     scope: Scope
     interfaces: Interfaces
+    forgives_missing_prefixes: bool = False
 
 
 def children(activity: Activity) -> list[AnyActivity]:

@@ -1,5 +1,7 @@
 """Lowers the copy operations of an assign (section 8.4)."""
 
+from dataclasses import replace
+
 from bpelc.compiler.ir import trees
 from bpelc.compiler.ir.expressions import FALSE, TRUE, ZERO, Expr, const, eq, ite, operands_of
 from bpelc.compiler.lowering.declarations import Storage
@@ -140,6 +142,8 @@ def _write(evaluation: Evaluation, copy: bpel.Copy, target: Target, value: Expr)
     if not has_part(evaluation, storage, target.part, copy.target.position) or (
         storage.is_message and target.part is None
     ):
+        if target.part is None and not _whole_message(evaluation, copy.target):
+            evaluation.may_fault("an XPath path that the model cannot follow", "selectionFailure")
         write_unknown(evaluation, (storage.name,))
         return
     if target.nodes is None:
@@ -148,6 +152,8 @@ def _write(evaluation: Evaluation, copy: bpel.Copy, target: Target, value: Expr)
         require_one(evaluation, target.nodes, "the <to> of a copy")
     if copy.edits:
         after = after_edit(evaluation, target, copy.edits == "around")
+    elif copy.insert_missing and target.nodes and operands_of(target.nodes.tree, "item"):  # The list may grow.
+        after = after_write(evaluation, replace(target, nodes=None), value, is_text=False)
     else:
         after = after_write(evaluation, target, value, operands_of(value, "leaf") is not None)
     evaluation.write(storage, target.part, after)

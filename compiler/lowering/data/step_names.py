@@ -11,6 +11,7 @@ from bpelc.compiler.syntax.names import suggestion
 from bpelc.compiler.syntax.schema import Shape, child_key, split_key
 
 _XML = "http://www.w3.org/XML/1998/namespace"
+_FORGIVEN = "a step without a prefix matches an element of any namespace, as on OpenESB"
 _XSI = "http://www.w3.org/2001/XMLSchema-instance"
 
 
@@ -30,18 +31,30 @@ class StepNames:
         if self.namespaces is None or step.prefix == "*" or (step.name == "*" and not step.prefix):
             return None
         if not step.prefix:
-            return ""  # XPath 1.0 has no default namespace.
+            return None if self._is_forgiven(step) else ""  # XPath 1.0 has no default namespace.
         if step.prefix not in self.namespaces and step.prefix != "xml":
             hint = suggestion(step.prefix, filter(None, self.namespaces))
             message = f"the prefix '{step.prefix}' of '{step.prefix}:{step.name}' is not declared{hint}"
             raise fatal("undeclared-prefix", message, self.position)
         return self.namespaces.get(step.prefix, _XML).strip()
 
+    def _is_forgiven(self, step: xpath.Step) -> bool:
+        return self.ctx.process.tree.forgives_missing_prefixes and not step.prefix and step.axis != "attribute"
+
     def key(self, step: xpath.Step, shape: Shape | None) -> str | None:
         """Returns the key of the one name that a step tests for in a node of this shape, or None for a wildcard."""
         attribute = step.axis == "attribute"
         if self.namespaces is None and step.name != "*":
             return self.ctx.process.key_for(child_key("", step.name, attribute), shape)
+        if self._is_forgiven(step) and step.name != "*":
+            key = self.ctx.process.key_for(step.name, shape)
+            if key != step.name:
+                self.ctx.net.assumptions[_FORGIVEN] = None
+                message = (
+                    f"only OpenESB finds {step.name} without its prefix; for other engines, write {self.spelt(key)}"
+                )
+                self.ctx.lowering.log.add("missing-prefix", "warning", message, self.position)
+            return key
         namespace = self.namespace(step)
         return None if namespace is None or step.name == "*" else child_key(namespace, step.name, attribute)
 

@@ -61,7 +61,7 @@ def fold_constant_cells(network: Network, cells: Collection[Variable]) -> Networ
         while pending:
             cell, value = pending.pop()
             for found in outcomes(value) if cell in open_ else ():
-                if isinstance(found, Const) and cell not in values:
+                if isinstance(found, Const) and cell in open_ and cell not in values:
                     values[cell] = found
                 elif cell in open_ and found != values.get(cell):
                     open_.remove(cell)

@@ -121,3 +121,22 @@ def test_a_verdict_says_where_exact_arithmetic_stands_in_for_doubles():
     assert "doubles" in assumptions("$order.body/price + 0.1 > 0.3")
     assert "doubles" not in assumptions("$order.body/@id + 1 > 3")
     assert fault_of(f"<if>{when('0.1 + 0.2 = 0.3')}[!f]</if>") is None
+
+
+QUALIFIED = "<assign><copy><from><literal><t:a><t:b>1</t:b></t:a></literal></from><to>$any</to></copy></assign>"
+
+
+@pytest.mark.parametrize(
+    ("attributes", "verdict"), [("", "violated"), ('xmlns:n="http://xml.netbeans.org/a"', "holds")]
+)
+def test_only_openesb_forgives_a_missing_prefix(attributes, verdict):
+    body = f'<scope><variables><variable name="any" element="t:a"/></variables><sequence>{QUALIFIED}[s := $any/b]</sequence></scope>'
+    job = verify(body, attributes=attributes, checks=["no-uncaught-fault"])
+    assert job["no-uncaught-fault"].verdict == verdict
+    assert ("missing-prefix" in [each.code for each in job.diagnostics]) == (verdict == "holds")
+
+
+def test_a_copy_that_may_make_its_target_can_add_to_a_list():
+    body = "[i := count($order.body/item) + 1][order.body/item{$i} := 1][s := $order.body/item{$i}][=askOrder]"
+    assert verify(body, **ORDERED)["no-uncaught-fault"].verdict == "violated"
+    assert verify(body, attributes='x:createTargetXPath="yes"', **ORDERED)["no-uncaught-fault"].verdict == "holds"
