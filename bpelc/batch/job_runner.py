@@ -36,7 +36,7 @@ def run_jobs(specs: Sequence[JobSpec], at_a_time: int, scheduler: str | None) ->
 
 def _warm_up() -> None:
     """Loads what most jobs need before forking, so that each child need not."""
-    import_module("bpelc.compiler.abstraction.solver")
+    import_module("bpelc.compiler.abstraction.smt.solver")
     parse_xpath("1")
     for name in ("model", "search"):
         load_template(f"promela/{name}.jinja")

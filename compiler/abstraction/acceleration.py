@@ -202,7 +202,7 @@ class AcceleratedTrace:
         rounds = list(self._execution.loops)
         if not rounds or FALSE in self._execution.conditions:
             return None
-        from .solver import Solver
+        from .smt.solver import Solver
 
         solver, total = Solver(frozenset(rounds)), reduce(partial(apply, "+"), list[Expr](rounds))
         conditions = [each for each in self._execution.conditions if each != TRUE] + [le(ONE, each) for each in rounds]

@@ -26,7 +26,7 @@ from bpelc.compiler.records import replace
 
 from .atoms import atoms, data_variables, reads_only_data
 from .replay import FeasibleRun, Replay, check_feasibility
-from .string_lemmas import length
+from .smt.string_lemmas import length
 from .theory import Theory
 
 _LEAST_FALL = const(Fraction(1, 10**6))

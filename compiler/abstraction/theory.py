@@ -9,7 +9,7 @@ from bpelc.compiler.ir.network import Network
 from bpelc.compiler.records import cached_property
 
 if TYPE_CHECKING:
-    from .solver import Solver
+    from .smt.solver import Solver
 
 
 class Theory:
@@ -21,7 +21,7 @@ class Theory:
 
     @cached_property
     def solver(self) -> "Solver":
-        from .solver import Solver  # Loading Z3 takes longer than verifying a small process.
+        from .smt.solver import Solver  # Loading Z3 takes longer than verifying a small process.
 
         return Solver(self.integers)
 

@@ -11,7 +11,7 @@ from schemas import NAMESPACE, ROOT, SIMPLE_TYPES, restriction, schema_text, sha
 import bpelc
 from bpelc.backends.builtin.random_walks import Walker
 from bpelc.compiler.abstraction.samples import samples
-from bpelc.compiler.abstraction.solver import Solver
+from bpelc.compiler.abstraction.smt.solver import Solver
 from bpelc.compiler.ir.domains import is_valid
 from bpelc.compiler.ir.expressions import TRUE, Fresh, apply, const, eq, lt, ne, not_
 from bpelc.compiler.ir.sample_values import sample_texts, spelt

@@ -5,7 +5,7 @@ from itertools import product
 
 import pytest
 
-from bpelc.compiler.abstraction.string_lemmas import lemmas
+from bpelc.compiler.abstraction.smt.string_lemmas import lemmas
 from bpelc.compiler.ir.expressions import TRUE, Variable, apply, const, substitution
 
 TEXTS = ["".join(each) for size in range(4) for each in product("a ", repeat=size)]

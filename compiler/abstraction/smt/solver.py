@@ -11,6 +11,7 @@ from typing import Any
 
 import z3  # type: ignore[import-untyped]
 
+from bpelc.compiler.abstraction.errors import UndecidedError
 from bpelc.compiler.ir.domains import fits
 from bpelc.compiler.ir.expressions import (
     TRUE,
@@ -37,7 +38,6 @@ from bpelc.compiler.ir.sample_values import sample_texts, spelt, text_fits
 from bpelc.compiler.ir.values import is_numeral
 from bpelc.compiler.records import cached_property
 
-from .errors import UndecidedError
 from .regular_languages import membership
 from .solutions import Solution, decimal_inputs, divides, is_allowed, texts_in, with_readable_strings, with_sample_texts
 from .string_lemmas import lemmas

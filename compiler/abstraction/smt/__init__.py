@@ -1,0 +1,1 @@
+"""The SMT solver Z3, and what it is told about types and strings."""
