@@ -14,7 +14,7 @@ require-shared = @test -e "$(SHARED)/$(1)" || \
 unexport PYTHONDONTWRITEBYTECODE
 
 .DEFAULT_GOAL := $(INSTALLED)
-.PHONY: demo test fuzz lint tools base-image images installs cases corpus bench picture clean
+.PHONY: demo test fuzz lint tools base-image images installs cases corpus planted bench picture clean
 
 # The demo needs neither the extras nor the tools for development, which take much longer to install.
 $(RUNNABLE): pyproject.toml constraints.txt
@@ -74,6 +74,10 @@ corpus: $(INSTALLED)
 	BPELC=$(abspath $(BIN))/bpelc "$(SHARED)/tools/score" conformance
 	BPELC=$(abspath $(BIN))/bpelc "$(SHARED)/tools/score" static
 	BPELC=$(abspath $(BIN))/bpelc "$(SHARED)/tools/score" wild --engine spin
+
+planted: $(INSTALLED)
+	$(call require-shared,corpus)
+	BPELC_SHARED="$(SHARED)" $(BIN)/python benchmarks/planted.py
 
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/speed.py

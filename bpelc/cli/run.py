@@ -68,7 +68,7 @@ def _parse_request(request: str) -> tuple[str, Any]:
     if text == "@":
         raise BadParameter(f"name a file after the @, as in {operation}=@request.xml", param_hint="--send")
     if text.startswith("@") and (
-        text == "@" or text.lower().endswith(".xml") or "/" in text or os.path.isfile(text[1:])
+        text.lower().endswith(".xml") or "/" in text or os.path.isfile(text[1:])
     ):
         return operation, Path(text[1:])
     try:
