@@ -44,23 +44,22 @@ def reads_only_data(expr: Expr) -> bool:
 
 def atoms(condition: Expr) -> Iterator[Expr]:
     """Yields the atomic predicates on data in a condition: its parts that no Boolean connective splits further."""
-    if not has_data(condition):
-        return
-    if isinstance(condition, Named):
-        yield from atoms(condition.body)
-    elif isinstance(condition, Op) and condition.operator in ("not", "and", "or", "ite"):
-        for operand in condition.operands:
-            yield from atoms(operand)
-    else:
-        choice = next((each for each in subexpressions([condition]) if operands_of(each, "ite")), None)
-        if isinstance(choice, Op):
-            yield from atoms(choice.operands[0])
-            for branch in choice.operands[1:]:
-                yield from atoms(Rewriter({choice: branch}.get)(condition))  # type: ignore[arg-type]
-        else:
-            normal = normalised(condition)
-            if not isinstance(normal, Const):
-                yield (operands_of(normal, "not") or (normal,))[0]
+    pending, seen = [condition], set()
+    while pending:
+        part = pending.pop()
+        if part in seen or not has_data(part):
+            continue
+        seen.add(part)
+        if isinstance(part, Named):
+            pending.append(part.body)
+        elif isinstance(part, Op) and part.operator in ("not", "and", "or", "ite"):
+            pending += reversed(part.operands)
+        elif isinstance(choice := next((e for e in subexpressions([part]) if operands_of(e, "ite")), None), Op):
+            test, *branches = choice.operands
+            pending += (Rewriter({choice: each}.get)(part) for each in reversed(branches))  # type: ignore[arg-type]
+            pending.append(test)
+        elif not isinstance(normal := normalised(part), Const):
+            yield (operands_of(normal, "not") or (normal,))[0]
 
 
 @lru_cache(maxsize=1024)

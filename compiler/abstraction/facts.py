@@ -164,6 +164,26 @@ class Facts:
         if control := control or (next(_control_conditions(given), None) if depth < _MOST_CASES else None):
             cases = (substitution({control: value}) for value in TRUTH)
             return ite(control, *(self.code(case(term), values, case(given), depth + 1) for case in cases))
+        whole = self._as_a_whole(term, values, given)
+        if values != TRUTH or given != TRUE or not self._is_wide(term):
+            return whole
+        return ite(self._surely(term, YES), YES, ite(self._surely(term, NO), NO, whole))
+
+    def _is_wide(self, condition: Expr) -> bool:
+        """Tells whether a condition has parts, and depends on more facts than one question to the solver uses."""
+        has_parts = isinstance(condition, Op) and condition.operator in ("not", "and", "or")
+        return has_parts and len(self.related(data_variables(condition))) > _MOST_SUPPORT
+
+    def _surely(self, condition: Expr, code: Const) -> Expr:
+        """Returns when a condition is known to have this code, going by its parts, which each need fewer facts."""
+        if not (isinstance(condition, Op) and self._is_wide(condition)):
+            return eq(self.code(condition, TRUTH), code)
+        if condition.operator == "not":
+            return self._surely(condition.operands[0], NO if code == YES else YES)
+        needs_all = (condition.operator == "and") == (code == YES)
+        return (and_ if needs_all else or_)(*(self._surely(each, code) for each in condition.operands))
+
+    def _as_a_whole(self, term: Expr, values: tuple[Const, ...], given: Expr) -> Expr:
         if self._constant_facts.keys().isdisjoint(data_variables(term)) and not self._is_constants(values):
             return self._answer(_Question(term, values, given))
         listed = self._by_table(term, values)
