@@ -47,10 +47,11 @@ def explore(sources: Sources, requests: Sequence[Request], options: Options, lim
     found = None
     while True:
         compilation = Compilation(sources, options, tuple(requests))
-        network = reset_dead_variables(with_facts(compilation.symbolic, compilation.theory), data=True)
-        run = _Run(network, requests)
-        graph = StateGraph(run, limits)
-        met = {bound.name: bound.limit for step in graph.fired if (bound := network.transitions[step].bound)}
+        run, graph, met = _explored(compilation.symbolic, requests, limits)
+        if met or graph.cut_short or len(run.outcomes(graph)) > 1:  # Facts cost time, and can only rule out runs.
+            refined = with_facts(compilation.symbolic, compilation.theory)
+            if refined is not compilation.symbolic:
+                run, graph, met = _explored(refined, requests, limits)
         if graph.cut_short and found:
             return found
         found = Outcomes(
@@ -60,6 +61,16 @@ def explore(sources: Sources, requests: Sequence[Request], options: Options, lim
         if graph.cut_short or not raised:
             return found
         options = replace(options, bounds=replace(options.bounds, **raised))
+
+
+def _explored(
+    network: Network, requests: Sequence[Request], limits: Limits
+) -> tuple["_Run", StateGraph, dict[str, int]]:
+    """Returns the program, its states, and the bounds that they meet."""
+    run = _Run(reset_dead_variables(network, data=True), requests)
+    graph = StateGraph(run, limits)
+    bounds = (run.network.transitions[step].bound for step in graph.fired)
+    return run, graph, {bound.name: bound.limit for bound in bounds if bound}
 
 
 class _Run(Program):

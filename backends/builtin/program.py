@@ -61,6 +61,7 @@ class Program:
         self._number = {place: number for places in network.threads.values() for number, place in enumerate(places)}
         self._globals: dict[str, Any] = {"choose": choose, "look_up": look_up}
         self._symbols: dict[object, str] = {}
+        self._locals: dict[Expr, str] = {}  # The data operations that the function being written has computed.
         self.initial: State = (*(0 for _ in network.threads), *(v.initial.value for v in network.variables))
         exec("\n".join(self._function(n, each) for n, each in enumerate(network.transitions)), self._globals)
         self._steps: list[_Step] = [self._globals[f"t{number}"] for number in range(len(network.transitions))]
@@ -89,11 +90,13 @@ class Program:
                 return f"choose({self._symbol(expr, expr)})"
             case Named():
                 return self._call(expr)
+            case Op() if expr in self._locals:
+                return self._locals[expr]
             case Op() if has_data(expr):
                 operands = ", ".join(self._call(each) if _is_deep(each) else self._code(each) for each in expr.operands)
-                if looked_up(expr):
-                    return f"look_up({operands})"
-                return f"{self._symbol(expr.operator, self._operators[expr.operator])}({operands})"
+                called = "look_up" if looked_up(expr) else self._symbol(expr.operator, self._operators[expr.operator])
+                name = self._locals[expr] = f"x{len(self._locals)}"
+                return f"({name} := {called}({operands}))"
             case Op(operator="ite"):
                 cases, rest = [], expr
                 while choice := operands_of(rest, "ite"):  # A chain needs no nesting, which Python limits.
@@ -111,6 +114,7 @@ class Program:
         return f"{self._symbols[expr]}(s)"
 
     def _function(self, number: int, transition: Transition) -> str:
+        self._locals = {}
         guard = self._code(transition.enabled)
         lines = [f"def t{number}(s):", f" if {guard} is not False:" if has_data(transition.guard) else f" if {guard}:"]
         lines.append("  n = list(s)")
@@ -120,7 +124,9 @@ class Program:
 
     def function(self, expr: Expr) -> Callable[[State], Any]:
         """Compiles an expression to a function of the state."""
+        outer, self._locals = self._locals, {}
         function: Callable[[State], Any] = eval(f"lambda s: {self._code(expr)}", self._globals)
+        self._locals = outer
         return function
 
     def successors(self, state: State) -> Iterator[tuple[int, State]]:

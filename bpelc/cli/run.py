@@ -67,9 +67,7 @@ def _parse_request(request: str) -> tuple[str, Any]:
     operation, _, text = request.partition("=")
     if text == "@":
         raise BadParameter(f"name a file after the @, as in {operation}=@request.xml", param_hint="--send")
-    if text.startswith("@") and (
-        text.lower().endswith(".xml") or "/" in text or os.path.isfile(text[1:])
-    ):
+    if text.startswith("@") and (text.lower().endswith(".xml") or "/" in text or os.path.isfile(text[1:])):
         return operation, Path(text[1:])
     try:
         value = json.loads(text or "{}", parse_constant=str, parse_float=Fraction)

@@ -1,17 +1,18 @@
 """Concrete XML values, which the model keeps as text so that they can be constants and parts of a state.
 
-A document is the content of one element, serialised inside a root called `_`, since a copy keeps the name of its target.
+A document is the content of one element, serialised inside a root called `_`, since a copy keeps the name of its
+target.
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from functools import lru_cache
 
 from lxml import etree
 
 from .paths import Aspect, TreePath
-from .values import Number, Value, is_numeral, parse_number
+from .values import Number, Value, is_canonical, is_numeral, parse_number
 
 UNKNOWN = ""
 """The document of a value that is not a known constant."""
@@ -33,7 +34,6 @@ def of_node(node: _Node) -> str:
 
 
 def _serialised(root: etree._Element) -> str:
-    etree.cleanup_namespaces(root)
     return etree.tostring(root, encoding="unicode")
 
 
@@ -81,6 +81,8 @@ def observe(path: TreePath, aspect: Aspect, document: str) -> Value:
             return UNKNOWN if document == UNKNOWN else NO_NODE if node is None else of_node(node)
         case "count" | "absent":
             return int(node is not None) if aspect == "count" else node is None
+        case "canonical":
+            return node is None or is_canonical(text_of(node))
         case "number":
             return parse_number(text_of(node))
         case _:
@@ -101,9 +103,28 @@ def _replace_content(target: etree._Element, source: _Node, keep_attributes: boo
     if isinstance(source, str):
         target.text = source or None
         return
-    target.text = source.text
-    target.attrib.update(dict(source.attrib))
-    target.extend(map(deepcopy, source))
+    pending = [(target, source)]
+    while pending:  # Built anew, since lxml can confuse two prefixes of one name when it moves a node.
+        copy, original = pending.pop()
+        copy.text = original.text
+        copy.attrib.update(dict(original.attrib))
+        for child in original:
+            if isinstance(child.tag, str):
+                pending.append((_new_child(copy, child.tag, _prefixes_used(child)), child))
+                copy[-1].tail = child.tail
+            else:
+                copy.append(deepcopy(child))
+
+
+def _prefixes_used(node: etree._Element) -> dict[str | None, str]:
+    used = {etree.QName(name).namespace for name in (str(node.tag), *node.keys())}
+    return {prefix: namespace for prefix, namespace in node.nsmap.items() if namespace in used}
+
+
+def _new_child(parent: etree._Element, key: str, prefixes: Mapping[str | None, str]) -> etree._Element:
+    """lxml would write a name without a namespace as if it were in the parent's default namespace."""
+    declared = {**prefixes, None: ""} if key[0] != "{" and parent.nsmap.get(None) else prefixes
+    return etree.SubElement(parent, key, nsmap=declared)
 
 
 def write(node: _Node, value: str, is_text: bool) -> None:
@@ -130,7 +151,7 @@ def store(path: TreePath, is_text: bool, document: str, value: str) -> str:
         if not 0 < position <= len(found) + 1:
             return UNKNOWN
         try:
-            node = found[position - 1] if position <= len(found) else etree.SubElement(node, key)
+            node = found[position - 1] if position <= len(found) else _new_child(node, key, {})
         except ValueError:  # A part's name need not be one that XML allows.
             return UNKNOWN
     write(node, value, is_text)

@@ -9,10 +9,11 @@ TreePath = tuple[tuple[str, int], ...]
 ANY_POSITION = 0
 """In place of a position, for the aspects that describe all the items of a list."""
 
-Aspect = Literal["text", "number", "nan", "count", "absent", "counted", "xml", "version"]
+Aspect = Literal["text", "number", "nan", "canonical", "count", "absent", "counted", "xml", "version"]
 """What can be observed at a path.
 
 `text`, `number`, `nan`: the node's string value, that as a number, and whether it is none. A missing node reads as "".
+`canonical`: the model knows that the text is the number as XPath writes it, 1.5 and not 1.50, or the node is missing.
 `count`: how many children with the last step's key its parent has.
 `absent`: the model knows that there is no such node. Where no schema describes a value, this is false.
 `counted`: the model knows what `count` is, so that it can tell whether a selection fails.

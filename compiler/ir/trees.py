@@ -17,6 +17,7 @@ ASPECT_SORTS: dict[Aspect, Sort] = {
     "text": "text",
     "number": "number",
     "nan": "bool",
+    "canonical": "bool",
     "count": "number",
     "absent": "bool",
     "counted": "bool",

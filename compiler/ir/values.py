@@ -78,6 +78,11 @@ def format_number(number: Number) -> str:
         return format(Decimal(number.numerator) / number.denominator, "f")
 
 
+def is_canonical(text: str) -> bool:
+    """Whether a text is a number, written as XPath writes it."""
+    return is_numeral(text) and format_number(parse_number(text)) == text
+
+
 def _divide(left: Number, right: Number) -> Number:
     """Division by zero gives 0; the lowering handles that case before it divides."""
     return from_double(to_double(left) / to_double(right)) if to_double(right) else 0

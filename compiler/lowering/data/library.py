@@ -59,7 +59,7 @@ def of_values(name: str, arguments: list[XValue]) -> XValue | None:
         case "count", [Nodes() as nodes]:
             return Number(_count(nodes))
         case "exists" | "empty", [Nodes() as nodes]:
-            return Boolean(lt(ZERO, nodes.count) if name == "exists" else eq(nodes.count, ZERO))
+            return Boolean(nodes.exists if name == "exists" else not_(nodes.exists))
         case "floor" | "ceiling" | "round" | "abs", [value]:
             number = to_number(value)
             negated = apply("-", ZERO, number.value)

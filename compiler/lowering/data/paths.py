@@ -1,17 +1,18 @@
 """Follows the location steps of a path from some nodes (XPath, section 2)."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from bpelc.compiler.ir import trees
 from bpelc.compiler.ir.expressions import (
+    FALSE,
     ONE,
     TRUE,
     ZERO,
     Const,
     Expr,
-    Fresh,
     and_,
     apply,
     const,
@@ -26,13 +27,15 @@ from bpelc.compiler.ir.expressions import (
 )
 from bpelc.compiler.ir.paths import path_of, shown_step
 from bpelc.compiler.syntax import xpath
-from bpelc.compiler.syntax.schema import Shape, split_key
+from bpelc.compiler.syntax.schema import XSI, Shape
 
 from .evaluation import Evaluation
 from .node_sets import (
+    UNKNOWN_STEP,
     Items,
     NodeSet,
     One,
+    Pick,
     Rest,
     Segment,
     at_most,
@@ -40,12 +43,13 @@ from .node_sets import (
     in_known_order,
     is_present,
     node_set,
+    picks_from,
     segments_of,
     total,
 )
 from .queries import Query, QueryWriter
 from .step_names import StepNames
-from .xpath_values import Nodes, Number, Unknown, XValue, manifest, to_boolean, to_number
+from .xpath_values import Boolean, Nodes, Number, Unknown, XValue, manifest, to_boolean, to_number
 
 _LISTED = (2, 4)  # How many items of a list are told apart: at least, and for a literal at most.
 _MOST_SEGMENTS = 24
@@ -82,12 +86,14 @@ class PathWalk:
     is_target: bool = False
     _done: int = 0
     _by_schema: bool = False
+    _labels: Counter[str] = field(default_factory=Counter)
 
     def follow(self, start: Nodes) -> Nodes:
         """Returns the nodes that the steps select."""
         segments: list[Segment] = list(segments_of(start))
         top = anchor = start.anchor if isinstance(start, NodeSet) else start
-        for self._done, step in enumerate(self.steps, 1):
+        for done, step in enumerate(self.steps, 1):
+            self._done = done
             if step == _ANY_DEPTH and self._next and self._next.axis in ("child", "attribute"):
                 segments = self._search(segments, self._next)
             elif (step.axis, step.name) == ("self", "node()"):
@@ -104,7 +110,9 @@ class PathWalk:
         if single := self._single(segments):
             return single
         shown = "/".join(filter(None, (start.shown, *map(_shown, self.steps))))
-        return node_set(segments, self._query(), anchor, shown or "node", self.opaque)
+        found = node_set(segments, self._query(), anchor, shown or "node", self.opaque)
+        last = next((each for each in reversed(self.steps) if (each.axis, each.name) != ("self", "node()")), None)
+        return replace(found, is_text=True) if last and (last.axis == "attribute" or last.name == "text()") else found
 
     @property
     def _next(self) -> xpath.Step | None:
@@ -121,15 +129,23 @@ class PathWalk:
     def opaque(self, query: Query | None) -> Expr:
         return self.evaluation.result_of(query, f"what {self.parent}/{'/'.join(map(_shown, self.steps))} selects")
 
-    def _opaque_part(self, label: object) -> Nodes:
-        """Returns an unknown node, and through its `siblings` an unknown count, for a part of the result so far."""
-        return Nodes(self.opaque(self._query()), path_of(f"part {label}"), None, shown="node", schema_known=False)
+    def _label(self, segment: Segment | None) -> str:
+        """Names the next unknown about a segment. Each walk along the same path gives it the same name."""
+        about = f"{self._done} {segment.kind} {segment.node.shown}" if segment else str(self._done)
+        self._labels[about] += 1
+        return f"{about} {self._labels[about]}"
 
-    def _opaque_rest(self, label: object = "", guard: Expr = TRUE) -> Rest:
+    def _opaque_part(self, about: Segment | None) -> Nodes:
+        """Returns an unknown node, and through its `siblings` an unknown count, for a part of the result so far."""
+        path, shown = path_of(f"part {self._label(about)}"), f"{about.node.shown}/*" if about else "node"
+        return Nodes(self.opaque(self._query()), path, None, shown=shown, schema_known=False)
+
+    def _opaque_rest(self, parent: Segment | None = None) -> Rest:
         """Returns a segment for nodes that the model cannot follow a step to."""
-        self.evaluation.may_fault("an XPath path that the model cannot follow", "selectionFailure")
-        node = self._opaque_part(label)
-        return Rest(node, ("?",), ite(guard, node.siblings, ZERO), not_(guard))
+        self.evaluation.approximated = True
+        node, guard = self._opaque_part(parent), is_present(parent) if parent else TRUE
+        kind, counted = (parent.kind, and_(parent.counted, not_(guard))) if parent else ((), FALSE)
+        return Rest(node, (*kind, UNKNOWN_STEP), ite(guard, node.siblings, ZERO), counted)
 
     # Steps.
 
@@ -145,14 +161,14 @@ class PathWalk:
                 self.names.report_excluded(step, key, self._name_of(parent.node), list(shape.children))
             found = [self._child(parent, key, step)]
         elif shape is None:
-            return [self._opaque_rest(parent.node.shown, is_present(parent))]
+            return [self._opaque_rest(parent)]
         else:
             self._assume_schema()
             found = [self._child(parent, each, step) for each in shape.children if self.names.matches(step, each)]
-            if not (shape.closed_attributes if step.axis == "attribute" else shape.closed):
-                found.append(self._opaque_rest(parent.node.shown, is_present(parent)))
+            if _has_others(parent.node, step):
+                found.append(self._opaque_rest(parent))
         if isinstance(parent, Rest) and step.predicates:
-            return [self._some_of(each) for each in found]
+            return [self._some_of(each, step.predicates) for each in expanded(found) if isinstance(each, Rest)]
         return self._filtered(found, step.predicates)
 
     def _name_of(self, node: Nodes) -> str:
@@ -183,36 +199,50 @@ class PathWalk:
         if isinstance(parent, One):
             listed = max(_LISTED[0], min(in_literals, _LISTED[1]))
             return Items(node, kind, parent.guard, listed) if repeats else One(node, kind, parent.guard)
+
+        def member(pick: Pick) -> One:
+            assert parent.member
+            inner = self._child(parent.member(pick), key, step)
+            assert not isinstance(inner, Rest)
+            return inner.beyond(0, pick) if isinstance(inner, Items) else inner
+
+        rest = Rest(node, kind, parent.count, parent.counted, member if parent.member else None)
         if child and not (repeats or child.optional) and not above.nillable:
-            return Rest(node, kind, parent.count, parent.counted)
+            return rest
         if above.shape and above.shape.excludes(key):
-            return Rest(node, kind, ZERO, parent.counted)
-        other = replace(self._opaque_part(shown), shape=node.shape, key=key, is_text=is_text)
-        count = ite(is_present(parent), other.siblings, ZERO) if repeats else at_most(parent.count, other.siblings)
-        return Rest(other, kind, count, and_(parent.counted, or_(const(known), not_(is_present(parent)))))
+            return replace(rest, count=ZERO)
+        counted = and_(parent.counted, or_(const(known), not_(is_present(parent))))
+        return self._some_of(replace(rest, counted=counted), is_limit=not repeats)
 
     def _text(self, parent: One | Rest, step: xpath.Step) -> list[Segment]:
         """An element of simple content has a text node unless it is empty (XPath, section 5.7)."""
-        node, shape = parent.node, parent.node.shape
+        shape = parent.node.shape
         has_elements = shape is not None and any(not each.startswith("@") for each in shape.children)
         if has_elements or (step.name == "node()" and not (shape and shape.text)):
-            return [self._opaque_rest(node.shown, is_present(parent))]
-        text = replace(node, simple=False, is_text=True, key="")
-        if isinstance(parent, Rest):
-            return [self._some_of(replace(parent, node=text))]
-        if self.is_target:
-            return [replace(parent, node=text)]
-        is_known = (
-            trees.observe(node.tree, (*node.path, ("text()", 1)), "counted") if not (shape and shape.text) else TRUE
+            return [self._opaque_rest(parent)]
+
+        def text_in(element: One) -> One:
+            node = element.node
+            text = replace(node, simple=False, is_text=True, key="")
+            is_known = (
+                TRUE if shape and shape.text else trees.observe(node.tree, (*node.path, ("text()", 1)), "counted")
+            )
+            there = TRUE if self.is_target else or_(not_(is_known), ne(node["text"], const("")))
+            return One(text, element.kind, and_(element.guard, there))
+
+        if isinstance(parent, One):
+            return self._filtered([text_in(parent)], step.predicates)
+        member = parent.member
+        texts = replace(
+            parent, node=text_in(One(parent.node)).node, member=member and (lambda pick: text_in(member(pick)))
         )
-        guard = and_(parent.guard, or_(not_(is_known), ne(node["text"], const(""))))
-        return self._filtered([One(text, parent.kind, guard)], step.predicates)
+        return [self._some_of(texts, step.predicates)]
 
     def _search(self, segments: Sequence[Segment], step: xpath.Step) -> list[Segment]:
         """Returns the nodes in or below the segments that can have a child which the step selects."""
         found: list[Segment] = []
         self._assume_schema()
-        self.names.namespace(step)
+        anywhere = self.names.namespace(step) == XSI or step.name.endswith(")")
 
         def can_have(shape: Shape, depth: int, seen: frozenset[Shape] = frozenset()) -> bool:
             if not (shape.closed and (shape.closed_attributes or step.axis == "child")) or depth > _DEEPEST_SEARCH:
@@ -221,7 +251,7 @@ class PathWalk:
             return has(shape) or any(can_have(each, depth + 1, seen | {shape}) for each in inner)
 
         def has(shape: Shape) -> bool:
-            return step.name.endswith(")") or any(self.names.matches(step, key) for key in shape.children)
+            return anywhere or any(self.names.matches(step, key) for key in shape.children)
 
         def visit(segment: One | Rest, depth: int) -> bool:
             shape = segment.node.shape
@@ -239,11 +269,25 @@ class PathWalk:
 
     # Predicates.
 
-    def _some_of(self, segment: Segment) -> Rest:
-        """Returns an unknown subset of a segment."""
-        node = segment.node
-        other = replace(self._opaque_part(node.shown), shape=node.shape, key=node.key, is_text=node.is_text)
-        return Rest(other, segment.kind, at_most(segment.count, other.siblings), segment.counted)
+    def _some_of(self, rest: Rest, predicates: Sequence[xpath.Term] = (), is_limit: bool = True) -> Rest:
+        """Returns an unknown subset of some nodes, which pass the predicates.
+
+        `is_limit`: there are no more than the `count` of `rest`. Otherwise that only says whether there can be any.
+        """
+        node, other = rest.node, self._opaque_part(rest)
+        count = at_most(rest.count, other.siblings) if is_limit else ite(is_present(rest), other.siblings, ZERO)
+        if (any_member := rest.member) is None:
+            other = replace(other, shape=node.shape, key=node.key, is_text=node.is_text)
+            return Rest(other, rest.kind, count, rest.counted)
+
+        def member(pick: Pick) -> One:
+            one = any_member(pick)
+            conditions = (each for each in predicates if not xpath.uses_context(each, "position", "last"))
+            tests = (manifest(self.value(each, Focus(one.node, ZERO, ZERO))) for each in conditions)
+            return replace(one, guard=and_(one.guard, *(to_boolean(each) for each in tests if _is_condition(each))))
+
+        first = member(picks_from(other.tree, other.path[0][0]))
+        return Rest(first.node, rest.kind, ite(is_present(first), count, ZERO), rest.counted, member)
 
     def _filtered(self, segments: list[Segment], predicates: Sequence[xpath.Term]) -> list[Segment]:
         for predicate in predicates:
@@ -257,11 +301,10 @@ class PathWalk:
             value = manifest(self.value(wanted, Focus(None, ZERO, size)))
             if isinstance(value, Unknown) or (isinstance(value, Nodes) and value.simple):
                 return [self._opaque_rest()]  # It may be a position or a condition.
-            if isinstance(value, Number) or wanted is not predicate:
+            if isinstance(value, Number) or (wanted is not predicate and not isinstance(value, Boolean | NodeSet)):
                 number = to_number(value)
                 return self._at(segments, ite(number.nan, ZERO, number.value))
-        if xpath.uses_context(predicate, "position") and not in_known_order(segments):
-            return [self._opaque_rest()]
+        is_ordered = in_known_order(segments)
         found: list[Segment] = []
         before: Expr = ZERO
         for each in expanded(segments):
@@ -270,11 +313,14 @@ class PathWalk:
                     test = self.value(predicate, Focus(replace(each.node, shown=""), ZERO, size))
                     found.append(replace(each, count=ite(to_boolean(test), each.count, ZERO)))
                 else:
-                    found.append(self._some_of(each))
+                    found.append(self._some_of(each, [predicate]))
             else:
                 node = replace(each.node, shown="") if _only_names(predicate) else each.node
-                test = manifest(self.value(predicate, Focus(node, plus(before, 1), size)))
-                passes = and_(not_(test.nan), eq(test.value, plus(before, 1))) if isinstance(test, Number) else None
+                position = plus(before, 1) if is_ordered else self._opaque_part(each).siblings
+                test = manifest(self.value(predicate, Focus(node, position, size)))
+                if isinstance(test, Unknown) or (isinstance(test, Nodes) and test.simple):
+                    test = Boolean(is_present(One(self._opaque_part(each))))  # It may be a position or a condition.
+                passes = and_(not_(test.nan), eq(test.value, position)) if isinstance(test, Number) else None
                 found.append(replace(each, guard=and_(each.guard, passes or to_boolean(test))))
             before = total((before, each.count))
         return found
@@ -282,17 +328,14 @@ class PathWalk:
     def _at(self, segments: list[Segment], position: Expr) -> list[Segment]:
         """Returns the node at a position among the segments."""
         if len(segments) == 1 and isinstance(items := segments[0], Items):
-            first = items.node
             if isinstance(position, Const) and isinstance(position.value, int) and position.value > 0:
                 return [One(items.at(position.value), items.kind, items.guard)]
-            name = split_key(first.key or "")[1]
-            tree = trees.item(first.tree, first.path, position, Fresh(name, "tree", "input", first.shape))
-            return [One(replace(first, tree=tree, path=(), shown=f"{first.shown}[...]"), items.kind, items.guard)]
+            return [One(items.at_computed(position), items.kind, items.guard)]
         if not in_known_order(segments):
             whole = total(each.count for each in segments)
             there = and_(le(ONE, position), le(position, whole), eq(apply("floor", position), position))
             counted = and_(*(each.counted for each in segments))
-            return [Rest(self._opaque_part(""), ("?",), ite(there, ONE, ZERO), counted)]
+            return [Rest(self._opaque_part(None), (UNKNOWN_STEP,), ite(there, ONE, ZERO), counted)]
         found: list[Segment] = []
         before: Expr = ZERO
         for each in expanded(segments):
@@ -304,6 +347,19 @@ class PathWalk:
                 found.append(replace(self._some_of(each), count=ite(there, ONE, ZERO)))
             before = after
         return found
+
+
+def _has_others(node: Nodes, step: xpath.Step) -> bool:
+    """Whether a wildcard can select more than the children that the schema names, such as xsi:nil or xsi:type."""
+    assert node.shape
+    if step.axis == "attribute":
+        return not node.shape.closed_attributes or node.nillable or len(node.shape.variants) > 1
+    return not node.shape.closed
+
+
+def _is_condition(value: XValue) -> bool:
+    """Whether a predicate with this value is sure not to select by position."""
+    return not (isinstance(value, Number | Unknown) or (isinstance(value, Nodes) and value.simple))
 
 
 def _position_in(predicate: xpath.Term) -> xpath.Term | None:

@@ -1,8 +1,8 @@
 """Hands a path to lxml, for the runs in which all that it reads is a known constant.
 
-The lowering follows a path symbolically as far as it can. A query is the same path as XPath 1.0 text, with the values of
-its variables. It gives the exact answer on concrete documents, and names the result on others, so that the same query on
-the same values has the same unknown result.
+The lowering follows a path symbolically as far as it can. A query is the same path as XPath 1.0 text, with the values
+of its variables. It gives the exact answer on concrete documents, and names the result on others, so that the same
+query on the same values has the same unknown result.
 """
 
 import math
@@ -25,8 +25,8 @@ from .xpath_values import Boolean, Nodes, Number, String, XValue, manifest
 
 _FUNCTIONS = {
     "last", "position", "count", "local-name", "namespace-uri", "string", "concat", "starts-with", "contains",
-    "substring-before", "substring-after", "substring", "string-length", "normalize-space", "translate", "boolean", "not",
-    "true", "false", "number", "sum", "floor", "ceiling", "round",
+    "substring-before", "substring-after", "substring", "string-length", "normalize-space", "translate", "boolean",
+    "not", "true", "false", "number", "sum", "floor", "ceiling", "round",
 }  # fmt: skip
 _Bound = Boolean | Number | String | Nodes
 

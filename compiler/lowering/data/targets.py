@@ -69,8 +69,8 @@ def after_write(evaluation: Evaluation, target: Target, value: Expr, is_text: bo
         return trees.store_in(nodes.tree, nodes.path, value)
     result = trees.store_in(nodes.anchor.tree, nodes.anchor.path, unknown)
     for each in reversed(nodes.segments):
-        if not isinstance(each, Rest):
-            chosen = is_present(each) if nodes.segments[1:] else each.guard
+        if not isinstance(each, Rest) or each.member:
+            chosen = is_present(each) if nodes.segments[1:] or isinstance(each, Rest) else each.guard
             if chosen == TRUE:
                 return trees.store_in(each.node.tree, each.node.path, value)
             result = ite(chosen, trees.store_in(each.node.tree, each.node.path, value), result)

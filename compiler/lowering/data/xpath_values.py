@@ -84,9 +84,11 @@ class Nodes:
 
     @property
     def count(self) -> Expr:
-        if not (self.shown and self.path):
-            return self.siblings if self.shown else ONE
-        return ite(lt(self.siblings, const(self.path[-1][1])), ZERO, ONE)
+        return ite(self.exists, ONE, ZERO)
+
+    @property
+    def exists(self) -> Expr:
+        return le(const(self.path[-1][1] if self.path else 1), self.siblings) if self.shown else TRUE
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,7 @@ def to_boolean(value: XValue) -> Expr:
         case String():
             return ne(value.value, const(""))
         case Nodes():
-            return lt(ZERO, value.count)
+            return value.exists
         case Unknown():
             return value.truth
 
@@ -183,12 +185,15 @@ def compare(operator: str, left: XValue, right: XValue) -> Expr:
         same = ite(first, second, not_(second))
         return same if operator == "=" else not_(same)
     present = and_(*(not_(side["absent"]) for side in sides if isinstance(side, Nodes)))
-    numeric_nodes = all(isinstance(side, Nodes) and side.type and side.type.numeric for side in sides)
-    if equality and not numeric_nodes and not any(isinstance(side, Number) for side in sides):
+    if equality and not any(isinstance(side, Number) for side in sides):
         texts = [to_string(side) for side in sides]
+        same = eq(*texts)
         if operator == "=" and any(isinstance(text, Const) and text.value for text in texts):
-            return eq(*texts)  # A node that is missing reads as the empty text.
-        return and_(present, (eq if operator == "=" else ne)(*texts))
+            return same  # A node that is missing reads as the empty text.
+        if len(numerals := [each for each in sides if isinstance(each, Nodes) and each.type and each.type.numeric]) > 1:
+            canonical = and_(*(each["canonical"] for each in numerals))  # Then the solver needs no strings.
+            same = ite(canonical, eq(*(each["number"] for each in numerals)), same)
+        return and_(present, same if operator == "=" else not_(same))
     x, y = to_number(left), to_number(right)
     numbers = and_(not_(x.nan), not_(y.nan))
     if operator == "!=":

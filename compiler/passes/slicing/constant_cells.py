@@ -1,11 +1,14 @@
 """Removes the cells whose value is the same in every run, as that of most cells about structure is."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Mapping
+from functools import cache
 
 from bpelc.compiler.abstraction.precision import is_blank, reached_by_inputs
 from bpelc.compiler.ir.documents import UNKNOWN
 from bpelc.compiler.ir.expressions import (
+    FALSE,
+    TRUE,
     Const,
     Expr,
     Fresh,
@@ -46,32 +49,38 @@ def fold_constant_cells(network: Network, cells: Collection[Variable]) -> Networ
         for leaf in leaves(write[1]) & open_:
             readers[leaf].append(write)
 
-    def outcomes(value: Expr) -> Iterator[Expr]:
-        """Yields what a value can be. Nothing comes of a cell that has no value yet."""
-        if choice := operands_of(value, "ite"):
-            for test in outcomes(choice[0]):
-                for branch in choice[1:] if not isinstance(test, Const) else [choice[1 if test.value else 2]]:
-                    yield from outcomes(branch)
-        elif not is_blank(value):
-            value = substitution(values)(value)
-            yield from [value] if open_.isdisjoint(leaves(value)) else []
-
     def propagate() -> None:
-        pending = writes[::-1]
+        pending = writes
         while pending:
-            cell, value = pending.pop()
-            for found in outcomes(value) if cell in open_ else ():
-                if isinstance(found, Const) and cell in open_ and cell not in values:
-                    values[cell] = found
-                elif cell in open_ and found != values.get(cell):
+            outcomes = _outcomes(values, open_)
+            found: dict[Variable, set[Expr]] = defaultdict(set)
+            for cell, value in pending:
+                found[cell] |= outcomes(value) - {values.get(cell)} if cell in open_ else set()
+            changed = [cell for cell, others in found.items() if others]
+            for cell in changed:
+                if cell not in values and len(found[cell]) == 1 and isinstance(only := found[cell].pop(), Const):
+                    values[cell] = only
+                else:
                     open_.remove(cell)
                     values.pop(cell, None)
-                else:
-                    continue
-                pending += readers[cell]
+            pending = [write for cell in changed for write in readers[cell]]
 
     propagate()
     if unset := open_ - values.keys():
         values |= {each: const(each.initial.value) for each in unset}
         propagate()
     return network.rewritten(substitution(values)) if values else network
+
+
+def _outcomes(values: Mapping[Variable, Const], open_: set[Variable]) -> Callable[[Expr], set[Expr]]:
+    """Returns a function that gives what a value can be. Nothing comes of an open cell that has no value yet."""
+    known = substitution(values)
+
+    @cache
+    def of(value: Expr) -> set[Expr]:
+        if choice := operands_of(value, "ite"):
+            branches = (choice[side] for test in of(choice[0]) for side in (1, 2) if test != (FALSE, TRUE)[side - 1])
+            return {each for branch in branches if not is_blank(branch) for each in of(branch)}
+        return {known(value)} if open_.isdisjoint(leaves(known(value))) else set()
+
+    return of

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import cast
 
 from bpelc.compiler.ir.documents import NO_NODE, UNKNOWN
+from bpelc.compiler.ir.domains import is_valid
 from bpelc.compiler.ir.expressions import (
     FALSE,
     ONE,
@@ -21,14 +23,16 @@ from bpelc.compiler.ir.expressions import (
     not_,
     or_,
 )
-from bpelc.compiler.ir.paths import ANY_POSITION, TreePath
-from bpelc.compiler.ir.values import Sort
+from bpelc.compiler.ir.paths import ANY_POSITION, Aspect, TreePath
+from bpelc.compiler.ir.trees import ASPECT_SORTS
+from bpelc.compiler.ir.values import Sort, parse_number
 from bpelc.compiler.syntax.schema import Child, Shape, SimpleType
 
 MISSING: dict[str, Const] = {
     "text": const(""),
     "number": ZERO,
     "nan": TRUE,
+    "canonical": TRUE,
     "absent": TRUE,
     "count": ZERO,
     "counted": TRUE,
@@ -53,6 +57,8 @@ class SchemaReader:
     `number_of`: numbers the shapes.
     `on_untyped_number`: is called when a value that no schema describes is taken to be a number.
     `skeleton`: the shape says only which nodes the value cannot have.
+    `spellings`: the texts that the process compares nodes with, and that are numbers in other than canonical form.
+    `undeclared`: it is the value that no schema describes. Otherwise the model has only lost track of its type.
     """
 
     shape: Shape | None
@@ -60,6 +66,8 @@ class SchemaReader:
     number_of: Callable[[Shape | None], Expr]
     on_untyped_number: Callable[[], None]
     skeleton: bool = False
+    spellings: tuple[str, ...] = ()
+    undeclared: bool = True
 
     def read(self, path: TreePath, aspect: str) -> Expr:
         if aspect in ("xml", "version"):
@@ -91,7 +99,9 @@ class SchemaReader:
             )
         if aspect in ("count", "absent", "counted"):
             return {"count": count, "absent": not_(present), "counted": counted}[aspect]
-        value = self._content(path, aspect, shape.text if shape and not self.skeleton else None)
+        value = self._content(path, aspect, shape)
+        if aspect == "canonical":
+            return or_(not_(present), and_(not_(nil), value))
         return value if aspect == "number" else ite(and_(present, not_(nil)), value, MISSING[aspect])
 
     def _shape_at(self, path: TreePath) -> Expr:
@@ -116,15 +126,38 @@ class SchemaReader:
         once = and_(chosen, not_(self.scalar(here, "absent", "bool", None)))
         return and_(once, const(position == 1)), ite(once, ONE, ZERO)
 
-    def _content(self, path: TreePath, aspect: str, simple: SimpleType | None) -> Expr:
-        if simple is None and aspect == "nan":
-            self.on_untyped_number()
-            return FALSE
+    def _content(self, path: TreePath, aspect: str, shape: Shape | None) -> Expr:
+        simple = shape.text if shape and not self.skeleton else None
         if simple is None:
-            return self.scalar(path, aspect, "text" if aspect == "text" else "number", None)
+            is_declared = shape is not None and not self.skeleton and bool(shape.closed or shape.children)
+            if aspect in ("nan", "canonical") and self.undeclared and not is_declared:
+                self.on_untyped_number()
+                return const(aspect == "canonical")
+            if aspect == "canonical":
+                return FALSE
+            return self.scalar(path, aspect, ASPECT_SORTS[cast(Aspect, aspect)], None)
         if simple.numeric:
-            number = self.scalar(path, "number", "number", simple)
-            nan = self.scalar(path, "nan", "bool", None) if simple.allows_nan else FALSE
-            return {"number": number, "nan": nan}.get(aspect) or ite(nan, const("NaN"), apply("format", number))
+            return self._numeral(path, aspect, simple)
         text = self.scalar(path, "text", "text", simple)
-        return {"number": apply("parse", text), "nan": not_(apply("numeral", text))}.get(aspect, text)
+        return {"number": apply("parse", text), "nan": not_(apply("numeral", text)), "canonical": FALSE}.get(
+            aspect, text
+        )
+
+    def _numeral(self, path: TreePath, aspect: str, simple: SimpleType) -> Expr:
+        """A number is in canonical form, unless a pattern may ask for another or the process looks for one."""
+        number = self.scalar(path, "number", "number", simple)
+        nan = self.scalar(path, "nan", "bool", None) if simple.allows_nan else FALSE
+        if aspect in ("number", "nan"):
+            return number if aspect == "number" else nan
+        text: Expr = apply("format", number)
+        others = [] if simple.patterns else [each for each in self.spellings if is_valid(const(each), simple) == TRUE]
+        spelt: Expr = FALSE
+        if simple.patterns:
+            own = self.scalar(path, "spelling", "text", simple)
+            spelt = and_(apply("numeral", own), eq(apply("parse", own), number))
+            text = ite(spelt, own, text)
+        for each in others:
+            own = self.scalar(path, "spelling", "text", None)
+            chosen = and_(eq(own, const(each)), eq(number, const(parse_number(each))))
+            spelt, text = or_(spelt, chosen), ite(chosen, const(each), text)
+        return not_(or_(nan, spelt)) if aspect == "canonical" else ite(nan, const("NaN"), text)

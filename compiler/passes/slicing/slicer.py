@@ -35,12 +35,13 @@ from bpelc.compiler.ir.expressions import (
     not_,
     operands_of,
     or_,
+    subexpressions,
 )
 from bpelc.compiler.ir.functions import call, lookup
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.ir.paths import ANY_POSITION, Aspect, TreePath, input_name, shown_path
 from bpelc.compiler.ir.trees import decode
-from bpelc.compiler.ir.values import Sort
+from bpelc.compiler.ir.values import Sort, is_canonical, is_numeral
 from bpelc.compiler.records import cached_property, replace
 from bpelc.compiler.syntax.schema import Shape, SimpleType
 
@@ -171,18 +172,34 @@ class Slicer:
         text, number, nan = tree.operands
         if aspect == "xml":
             return call("text", (), documents.of_node, "text", self._scalars(text), documents=0)
+        if aspect == "canonical":
+            return self._is_canonical(self._scalars(text), self._scalars(number), self._scalars(nan))
         own = {"text": text, "number": number, "nan": nan, "absent": FALSE, "count": ONE, "counted": TRUE}
         return self._scalars(own[aspect])
 
+    def _is_canonical(self, text: Expr, number: Expr, nan: Expr) -> Expr:
+        if isinstance(text, Const):
+            return const(is_canonical(str(text.value)))
+        return not_(nan) if text == ite(nan, const("NaN"), apply("format", number)) else FALSE
+
     # Inputs and unknown values.
+
+    @cached_property
+    def _spellings(self) -> tuple[str, ...]:
+        """The numbers in other than canonical form, such as 1.50, that some text is compared with."""
+        sides = (operands_of(each, "==") or () for each in subexpressions(self._network.expressions))
+        texts = {str(each.value) for pair in sides for each in pair if isinstance(each, Const) and each.sort == "text"}
+        return tuple(sorted(each for each in texts if is_numeral(each) and not is_canonical(each)))
 
     def _reader(
         self,
         shape: Shape | None,
         scalar: Callable[[TreePath, str, Sort, SimpleType | None], Expr],
         skeleton: bool = False,
+        undeclared: bool = True,
     ) -> SchemaReader:
-        return SchemaReader(shape, scalar, self._number_of, partial(self._assumptions.setdefault, _NUMERIC), skeleton)
+        assume = partial(self._assumptions.setdefault, _NUMERIC)
+        return SchemaReader(shape, scalar, self._number_of, assume, skeleton, self._spellings, undeclared)
 
     def _number_of(self, shape: Shape | None) -> Const:
         return self._shapes.setdefault(shape, const(len(self._shapes)))
@@ -199,7 +216,8 @@ class Slicer:
             return ZERO
         if aspect in _IDENTITIES:
             return self._scalar(Fresh(name, "tree", "unknown"), (), aspect, "number", None)
-        return self._view(Fresh(name, "tree", "unknown"), path, aspect)
+        scalar = partial(self._scalar, Fresh(name, "tree", "unknown"))
+        return self._reader(None, scalar, undeclared=False).read(path, aspect)
 
     def _looked_up(self, whole: Fresh, identity: object, path: TreePath, aspect: str, *place: Expr) -> Expr:
         """Reads a value like `whole`, of which there is one at each `place`."""
@@ -210,7 +228,7 @@ class Slicer:
             result = Fresh(_fresh_name(origin), sort, kind, domain=domain, origin=origin)
             return lookup(result, (identity, path, aspect), *place)
 
-        return self._reader(whole.shape, scalar).read(path, aspect)
+        return self._reader(whole.shape, scalar, undeclared=whole.kind == "input").read(path, aspect)
 
     def _opaque(self, tree: Op, path: TreePath, aspect: str) -> Expr:
         name, identity, *place = tree.operands
@@ -224,7 +242,7 @@ class Slicer:
             return TRUE
         if aspect == "xml" and not path:
             return document
-        label = _cell_name("", path, aspect).replace("(.", "(").lstrip(".") or "number"
+        label = f"{'string' if aspect == 'text' else aspect}({shown_path('', path).lstrip('.')})"
         run = partial(documents.observe, path, cast(Aspect, aspect))
         return call(label, (path, aspect), run, _SORTS[aspect], document, documents=1 if aspect == "xml" else None)
 
@@ -295,15 +313,9 @@ class Slicer:
         fits = eq(self._view(tree, every, "shape"), self._number_of(template.shape))
         untyped = Fresh(f"an item of {template.name}", "tree", "unknown")
         by_schema = self._looked_up(template, "input", path, aspect, *place)
-        value = ite(fits, by_schema, self._quietly(lambda: self._looked_up(untyped, "unknown", path, aspect, *place)))
+        value = ite(fits, by_schema, self._looked_up(untyped, "unknown", path, aspect, *place))
         parent, run = self._view(tree, items[:-1], "xml"), partial(documents.item, items[-1:])
         return self._if_known(call("item", items[-1:], run, "text", parent, position, documents=1), path, aspect, value)
-
-    def _quietly(self, read: Callable[[], Expr]) -> Expr:
-        """Reads an alternative that is mostly folded away, without listing what it assumes."""
-        before, value = dict(self._assumptions), read()
-        self._assumptions = before
-        return value
 
     def _stored_item(self, tree: Op, path: TreePath, aspect: str) -> Expr:
         base, items_, position_, below_, value = tree.operands
