@@ -6,7 +6,7 @@ Any precision is sound: a value that is not listed, like a predicate that cannot
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import islice, product
+from itertools import filterfalse, islice, product
 from typing import cast
 
 from bpelc.compiler.analysis.concurrency import Concurrency
@@ -20,8 +20,10 @@ from bpelc.compiler.ir.expressions import (
     has_data,
     leaves,
     operands_of,
+    subexpressions,
     substitution,
 )
+from bpelc.compiler.ir.functions import looked_up
 from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.ir.values import size_of
 from bpelc.compiler.records import replace
@@ -32,6 +34,7 @@ MOST_VALUES = 256
 _FEW_VALUES = 24
 _MAX_VALUE_SIZE = 2000
 _MOST_STEPS = 6000
+_MOST_FIRST_ATOMS = 8
 
 
 @dataclass(frozen=True)
@@ -81,10 +84,17 @@ def initial_precision(network: Network) -> Precision:
     for cluster in _clusters(network, growing):
         values |= _FlowSensitiveValues(network, cluster, values).values(growing)
     exact = {variable: in_order(values[variable]) for variable in network.variables if values.get(variable)}
-    conditions = [*network.predicates, *(transition.guard for transition in network.transitions)]
+    guards = (transition.guard for transition in network.transitions)
+    conditions = [*network.predicates, *filterfalse(_searches_a_list, guards)]
     precision = Precision(exact, ()).with_predicates(atom for condition in conditions for atom in atoms(condition))
     asked = (atom for condition in network.predicates for atom in atoms(condition) if reads_only_data(atom))
     return Precision(exact, tuple(dict.fromkeys((*asked, *precision.predicates))))
+
+
+def _searches_a_list(condition: Expr) -> bool:
+    """Tells whether a condition has many cases about the items of a list. Few questions need those as predicates."""
+    is_about_items = has_data(condition) and any(map(looked_up, subexpressions([condition])))
+    return is_about_items and any(islice(atoms(condition), _MOST_FIRST_ATOMS, None))
 
 
 def _branches(value: Expr) -> list[Expr]:
