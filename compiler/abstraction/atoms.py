@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache, reduce
+from math import prod
 
 from bpelc.compiler.ir.expressions import (
     Const,
@@ -24,6 +25,7 @@ from bpelc.compiler.ir.expressions import (
 )
 from bpelc.compiler.ir.printer import show
 
+_MOST_CASES = 16  # A comparison with more is one atom.
 _Linear = dict[Expr | None, Fraction]
 
 
@@ -54,12 +56,23 @@ def atoms(condition: Expr) -> Iterator[Expr]:
             pending.append(part.body)
         elif isinstance(part, Op) and part.operator in ("not", "and", "or", "ite"):
             pending += reversed(part.operands)
-        elif isinstance(choice := next((e for e in subexpressions([part]) if operands_of(e, "ite")), None), Op):
+        elif 1 < _cases(part) <= _MOST_CASES:
+            choice = next(each for each in subexpressions([part]) if isinstance(each, Op) and each.operator == "ite")
             test, *branches = choice.operands
             pending += (Rewriter({choice: each}.get)(part) for each in reversed(branches))  # type: ignore[arg-type]
             pending.append(test)
         elif not isinstance(normal := normalised(part), Const):
             yield (operands_of(normal, "not") or (normal,))[0]
+
+
+@lru_cache(maxsize=4096)
+def _cases(term: Expr) -> int:
+    """Counts the ways in which the choices inside a term can go. Those in the operands of a sum multiply."""
+    if choice := operands_of(term, "ite"):
+        return _cases(choice[1]) + _cases(choice[2])
+    if isinstance(term, Named):
+        return _cases(term.body)
+    return prod(map(_cases, term.operands)) if isinstance(term, Op) else 1
 
 
 @lru_cache(maxsize=1024)
