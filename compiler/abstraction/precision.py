@@ -16,6 +16,7 @@ from bpelc.compiler.ir.expressions import (
     Expr,
     Leaf,
     Location,
+    Op,
     Variable,
     has_data,
     leaves,
@@ -34,7 +35,7 @@ MOST_VALUES = 256
 _FEW_VALUES = 24
 _MAX_VALUE_SIZE = 2000
 _MOST_STEPS = 6000
-_MOST_FIRST_ATOMS = 8
+_SMALL_CONDITION = 16
 
 
 @dataclass(frozen=True)
@@ -93,8 +94,8 @@ def initial_precision(network: Network) -> Precision:
 
 def _searches_a_list(condition: Expr) -> bool:
     """Tells whether a condition has many cases about the items of a list. Few questions need those as predicates."""
-    is_about_items = has_data(condition) and any(map(looked_up, subexpressions([condition])))
-    return is_about_items and any(islice(atoms(condition), _MOST_FIRST_ATOMS, None))
+    operations = [each for each in subexpressions([condition]) if isinstance(each, Op)] if has_data(condition) else []
+    return len(operations) > _SMALL_CONDITION and any(map(looked_up, operations))
 
 
 def _branches(value: Expr) -> list[Expr]:

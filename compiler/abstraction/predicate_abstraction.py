@@ -9,6 +9,7 @@ that an input with many fields does not multiply the states.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 from bpelc.compiler.analysis.liveness import Liveness
 from bpelc.compiler.ir.expressions import (
@@ -167,7 +168,7 @@ def _updated_by(test: Expr, facts: Facts) -> list[Fact]:
     If the test is itself a predicate, the others on the same variables are left out, since they follow from it.
     """
     related = [fact for fact in facts.related(data_variables(test)) if facts.is_open(fact)]
-    own = set(atoms(test))
+    own = set(islice(atoms(test), 2)) if related else set()
     if len(own) == 1 and any(fact.subject in own for fact in related):
         return [fact for fact in related if fact.subject in own or data_variables(fact.subject) != data_variables(test)]
     return related
