@@ -86,13 +86,13 @@ def initial_precision(network: Network) -> Precision:
         values |= _FlowSensitiveValues(network, cluster, values).values(growing)
     exact = {variable: in_order(values[variable]) for variable in network.variables if values.get(variable)}
     guards = (transition.guard for transition in network.transitions)
-    conditions = [*network.predicates, *filterfalse(_searches_a_list, guards)]
+    conditions = [*network.predicates, *filterfalse(searches_a_list, guards)]
     precision = Precision(exact, ()).with_predicates(atom for condition in conditions for atom in atoms(condition))
     asked = (atom for condition in network.predicates for atom in atoms(condition) if reads_only_data(atom))
     return Precision(exact, tuple(dict.fromkeys((*asked, *precision.predicates))))
 
 
-def _searches_a_list(condition: Expr) -> bool:
+def searches_a_list(condition: Expr) -> bool:
     """Tells whether a condition has many cases about the items of a list. Few questions need those as predicates."""
     operations = [each for each in subexpressions([condition]) if isinstance(each, Op)] if has_data(condition) else []
     return len(operations) > _SMALL_CONDITION and any(map(looked_up, operations))

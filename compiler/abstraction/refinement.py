@@ -1,6 +1,7 @@
 """Abstraction refinement: finds the values and predicates that rule out a spurious counterexample."""
 
 from collections.abc import Iterator, Sequence
+from itertools import filterfalse
 
 from bpelc.compiler.ir.expressions import (
     FALSE,
@@ -21,7 +22,7 @@ from bpelc.compiler.records import replace
 from .acceleration import CountingLoop
 from .atoms import atoms, data_variables, normalised, reads_only_data, split_conjunction
 from .invariants import equalities, inequalities
-from .precision import MOST_VALUES, Precision, copied_constants, in_order, is_blank
+from .precision import MOST_VALUES, Precision, copied_constants, in_order, is_blank, searches_a_list
 from .replay import Replay, SpuriousRun
 
 _MOST_NEW = 24
@@ -52,12 +53,17 @@ def refine(precision: Precision, replay: Replay, spurious: SpuriousRun) -> Preci
         return refined
     # A variable with too many values for a table is better off with predicates.
     exact = {variable: values for variable, values in precision.values.items() if variable not in relevant}
-    found = [atom for conditions in needs for condition in conditions for atom in atoms(condition)]
-    candidate_sets = (
+    needed = [condition for conditions in needs for condition in conditions]
+    found = [atom for condition in needed for atom in atoms(condition)]
+    conjunctions = [and_(*filter(reads_only_data, conditions)) for conditions in needs]
+    candidate_sets = [
         [each for atom in found for each in (atom, *(_orderings(atom) if computed else ()))],
         list(_equations(replay, relevant)),
-        [and_(*filter(reads_only_data, conditions)) for conditions in needs],
-    )
+        conjunctions,
+    ]
+    if any(map(searches_a_list, needed)):  # Its atoms are many, and one predicate for the whole often does.
+        small = [atom for condition in filterfalse(searches_a_list, needed) for atom in atoms(condition)]
+        candidate_sets.insert(0, [*small, *conjunctions])
     for base in (precision, replace(precision, values=exact)):
         for candidates in candidate_sets:
             refined = base.with_predicates(candidates)

@@ -59,6 +59,7 @@ def test_what_a_valid_message_can_give_is_found(condition):
         "~line/t:amount < 1",
         "~line[t:sku = 'a']/t:amount < 1",
         "~line[t:amount > 5]/t:amount < 3",
+        "sum(~line/t:amount) < 0",
         "~line[t:sku = 'a'] and count(~line) = 0",
     ],
 )
