@@ -1,10 +1,15 @@
 """Recognises the processes that are written for OpenESB's BPEL Service Engine."""
 
+import os
+from pathlib import Path
+
 from bpelc.compiler.reading.files.access import find_file, folder_of
 from bpelc.compiler.reading.files.xml import Element
 
 # The engine's extensions, and the names that its designers give to new files.
 _HOSTS = ("sun.com/wsbpel", "seebeyond.com", "stc.com", "netbeans.org")
+# Its designer, NetBeans, keeps these beside the `src` folder of a project.
+_PROJECT_FILES = ("nbproject/project.xml", "catalog.xml")
 
 
 def forgives_missing_prefixes(root: Element) -> bool:
@@ -12,6 +17,15 @@ def forgives_missing_prefixes(root: Element) -> bool:
 
     A process that lies beside a descriptor of ODE runs there, wherever it was designed.
     """
-    if not any(host in namespace for namespace in root.node.nsmap.values() for host in _HOSTS):
+    folder = folder_of(root.position.file)
+    imported = (each.get("namespace", "") for each in root.node.iterchildren("{*}import"))
+    has_its_names = any(host in each for each in (*root.node.nsmap.values(), *imported) for host in _HOSTS)
+    return (has_its_names or _is_in_netbeans_project(folder)) and find_file(folder, "deploy.xml") is None
+
+
+def _is_in_netbeans_project(folder: str) -> bool:
+    names = Path(os.path.abspath(folder)).parts[::-1]
+    if "src" not in names:
         return False
-    return find_file(folder_of(root.position.file), "deploy.xml") is None
+    up = "../" * (names.index("src") + 1)
+    return any(find_file(folder, up + each) for each in _PROJECT_FILES)

@@ -16,7 +16,7 @@ _DECLARED += ' xmlns:w="urn:w" xmlns:xsd="http://www.w3.org/2001/XMLSchema"'
 THROW = '<throw faultName="w:found"/>'
 
 
-def model(schema, body, literal=None):
+def document_file(schema, body, literal=None):
     wsdl = f"""<definitions xmlns="http://schemas.xmlsoap.org/wsdl/" targetNamespace="urn:w" {_DECLARED}
  xmlns:link="http://docs.oasis-open.org/wsbpel/2.0/plnktype"><types>{schema}</types>
 <message name="In"><part name="body" element="t:root"/><part name="k" type="xsd:int"/></message>
@@ -35,7 +35,11 @@ def model(schema, body, literal=None):
 {body}
 {assign([("''", "$out.text")]) if "$out.text" not in body else ""}
 <reply partnerLink="client" operation="ask" variable="out"/></sequence></process>"""
-    return bpelc.load(write(process))
+    return write(process)
+
+
+def model(schema, body, literal=None):
+    return bpelc.load(document_file(schema, body, literal))
 
 
 def assign(copies):

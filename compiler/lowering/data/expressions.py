@@ -217,7 +217,7 @@ class Translator:
 
     def _names_the_root(self, root: Nodes, step: xpath.Step, absolute: bool) -> bool:
         """Whether the first step of a query stands for the part itself. Engines differ, so either reading is taken."""
-        key = self._names.key(step, None)
+        key = self._names.key(step, None, root.key)
         inside = root.shape is not None and key in root.shape.children
         if root.key is None or key is None:
             return absolute and not inside
@@ -227,7 +227,7 @@ class Translator:
 
     def _foreign_root(self, root: Nodes, step: xpath.Step) -> str | None:
         """Returns the name in the first step of an absolute query, if it is neither the part's nor that of a child."""
-        key = self._names.key(step, None)
+        key = self._names.key(step, root.shape)
         return key if root.key and root.shape and key not in root.shape.children else None
 
     def follow(self, start: Nodes, steps: tuple[xpath.Step, ...], name: str, identity: object = None) -> Nodes:

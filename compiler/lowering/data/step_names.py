@@ -41,13 +41,16 @@ class StepNames:
     def _is_forgiven(self, step: xpath.Step) -> bool:
         return self.ctx.process.tree.forgives_missing_prefixes and not step.prefix and step.axis != "attribute"
 
-    def key(self, step: xpath.Step, shape: Shape | None) -> str | None:
-        """Returns the key of the one name that a step tests for in a node of this shape, or None for a wildcard."""
+    def key(self, step: xpath.Step, shape: Shape | None, likely: str | None = None) -> str | None:
+        """Returns the key of the one name that a step tests for in a node of this shape, or None for a wildcard.
+
+        `likely`: the key to take if it has the step's local name, and the namespace does not count.
+        """
         attribute = step.axis == "attribute"
         if self.namespaces is None and step.name != "*":
             return self.ctx.process.key_for(child_key("", step.name, attribute), shape)
         if self._is_forgiven(step) and step.name != "*":
-            key = self.ctx.process.key_for(step.name, shape)
+            key = likely if likely and split_key(likely)[1] == step.name else self.ctx.process.key_for(step.name, shape)
             if key != step.name:
                 self.ctx.net.assumptions[_FORGIVEN] = None
                 message = (

@@ -3,7 +3,9 @@
 from pathlib import Path
 
 import pytest
-from processes import answers, for_each, verify, when, write
+from document_processes import document_file
+from processes import answers, for_each, source, verify, when, write
+from schemas import schema_text
 
 import bpelc
 
@@ -140,3 +142,36 @@ def test_a_copy_that_may_make_its_target_can_add_to_a_list():
     body = "[i := count($order.body/item) + 1][order.body/item{$i} := 1][s := $order.body/item{$i}][=askOrder]"
     assert verify(body, **ORDERED)["no-uncaught-fault"].verdict == "violated"
     assert verify(body, attributes='x:createTargetXPath="yes"', **ORDERED)["no-uncaught-fault"].verdict == "holds"
+
+
+@pytest.mark.parametrize(
+    ("others", "verdict"),
+    [
+        ([], "violated"),
+        (["catalog.xml"], "holds"),
+        (["nbproject/project.xml"], "holds"),
+        (["src/catalog.xml"], "violated"),
+    ],
+)
+def test_a_process_in_a_netbeans_project_is_for_openesb(tmp_path, others, verdict):
+    declared = '<variables><variable name="any" element="t:a"/></variables>'
+    files = {"src/orders/p.bpel": source(f"<scope>{declared}<sequence>{QUALIFIED}[s := $any/b]</sequence></scope>")}
+    for name, text in (files | dict.fromkeys(others, "<x/>")).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    job = bpelc.verify(bpelc.load(tmp_path / "src/orders/p.bpel"), checks=["no-uncaught-fault"], engine="builtin")
+    assert job["no-uncaught-fault"].verdict == verdict
+
+
+def test_openesb_forgives_a_missing_prefix_in_the_first_step_of_an_absolute_query():
+    schema = schema_text(
+        '<element name="root"><complexType><sequence><element name="id" type="int"/></sequence></complexType></element>'
+    )
+    copy = (
+        '<assign><copy><from variable="in" part="body"><query>/root/id</query></from><to>$out.text</to></copy></assign>'
+    )
+    file = Path(document_file(schema, copy))
+    for attributes, verdict in (("", "violated"), ('xmlns:n="http://xml.netbeans.org/a"', "holds")):
+        changed = write(file.read_text().replace("<process ", f"<process {attributes} "))
+        job = bpelc.verify(bpelc.load(changed), checks=["no-uncaught-fault"], engine="builtin")
+        assert job["no-uncaught-fault"].verdict == verdict
