@@ -16,6 +16,7 @@ from bpelc.backends.runners.local import LocalRunner
 from bpelc.backends.spin.engine import Spin
 from bpelc.compiler.ir.expressions import and_, apply, const, eq
 from bpelc.compiler.ir.network import STANDARD_CHECKS, Check, Transition, Violation
+from bpelc.compiler.ir.paths import path_of
 from bpelc.compiler.lowering.client import request
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax import bpel
@@ -87,7 +88,7 @@ def spin_reaches(model, steps, values):
         and_(propositions[f"answered {n}"], eq(propositions[f"fault {n}"], const(0))) for n in range(len(values))
     ]
     right = [
-        eq(apply("normalize-space", propositions[f"answer {n} outputPart text"]), const(str(value)))
+        eq(apply("normalize-space", propositions[f"answer {n} {path_of('outputPart')} text"]), const(str(value)))
         for n, value in enumerate(values)
     ]
     goal = Transition(

@@ -220,7 +220,7 @@ class Solver:
             for text in (*sorted(texts, key=str), *(each for each in inside if operands_of(each, "format"))):
                 axioms += [self._lemma("parse", (text,), "number"), self._lemma("numeral", (text,), "bool")]
             for each, fact in facts.items():
-                if _has_string_operations([fact]):
+                if each.sort == "text" and _has_string_operations([fact]):
                     axioms += self._numeral_axioms(each)
         return axioms
 

@@ -174,8 +174,9 @@ def test_an_unknown_import_type_is_among_the_assumptions(rich):
     )
 
 
-def test_an_import_without_a_location_that_is_not_found_is_missing():
-    diagnostics, assumptions = outcome(write(source("[A]").replace(f'location="{WSDL}"', "")))
+def test_an_import_without_a_location_that_is_not_found_is_missing(tmp_path):
+    (tmp_path / "alone.bpel").write_text(source("[A]").replace(f'location="{WSDL}"', ""))
+    diagnostics, assumptions = outcome(tmp_path / "alone.bpel")
     assert [(each.code, each.position.line) for each in diagnostics] == [("missing-import", 3)]
     assert "'urn:test'" in assumptions[0]
 
