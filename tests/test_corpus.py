@@ -81,7 +81,7 @@ def spin_reaches(model, steps, values):
     """Whether SPIN, on the abstraction, finds a run in which the requests get these replies."""
     sources = model.sources
     requests = tuple(request(sources.processes, sources.wiring, step["send"], step["input"]) for step in steps)
-    compilation = Compilation(sources, bpelc.Options(), requests)
+    compilation = Compilation(sources, bpelc.Options(bounds=bpelc.Bounds(branches=4)), requests)
     network = compilation.symbolic
     propositions, anywhere = network.propositions, network.transitions[0]
     replied = [
