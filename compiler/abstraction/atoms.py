@@ -21,7 +21,6 @@ from bpelc.compiler.ir.expressions import (
     lt,
     not_,
     operands_of,
-    subexpressions,
 )
 from bpelc.compiler.ir.printer import show
 
@@ -57,12 +56,20 @@ def atoms(condition: Expr) -> Iterator[Expr]:
         elif isinstance(part, Op) and part.operator in ("not", "and", "or", "ite"):
             pending += reversed(part.operands)
         elif 1 < _cases(part) <= _MOST_CASES:
-            choice = next(each for each in subexpressions([part]) if isinstance(each, Op) and each.operator == "ite")
+            choice = _first_choice(part)
             test, *branches = choice.operands
             pending += (Rewriter({choice: each}.get)(part) for each in reversed(branches))  # type: ignore[arg-type]
             pending.append(test)
         elif not isinstance(normal := normalised(part), Const):
             yield (operands_of(normal, "not") or (normal,))[0]
+
+
+def _first_choice(term: Expr) -> Op:
+    """Returns the outermost choice in a term that has one."""
+    if isinstance(term, Named):
+        return _first_choice(term.body)
+    assert isinstance(term, Op)
+    return term if term.operator == "ite" else _first_choice(next(e for e in term.operands if _cases(e) > 1))
 
 
 @lru_cache(maxsize=4096)

@@ -27,6 +27,7 @@ from .replay import Replay, SpuriousRun
 
 _MOST_NEW = 24
 _MOST_LEAVES = 40
+_FEW_ROUNDS = 8
 
 
 def refine(precision: Precision, replay: Replay, spurious: SpuriousRun) -> Precision:
@@ -73,8 +74,16 @@ def refine(precision: Precision, replay: Replay, spurious: SpuriousRun) -> Preci
 
 
 def with_invariants(precision: Precision, loops: Sequence[CountingLoop]) -> Precision:
-    """Adds guesses at the invariants of loops whose counters have too many values to be tracked exactly."""
-    long = [loop for loop in loops if not loop.increments.keys() <= precision.values.keys()]
+    """Adds guesses at the invariants of loops whose counters have too many values to be tracked exactly.
+
+    A loop with few rounds is cheaper to unroll, above all one that starts parallel branches.
+    """
+    long = [
+        loop
+        for loop in loops
+        if not loop.increments.keys() <= precision.values.keys()
+        and all(len(precision.values[each]) > _FEW_ROUNDS for each in loop.increments if each in precision.values)
+    ]
     for guesses in (equalities, inequalities):
         refined = precision.with_predicates(
             each for loop in long for each in guesses(loop) if data_variables(each) <= loop.entry.keys()
