@@ -31,7 +31,6 @@ class ProcessIndex:
         self.activities: dict[bpel.Activity, Activity] = {}
         self.root = self._add_activity(process.scope, None)
         self._shapes: dict[DataType, Shape | None] = {}
-        self._thrown: dict[bpel.Scope, set[QName]] = {}
 
     def _add_activity(self, node: bpel.Activity, parent: Activity | None) -> Activity:
         # An invoke with inline handlers is one activity to its author, though it is read as a scope around an invoke.
@@ -123,11 +122,10 @@ class ProcessIndex:
             for inner, outer in pairwise(inside)
         )
 
-    def thrown_in(self, scope: bpel.Scope) -> set[QName]:
-        """Returns the faults of all the throw activities in the scope's body."""
-        if scope not in self._thrown:
-            self._thrown[scope] = {each.fault for each in bpel.descendants(scope.body) if isinstance(each, bpel.Throw)}
-        return self._thrown[scope]
+    @cached_property
+    def thrown(self) -> set[QName]:
+        """The faults that belong to the process itself: those of its throw activities."""
+        return {each.fault for each in self.nodes if isinstance(each, bpel.Throw)}
 
     def caught_type(self, catch: bpel.Catch) -> DataType | None:
         """Returns the type of fault data that a handler catches. In 1.1 it is that of an outer variable."""

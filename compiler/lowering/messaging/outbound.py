@@ -101,17 +101,24 @@ def _abandon_earlier_call(ctx: Context, call: Call, mailboxes: list[Mailbox], at
 
 
 def _fail_to_send(node: bpel.Invoke, ctx: Context, at: Location, guard: Expr) -> None:
-    """Adds the vendors' faults for an undeliverable message, but only those that a handler catches by name."""
+    """Adds the faults for an undeliverable message that a handler would catch: the vendors' own, or else any."""
     named = {
         Fault(each.fault, ctx.process.caught_type(each)): None
         for each in ctx.region.catches
         if each.fault in _DELIVERY_FAULTS
     }
+    if not named and any(each.catches_all for each in ctx.region.catches):
+        named[Fault(None)] = None
     for fault in named:
         data = Fresh(str(fault), "tree", "unknown") if fault.data else None
         assumption = f"{node.port.partner_link} can be out of reach"
         ctx.throw(
-            at, fault, f"cannot send {node.port.operation}, and raises {fault}", guard, data=data, assumption=assumption
+            at,
+            fault,
+            f"cannot send {node.port.operation}, and raises {fault if fault.name else fault.phrase}",
+            guard,
+            data=data,
+            assumption=assumption,
         )
 
 
@@ -245,7 +252,7 @@ def _partner_faults(ctx: Context, operation: Operation | None, policy: PartnerFa
         for catch in scope.catches:
             if catch.fault and (catch.fault.namespace == BPEL or catch.fault in declared):
                 continue
-            if catch.fault and operation and policy is None and catch.fault in ctx.process.thrown_in(scope):
+            if policy is None and catch.fault in ctx.process.thrown:
                 continue  # That handler is there for the process's own fault.
             faults.setdefault(Fault(catch.fault, ctx.process.caught_type(catch)), False)
     return faults

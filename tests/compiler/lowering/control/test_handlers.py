@@ -190,7 +190,7 @@ def test_named_compensations_can_run_side_by_side():
 
 def test_an_invoke_can_have_its_own_handlers():
     invoke = '<invoke name="SA" partnerLink="partner" operation="ping"><compensationHandler>[a]</compensationHandler></invoke>'
-    assert runs(scope(invoke + "[!f]", catch=undo("A"))) == {">ping a"}
+    assert runs(scope(invoke + "[!f]", catch=undo("A"))) == {">ping a", ""}  # Under a catchAll, the call can fail.
     query_formula = '<invoke partnerLink="partner" operation="ask" inputVariable="num"><catch faultName="t:refused">[H]</catch></invoke>'
     assert runs(query_formula + "[B]") == {">ask B", ">ask H B"}
 
