@@ -2,7 +2,8 @@
 
 # Each name is imported on first use. The command line needs that to handle Ctrl-C before the slow imports begin.
 _MODULES = {
-    ".api": ("compile", "emit", "lint", "load", "run", "verify", "verify_each"),
+    ".acceptance": ("Baseline",),
+    ".api": ("compile", "emit", "lint", "load", "run", "scan", "verify", "verify_each"),
     ".compiler.diagnostics": ("CompileError", "Diagnostic"),
     ".compiler.options": ("Bounds", "Options"),
     ".model": ("Model",),
@@ -11,21 +12,24 @@ _MODULES = {
     ".reports.page": ("html",),
     ".reports.sarif": ("sarif",),
     ".reports.sweep_plot": ("plot",),
-    ".results": ("Answer", "Job", "Message", "Place", "Proof", "Result", "Size", "Step", "Sweep"),
+    ".results": ("Answer", "Finding", "Job", "Message", "Place", "Proof", "Result", "Size", "Step", "Sweep"),
+    ".scanning.scan": ("Scan",),
 }
 TYPE_CHECKING = False  # Type checkers know this name, and `typing` is slow to import.
 if TYPE_CHECKING:
     from bpelc.compiler.diagnostics import CompileError, Diagnostic
     from bpelc.compiler.options import Bounds, Options
 
-    from .api import compile, emit, lint, load, run, verify, verify_each
+    from .acceptance import Baseline
+    from .api import compile, emit, lint, load, run, scan, verify, verify_each
     from .model import Model
     from .reports.diagrams import diagram
     from .reports.junit import junit
     from .reports.page import html
     from .reports.sarif import sarif
     from .reports.sweep_plot import plot
-    from .results import Answer, Job, Message, Place, Proof, Result, Size, Step, Sweep
+    from .results import Answer, Finding, Job, Message, Place, Proof, Result, Size, Step, Sweep
+    from .scanning.scan import Scan
 else:
 
     def __getattr__(name: str) -> object:
@@ -41,7 +45,7 @@ else:
 
 
 __all__ = [
-    "Answer", "Bounds", "CompileError", "Diagnostic", "Job", "Message", "Model", "Options", "Place", "Proof", "Result",
-    "Size", "Step", "Sweep", "compile", "diagram", "emit", "html", "junit", "lint", "load", "plot", "run", "sarif",
-    "verify", "verify_each",
+    "Answer", "Baseline", "Bounds", "CompileError", "Diagnostic", "Finding", "Job", "Message", "Model", "Options",
+    "Place", "Proof", "Result", "Scan", "Size", "Step", "Sweep", "compile", "diagram", "emit", "html", "junit", "lint",
+    "load", "plot", "run", "sarif", "scan", "verify", "verify_each",
 ]  # fmt: skip

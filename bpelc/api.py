@@ -22,22 +22,26 @@ from bpelc.compiler.linking.sources import read_sources
 from bpelc.compiler.options import Bounds, Options
 from bpelc.compiler.pipeline import Compilation
 
+from .acceptance import accepting, checked_codes
 from .arguments import checked_count, checked_memory, checked_options, checked_timeout
 from .batch.time_limit import OutOfTimeError, time_limit
 from .gc_pause import gc_paused
 from .model import File, Model, paths_of
-from .results import Job
+from .results import SEVERITIES, Job, Severity
 from .targets import Emitted, Target, for_reading, print_target, sizes_of
 from .verification.engines import EngineName, RunnerName, check_names
+from .verification.findings.of_job import with_findings
 from .verification.job import run_job
 from .verification.questions import Questions, parse_properties, select_questions
 from .verification.settings import Settings
 
 if TYPE_CHECKING:
+    from .scanning.scan import Scan
     from .verification.saved_report import SavedReport
 
 
 TIMEOUT = 300.0
+SCAN_TIMEOUT = 60.0
 MEMORY = 2 << 30
 REFINEMENTS = Settings.refinements
 
@@ -126,6 +130,7 @@ def verify(
     exhibits: bool = False,
     jobs: int = 1,
     progress: Callable[[str], None] = lambda _: None,
+    ignore: Iterable[str] = (),
 ) -> Job:
     """Decides the given checks and properties, or else the standard checks and the project file's properties.
 
@@ -139,10 +144,12 @@ def verify(
     `keep`: a folder for the models, the commands and the tools' output.
     `exhibits`: gives the job the drawings, sources and models that `html` shows.
     `jobs`: how many properties are decided at a time.
+    `ignore`: the codes of findings to accept, besides those in the project file.
 
     Raises `CompileError` for a property that cannot be understood, and `ValueError` for a number out of range.
     """
     check_names(engine, runner)
+    ignored = checked_codes(ignore) | _ignored_by_project(model)
     timeout, memory = checked_timeout(timeout), checked_memory(memory)
     refinements = checked_count("refinements", refinements, 0)
     assumed = tuple(assume)
@@ -158,7 +165,7 @@ def verify(
     with _folder_for_files(keep, exhibits) as folder:
         limits = Limits(deadline, memory, folder, bitstate)
         if sweep is None:
-            results, warnings = run_job(compilation, questions, settings, limits, report)
+            results, warnings, findings = run_job(compilation, questions, settings, limits, report)
             sizes, table = sizes_of(compilation) if stats else (), None
         else:
             from .reports.sweep_plot import plot
@@ -166,10 +173,12 @@ def verify(
 
             table, warnings = run_sweep(sweep, compilation, questions, settings, limits)
             results, sizes = [each for column in table.results.values() for each in column], ()
+            findings = []
             if folder:
                 folder.mkdir(parents=True, exist_ok=True)
                 (folder / "sweep.svg").write_text(plot(table), encoding="utf-8")
         job = Job(model.files, tuple(dict.fromkeys(warnings)), tuple(results), model.wires, sweep=table, sizes=sizes)
+        job = accepting(with_findings(job, findings, questions.traps), lambda each: each.code in ignored)
         if folder and exhibits:
             from .reports.page_data import collect_report_data
 
@@ -197,15 +206,9 @@ def verify_each(
     from .batch.job_runner import run_jobs
     from .batch.job_spec import JobSpec
 
-    jobs = checked_count("jobs", jobs, 1)
-    checked_timeout(details.get("timeout", TIMEOUT))
-    checked_memory(details.get("memory", MEMORY))
-    checked_count("refinements", details.get("refinements", REFINEMENTS), 0)
-    checked_options(details.get("options") or Options(bounds=Bounds(**(overrides or {}).get("bounds") or {})))
+    _check_batch(jobs, overrides or {}, details)
     if scheduler and keep:
         raise ValueError("a cluster's files cannot be kept")
-    signature(verify).bind(None, **details)
-    check_names(details.get("engine", "auto"), details.get("runner", "auto"))
     folders, specs = paths_of(import_path), []
     diagrams = paths_of(each for _, *own in details.get("scenarios", ()) for each in own)
     for number, group in enumerate(files, 1):
@@ -213,6 +216,46 @@ def verify_each(
         own = {"keep": Path(keep, f"{number}-{Path(names[0]).stem}")} if keep else {}
         specs.append(JobSpec(names, folders, partial(_verify_with, overrides or {}, details | own), diagrams))
     yield from run_jobs(specs, jobs, scheduler)
+
+
+def scan(
+    *paths: File,
+    import_path: Iterable[File] = (),
+    ignore: Iterable[str] = (),
+    fail_on: Severity = "error",
+    overrides: Mapping[str, Any] | None = None,
+    engine: EngineName = "auto",
+    runner: RunnerName = "auto",
+    timeout: float = SCAN_TIMEOUT,
+    memory: int = MEMORY,
+    exhibits: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    cache: bool = True,
+) -> "Scan":
+    """Finds each project file, deployment and loose process below the paths. The result yields a job for each.
+
+    `fail_on`: the least severity of a finding that gives its job the exit status 1.
+    `cache`: skips a job if all that it reads, the options and bpelc are the same as when it last ran.
+
+    The other arguments are those of `verify_each` and `verify`. Raises `CompileError` if a path does not exist.
+    """
+    from .scanning.discovery import discover
+    from .scanning.result_cache import ResultCache
+    from .scanning.scan import plan_scan
+
+    if fail_on not in SEVERITIES:
+        raise ValueError(f"fail_on must be one of {', '.join(SEVERITIES)}")
+    ignored, folders, overrides = checked_codes(ignore), paths_of(import_path), overrides or {}
+    details = {"engine": engine, "runner": runner, "timeout": timeout, "memory": memory, "exhibits": exhibits}
+    _check_batch(jobs, overrides, details)
+
+    def finish(job: Job) -> Job:
+        return accepting(replace(job, fail_on=fail_on), lambda each: each.code in ignored)
+
+    found, work = discover(paths_of(paths) or (".",), folders), partial(_verify_with, overrides, details)
+    earlier = ResultCache(repr((folders, overrides, details))) if cache else None
+    return plan_scan(found, folders, work, finish, earlier, jobs, scheduler)
 
 
 @gc_paused()
@@ -248,6 +291,26 @@ def run(
     notes += [("bound-met", f"only runs within the bound {bound} were explored") for bound in found.bounds]
     warnings = (Diagnostic(code, "warning", message, at) for code, message in notes)
     return Job(model.files, (*model.diagnostics, *warnings), wires=model.wires, outcomes=tuple(found.outcomes))
+
+
+def _check_batch(jobs: int, overrides: Mapping[str, Any], details: Mapping[str, Any]) -> None:
+    """Raises here what would otherwise fail each job."""
+    checked_count("jobs", jobs, 1)
+    checked_timeout(details.get("timeout", TIMEOUT))
+    checked_memory(details.get("memory", MEMORY))
+    checked_count("refinements", details.get("refinements", REFINEMENTS), 0)
+    checked_options(details.get("options") or Options(bounds=Bounds(**overrides.get("bounds") or {})))
+    checked_codes(details.get("ignore", ()))
+    signature(verify).bind(None, **details)
+    check_names(details.get("engine", "auto"), details.get("runner", "auto"))
+
+
+def _ignored_by_project(model: Model) -> frozenset[str]:
+    project = model.sources.project
+    try:
+        return checked_codes(project.ignore)
+    except ValueError as error:
+        raise fatal("bad-project", str(error), project.ignore_position) from None
 
 
 def _verify_with(overrides: Mapping[str, Any], details: Mapping[str, Any], model: Model) -> Job:

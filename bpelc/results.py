@@ -1,7 +1,7 @@
 """What a verification reports, and its JSON form."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
@@ -10,6 +10,8 @@ from bpelc.compiler.diagnostics import Diagnostic
 from .report_data import ReportData
 
 Verdict = Literal["holds", "violated", "unknown"]
+Severity = Literal["error", "warning", "note"]
+SEVERITIES: tuple[Severity, ...] = ("error", "warning", "note")
 JsonValue = bool | int | float | str
 SCHEMA = 1
 _NO_PROCESS = ("unreadable", "too-large", "bad-encoding", "not-xml", "not-bpel", "no-process", "bad-project")
@@ -120,6 +122,38 @@ class Result:
 
 
 @dataclass(frozen=True)
+class Finding:
+    """One mistake, at the line to mend. `hint` says what to do.
+
+    `checks`: the names of the results that it violates.
+    `fingerprint`: identifies it from one run to the next, also if its line has moved.
+    `trace`, `loop`, `assumes`: a run that shows it, as in a `Result`.
+    `key_steps`: the indices of the steps of the trace that matter to it.
+    `related`: other places that it concerns, such as the activities that never run because of it.
+    """
+
+    code: str
+    severity: Severity
+    message: str
+    hint: str
+    file: str
+    line: int
+    activity: str = ""
+    checks: tuple[str, ...] = ()
+    fingerprint: str = ""
+    trace: tuple[Step, ...] = ()
+    key_steps: tuple[int, ...] = ()
+    loop: int | None = None
+    related: tuple[Place, ...] = ()
+    assumes: tuple[str, ...] = ()
+
+
+def ranked(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Returns the findings by severity, then by file and line."""
+    return tuple(sorted(findings, key=lambda each: (SEVERITIES.index(each.severity), each.file, each.line)))
+
+
+@dataclass(frozen=True)
 class Size:
     """The size of the model after a stage of the compiler."""
 
@@ -153,11 +187,16 @@ class Answer:
 
 @dataclass(frozen=True)
 class Job:
-    """All that one call of `verify`, `run` or `lint` has found.
+    """All that one call of `verify`, `run` or `lint` has found, or one job of a `scan`.
 
     A job that could not be compiled has an error among its `diagnostics`, and no `results`.
     A job of `run` has `outcomes` instead of results, each with one answer per request.
     A job of `lint` has only diagnostics.
+
+    `findings`: the mistakes, gravest first. Those that are ignored or in a baseline are in `accepted` instead.
+    `is_surveyed`: all kinds of findings were looked for, and not only those of some checks.
+    `fail_on`: in a scan, the least severity that gives the exit status 1.
+    `reads`: within a scan, digests of what was read for the job.
     """
 
     files: tuple[str, ...]
@@ -169,16 +208,32 @@ class Job:
     sizes: tuple[Size, ...] = ()
     linted: bool = False
     exhibits: ReportData | None = field(default=None, repr=False)
+    findings: tuple[Finding, ...] = ()
+    accepted: tuple[Finding, ...] = ()
+    is_surveyed: bool = False
+    fail_on: Severity | None = None
+    reads: Mapping[Any, bytes] | None = field(default=None, repr=False, compare=False)
 
     def __getitem__(self, name: str) -> Result:
         return {result.name: result for result in self.results}[name]
 
+    def is_accepted(self, result: Result) -> bool:
+        """Whether a result that does not hold has findings, and all of them are accepted."""
+        standing, accepted = (
+            [each for each in own if result.name in each.checks] for own in (self.findings, self.accepted)
+        )
+        return bool(accepted) and not standing
+
     @property
     def exit_status(self) -> int:
+        if self.fail_on:
+            if any(SEVERITIES.index(each.severity) <= SEVERITIES.index(self.fail_on) for each in self.findings):
+                return 1
+            return 3 if any(each.code == "undecided" for each in self.findings) else 0
         if errors := {each.code for each in self.diagnostics if each.severity == "error"}:
             return 1 if self.linted and errors.isdisjoint(_NO_PROCESS) else 2
         incomplete = any(diagnostic.code == "incomplete-run" for diagnostic in self.diagnostics)
-        verdicts = {result.verdict for result in self.results}
+        verdicts = {result.verdict for result in self.results if not self.is_accepted(result)}
         return 1 if "violated" in verdicts else 3 if "unknown" in verdicts or incomplete else 0
 
     def to_json(self) -> dict[str, Any]:
@@ -191,6 +246,8 @@ class Job:
         if sweep := self.sweep:
             names = {name: [each.name for each in results] for name, results in sweep.results.items()}
             job["sweep"] = {"name": sweep.name, "probabilities": sweep.probabilities, "results": names}
+        if self.outcomes is None and not self.linted:
+            job |= {"findings": list(map(asdict, self.findings)), "accepted": list(map(asdict, self.accepted))}
         if self.outcomes is None:
             return job | {"results": [asdict(result) for result in self.results]}
         return job | {"outcomes": [[answer.to_json() for answer in outcome] for outcome in self.outcomes]}

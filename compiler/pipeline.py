@@ -165,9 +165,12 @@ class Compilation:
         """What the first abstraction keeps of the data."""
         return initial_precision(self.symbolic)
 
+    def abstracted(self, precision: Precision | None = None) -> Abstraction:
+        return abstract(self.symbolic, precision or self.precision, self.theory, self.options.reduce == "all")
+
     def finite(self, checks: Collection[Check], precision: Precision | None = None) -> Abstraction:
         """The finite network that a checker gets: the abstraction, with a monitor for each of the checks."""
         assert Preserved.DATA_RACES in self.preserve or Check.NO_DATA_RACE not in checks
-        abstraction = abstract(self.symbolic, precision or self.precision, self.theory, self.options.reduce == "all")
+        abstraction = self.abstracted(precision)
         network = add_monitors(abstraction.network, checks)
         return replace(abstraction, network=as_deadlock(network, self.goal) if self.goal else network)

@@ -111,7 +111,7 @@ def _violation(graph: StateGraph, check: Check) -> Trace | None:
     """Returns a shortest counterexample to a standard check, or None if the graph has none."""
     program = graph.program
     if check == Check.CAN_FINISH and graph.cut_short is None:
-        state = _trap(graph)
+        state = min(traps_of(graph), default=None)
     elif check in (Check.DEADLOCK_FREE, Check.CAN_FINISH):
         stuck = (n for n in range(graph.expanded) if not graph.targets(n) and not program.finished(graph.states[n]))
         state = next(stuck, None)
@@ -121,8 +121,8 @@ def _violation(graph: StateGraph, check: Check) -> Trace | None:
     return None if state is None else graph.trace_to(state)
 
 
-def _trap(graph: StateGraph) -> int | None:
-    """Returns the nearest state of a bottom strongly connected component from which the run cannot finish.
+def traps_of(graph: StateGraph) -> list[int]:
+    """Returns the nearest state of each bottom strongly connected component from which the run cannot finish.
 
     Such a component has no finished state, and no state in which a bound blocks.
     """
@@ -134,4 +134,4 @@ def _trap(graph: StateGraph) -> int | None:
         closed = all(to in inside and step not in blocking for state in component for step, to in graph.edges(state))
         return closed and not any(graph.program.finished(graph.states[state]) for state in component)
 
-    return min((min(each) for each in components([0], graph.targets) if is_trap(each)), default=None)
+    return sorted(min(each) for each in components([0], graph.targets) if is_trap(each))

@@ -156,6 +156,9 @@ class Program:
         """Tells whether the state is a deadlock: it is not finished, and no transition is enabled."""
         return not self.finished(state) and next(self.successors(state), None) is None
 
+    def locations(self, state: State) -> list[Location]:
+        return [places[number] for places, number in zip(self.network.threads.values(), state, strict=False)]
+
     def value(self, variable: Variable, state: State) -> Any:
         return state[self.slot[variable]]
 

@@ -1,6 +1,6 @@
 """Runs many jobs, in child processes or on a Dask cluster. A job that goes wrong never stops the others."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from importlib import import_module
 
@@ -14,7 +14,7 @@ from .job_spec import JobSpec
 from .processes import Failure, run_in_processes
 
 
-def run_jobs(specs: Sequence[JobSpec], at_a_time: int, scheduler: str | None) -> Iterator[Job]:
+def run_jobs(specs: Sequence[JobSpec], at_a_time: int, scheduler: str | None) -> Generator[Job, None, None]:
     """Yields the jobs in the order of the specs. One whose process failed has an error and no results."""
     # A pipe can be read only once, so that happens here and not in a child process.
     specs = [each.with_snapshot() if any(map(is_pipe, (*each.files, *each.diagrams))) else each for each in specs]
@@ -36,7 +36,12 @@ def run_jobs(specs: Sequence[JobSpec], at_a_time: int, scheduler: str | None) ->
 
 def _warm_up() -> None:
     """Loads what most jobs need before forking, so that each child need not."""
-    import_module("bpelc.compiler.abstraction.smt.solver")
+    for module in (
+        "compiler.abstraction.smt.solver",
+        "verification.findings.presentation",
+        "verification.findings.collect",
+    ):
+        import_module(f"bpelc.{module}")
     parse_xpath("1")
     for name in ("model", "search"):
         load_template(f"promela/{name}.jinja")

@@ -44,13 +44,17 @@ class JobSpec:
 
     def with_snapshot(self) -> "JobSpec":
         """Reads the job's files once, and returns a job that carries their contents."""
-        from bpelc.compiler.reading.diagrams import read_diagram
-
         if self.snapshot:
             return self
         snapshot = FileSnapshot()
         with use_snapshot(snapshot), suppress(CompileError):
-            read_sources(self.files, self.import_path)
-            for diagram in filter(is_file, self.diagrams):
-                read_diagram(diagram)
+            self.read_files()
         return replace(self, snapshot=replace(snapshot, closed=True))
+
+    def read_files(self) -> None:
+        """Reads all that `run` will."""
+        from bpelc.compiler.reading.diagrams import read_diagram
+
+        read_sources(self.files, self.import_path)
+        for diagram in filter(is_file, self.diagrams):
+            read_diagram(diagram)

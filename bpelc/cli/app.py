@@ -16,9 +16,10 @@ from .command_class import HELP_DEFAULT, Command
 from .compile import compile_command
 from .completion import REQUEST_VARIABLE, answer_shell, completion_command
 from .lint import lint_command
+from .output.streams import print_error
+from .output.terminal import exit_with_error
 from .run import run_command
-from .streams import print_error
-from .terminal import exit_with_error
+from .scan import scan_command
 from .tools import build_command, tools_command
 from .verify import verify_command
 
@@ -31,6 +32,7 @@ app = typer.Typer(
 )
 app.command("compile", cls=Command)(compile_command)
 app.command("verify", cls=Command)(verify_command)
+app.command("scan", cls=Command)(scan_command)
 app.command("run", cls=Command)(run_command)
 app.command("lint", cls=Command)(lint_command)
 app.command("completion", cls=Command)(completion_command)
@@ -61,6 +63,7 @@ def _global_options(
 
     \b
       bpelc verify loan.bpel --report loan.html
+      bpelc scan .
       bpelc --target promela -o loan.pml loan.bpel
       bpelc run loan.bpel --send request=500
       bpelc lint loan.bpel
@@ -68,7 +71,7 @@ def _global_options(
     \b
     Exit status:
       0  Every property holds.
-      1  A property is violated, or lint found an error.
+      1  A property is violated, or scan or lint found an error.
       2  The input or the command line is wrong, or a write failed.
       3  A result is unknown, or a tool is missing.
     """

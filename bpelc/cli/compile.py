@@ -12,9 +12,9 @@ from bpelc.targets import Target
 from . import options
 from .loading import with_model
 from .options import OUTPUT, option
-from .output_files import check_output_path, write_with_companions
-from .streams import print_document
-from .terminal import JobPrinter
+from .output.files import check_output_path, write_with_companions
+from .output.streams import print_document
+from .output.terminal import JobPrinter
 
 _Target = Annotated[
     Target,

@@ -14,7 +14,7 @@ from typer._completion_classes import BashComplete, completion_init
 from typer._completion_shared import get_completion_script
 from typer.main import get_command
 
-from .streams import print_document
+from .output.streams import print_document
 
 REQUEST_VARIABLE = "_BPELC_COMPLETE"
 

@@ -9,8 +9,8 @@ import bpelc
 
 from . import options
 from .options import option
-from .streams import write_failure
-from .terminal import JobPrinter
+from .output.streams import write_failure
+from .output.terminal import JobPrinter
 
 _Files = Annotated[
     list[str],

@@ -13,7 +13,7 @@ _CLOSED_PIPE = 141  # What a shell reports for a program that SIGPIPE has ended.
 
 def main() -> None:
     interrupts = Interrupts()
-    from .streams import guard_standard_streams, write_failure
+    from .output.streams import guard_standard_streams, write_failure
 
     guard_standard_streams()
     try:
@@ -42,7 +42,7 @@ def _report(error: Exception) -> int:
     """Says on standard error what went wrong, and returns the exit status for it."""
     import traceback
 
-    from .streams import print_error
+    from .output.streams import print_error
 
     match error:
         case BrokenPipeError():

@@ -4,7 +4,8 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
-from typing import Annotated, Any, Literal
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
@@ -12,15 +13,18 @@ import bpelc
 from bpelc.api import MEMORY
 from bpelc.arguments import checked_memory
 from bpelc.compiler import options as model_options
+from bpelc.verification.engines import EngineName, RunnerName
 from bpelc.verification.questions import CHECK_NAMES
 
-FormatName = Literal["text", "json", "sarif", "junit"]
+from .output.terminal import FormatName
 
 # Headings in the help.
 INPUT = "Input"
 PROPERTIES = "Properties (repeatable; by default, the standard checks and the project file's properties)"
 MODEL = "Model"
+CHECKER = "Model checker"
 LIMITS = "Limits"
+PARALLEL = "Parallel jobs"
 OUTPUT = "Output"
 
 _DEFAULT_BOUNDS = asdict(bpelc.Bounds())
@@ -187,6 +191,44 @@ Bounds = Annotated[
         "Change a bound that keeps the model finite, such as the capacity of a message queue. Repeatable.  "
         f"[defaults: {', '.join(f'{name}={value}' for name, value in _DEFAULT_BOUNDS.items())}]",
         parser=_parse_bound,
+    ),
+]
+
+Engine = Annotated[
+    EngineName,
+    option(
+        CHECKER,
+        "--engine",
+        None,
+        "The model checker to run. For each property, auto picks an installed checker that supports it, and falls "
+        "back on the built-in engine.",
+    ),
+]
+Runner = Annotated[
+    RunnerName,
+    option(
+        CHECKER,
+        "--runner",
+        None,
+        "Where the checker runs. auto prefers a local installation to a Docker image from 'bpelc tools build'.",
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    option(
+        PARALLEL,
+        "--scheduler",
+        "ADDRESS",
+        "Run the jobs on the Dask cluster whose scheduler has this address, such as tcp://HOST:8786.",
+    ),
+]
+Report = Annotated[
+    Path | None,
+    option(
+        OUTPUT,
+        "--report",
+        "FILE.html",
+        "Save an HTML report that shows the verdicts and steps through each counterexample in the process.",
     ),
 ]
 

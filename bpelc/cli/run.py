@@ -16,7 +16,7 @@ from bpelc.reports.text import outcome_lines
 from . import options
 from .loading import with_model
 from .options import INPUT, OUTPUT, option
-from .terminal import JobPrinter, progress_spinner
+from .output.terminal import JobPrinter, progress_spinner
 
 _Send = Annotated[
     list[str],

@@ -8,10 +8,10 @@ from typing import Annotated, Literal
 from typer import Argument, BadParameter, Context, Option
 
 from bpelc.backends.engine import CheckerError, Engine
-from bpelc.reports.text import Line
+from bpelc.reports.lines import Line
 from bpelc.verification.engines import ENGINES, Engines
 
-from .terminal import exit_with_error, show
+from .output.terminal import exit_with_error, show
 
 _Checker = Annotated[
     Literal["spin", "storm", "prism", "nusmv", "mctk", "cpn"],

@@ -13,46 +13,28 @@ from typer import BadParameter, Context
 import bpelc
 from bpelc.api import MEMORY, REFINEMENTS, TIMEOUT
 from bpelc.batch.processes import parallel_capacity
-from bpelc.reports.text import Line, job_lines, styled
-from bpelc.verification.engines import EngineName, Engines, RunnerName
+from bpelc.reports.lines import Line, styled
+from bpelc.reports.text import job_lines
+from bpelc.verification.engines import Engines, RunnerName
 
-from . import options
+from . import accepting, options
 from .command_class import expand_wildcards
 from .loading import with_model
-from .options import INPUT, LIMITS, OUTPUT, option
-from .output_files import check_output_path, write_atomically
-from .streams import write_failure
-from .terminal import JobPrinter, progress_spinner, show
+from .options import CHECKER, INPUT, LIMITS, OUTPUT, PARALLEL, option
+from .output.files import check_output_path, write_atomically
+from .output.streams import write_failure
+from .output.terminal import JobPrinter, progress_spinner, show
 from .tools import installation_advice
 
-_CHECKER, _PROBABILITIES, _PARALLEL = "Model checker", "Probabilistic analysis", "Parallel jobs"
+_PROBABILITIES = "Probabilistic analysis"
 
 _Each = Annotated[
     bool, option(INPUT, "--each", None, "Verify each file separately, as its own job, instead of composing the files.")
 ]
-_Engine = Annotated[
-    EngineName,
-    option(
-        _CHECKER,
-        "--engine",
-        None,
-        "The model checker to run. For each property, auto picks an installed checker that supports it, and falls "
-        "back on the built-in engine.",
-    ),
-]
-_Runner = Annotated[
-    RunnerName,
-    option(
-        _CHECKER,
-        "--runner",
-        None,
-        "Where the checker runs. auto prefers a local installation to a Docker image from 'bpelc tools build'.",
-    ),
-]
 _Bitstate = Annotated[
     bool,
     option(
-        _CHECKER,
+        CHECKER,
         "--bitstate",
         None,
         "Use SPIN's bitstate hashing, for a state space that does not fit in memory. The search may miss states, so "
@@ -62,7 +44,7 @@ _Bitstate = Annotated[
 _FromReport = Annotated[
     Path | None,
     option(
-        _CHECKER,
+        CHECKER,
         "--from-report",
         "FILE",
         "Read the verdicts from a state space report that CPN Tools saved for the net from --target cpn.",
@@ -114,30 +96,12 @@ _Refinements = Annotated[
 _Jobs = Annotated[
     int | None,
     option(
-        _PARALLEL,
+        PARALLEL,
         "--jobs",
         "N",
         "Check up to N properties at a time, or N files with --each.  "
         "[default: the number of cores, or fewer if the machine lacks --memory for each]",
         min=1,
-    ),
-]
-_Scheduler = Annotated[
-    str | None,
-    option(
-        _PARALLEL,
-        "--scheduler",
-        "ADDRESS",
-        "Run the jobs on the Dask cluster whose scheduler has this address, such as tcp://HOST:8786.",
-    ),
-]
-_Report = Annotated[
-    Path | None,
-    option(
-        OUTPUT,
-        "--report",
-        "FILE.html",
-        "Save an HTML report that shows the verdicts and steps through each counterexample in the process.",
     ),
 ]
 _Diagram = Annotated[
@@ -176,8 +140,12 @@ def verify_command(
     messaging: options.Messaging = None,
     partner_faults: options.PartnerFaults = None,
     bounds: options.Bounds = None,
-    engine: _Engine = "auto",
-    runner: _Runner = "auto",
+    ignore: accepting.Ignore = None,
+    baseline: accepting.BaselineFile = None,
+    write_baseline: accepting.WriteBaseline = None,
+    all_steps: accepting.AllSteps = False,
+    engine: options.Engine = "auto",
+    runner: options.Runner = "auto",
     bitstate: _Bitstate = False,
     from_report: _FromReport = None,
     compositional: _Compositional = False,
@@ -189,17 +157,17 @@ def verify_command(
     memory: options.Memory = MEMORY,
     refinements: _Refinements = REFINEMENTS,
     jobs: _Jobs = None,
-    scheduler: _Scheduler = None,
+    scheduler: options.Scheduler = None,
     output_format: options.Format = "text",
-    report: _Report = None,
+    report: options.Report = None,
     diagram: _Diagram = None,
     keep: _Keep = None,
     stats: options.Stats = False,
 ) -> None:
     """Check properties of processes with a model checker.
 
-    Each property holds, is violated, or is unknown. A counterexample is shown as steps of the BPEL source. The files
-    form one job, unless --each is given.
+    Each property holds, is violated, or is unknown. Each mistake behind a violation is shown once, at the line to mend,
+    with a run that leads to it. The files form one job, unless --each is given.
 
     \b
       bpelc verify order.bpel --report order.html
@@ -210,6 +178,7 @@ def verify_command(
     _reject_conflicting_options(context.params)
     for flag, path in (("--plot", plot), ("--assumption", assumption), ("--diagram", diagram), ("--report", report)):
         check_output_path(path, files, flag)
+    acceptance = accepting.Acceptance(ignore, baseline, write_baseline, files)
     if engine == "auto" and runner != "docker" and not (from_report or scheduler) and output_format == "text":
         _warn_if_spin_is_missing(runner)
 
@@ -229,6 +198,7 @@ def verify_command(
         "keep": keep,
         "stats": stats,
         "exhibits": report is not None,
+        "ignore": acceptance.ignore,
     }
     printer = JobPrinter(output_format, keep_jobs=report is not None)
     with ExitStack() as running:
@@ -239,21 +209,22 @@ def verify_command(
             finished = running.enter_context(closing(batch))
         else:
             finished = [_verify_composition(files, import_path, overrides, arguments)]
-        for index, job in enumerate(finished):
+        for index, job in enumerate(map(acceptance.apply, finished)):
             separator = [Line()] if index and job.results else []
-            printer.add(job, [*separator, *job_lines(job)])
+            printer.add(job, [*separator, *job_lines(job, all_steps)])
             if plot and job.sweep:
                 write_atomically(plot, bpelc.plot(job.sweep))
             if assumption and (automata := [result.proof.dot for result in job.results if result.proof]):
                 write_atomically(assumption, "".join(automata))
             if diagram:
                 _save_counterexample(job, diagram)
-            if write_failure() and not report:  # Nobody would see the other jobs.
+            if write_failure() and not (report or write_baseline):  # Nobody would see the other jobs.
                 break
     if report:
         write_atomically(report, bpelc.html(printer.jobs, partial(_command_to_reproduce, files)))
         if sys.stderr.isatty():
             show([Line(), styled(f"The report is in {report}.", "dim")], stderr=True)
+    acceptance.finish()
     sys.exit(printer.finish())
 
 
@@ -337,7 +308,7 @@ def _save_counterexample(job: bpelc.Job, path: Path) -> None:
 
 def _command_to_reproduce(files: Sequence[str], job: bpelc.Job) -> str:
     """The command line that verifies only this job, which the HTML report shows."""
-    dropped_with_value = ("--report", "--format", "--jobs", "--scheduler")
+    dropped_with_value = ("--report", "--format", "--jobs", "--scheduler", "--write-baseline")
     kept: list[str] = []
     words = iter(sys.argv[2:])
     for word in words:

@@ -4,6 +4,7 @@ An unknown verdict is an error, since a skipped test would count as passing.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from lxml import etree
 
@@ -34,12 +35,29 @@ def _with_counts(group: etree._Element) -> etree._Element:
     return group
 
 
+def _add_findings(suite: etree._Element, job: Job, name: str) -> None:
+    """A job of a scan has a test case for each finding, which fails if that alone would fail the scan."""
+    for finding in job.findings:
+        at = f"{finding.file}:{finding.line}"
+        case = etree.SubElement(suite, "testcase", name=one_line(f"{finding.code} at {at}"), classname=name)
+        lines = [f"{at}: {finding.severity}: {finding.message}", finding.hint]
+        if status := replace(job, findings=(finding,)).exit_status:
+            _add(case, "failure" if status == 1 else "error", lines, type=finding.code, message=finding.message)
+        else:
+            _add(case, "system-out", lines)
+    if not job.findings:
+        etree.SubElement(suite, "testcase", name="scan", classname=name)
+
+
 def _suite(job: Job) -> etree._Element:
     name = one_line(" ".join(job.files))
     suite = etree.Element("testsuite", name=name)
+    if job.fail_on:
+        _add_findings(suite, job, name)
+        return _with_counts(suite)
     for result in job.results:
         case = etree.SubElement(suite, "testcase", name=one_line(result.name), classname=name, time=str(result.seconds))
-        if result.verdict in _TAGS:
+        if result.verdict in _TAGS and not job.is_accepted(result):
             _add(
                 case,
                 _TAGS[result.verdict],

@@ -9,9 +9,10 @@ from typing import Any
 from lxml import etree
 
 from bpelc.backends.rendering import render
+from bpelc.finding_codes import OF_RESULTS
 from bpelc.numbers import INFINITY, for_drawing, from_exact, number_of, readable
 from bpelc.report_data import ReportData
-from bpelc.results import Job, Result, Step
+from bpelc.results import SEVERITIES, Finding, Job, Place, Result, Step
 from bpelc.version import version
 
 from .block_layout import shortened
@@ -107,6 +108,21 @@ def _run(title: str, trace: Sequence[Step], loop: int | None, boxes: _Boxes) -> 
     return {"title": title, "lifelines": list(lifelines), "steps": steps, "spins": loop == len(trace)}
 
 
+def _as_result(finding: Finding) -> Result:
+    """The page steps through a finding as it does through a violated result."""
+    places = (Place(finding.file, finding.line, finding.activity), *finding.related)
+    return Result(
+        finding.code,
+        "violated",
+        "",
+        "",
+        reason=finding.message,
+        locations=places,
+        trace=finding.trace,
+        loop=finding.loop,
+    )
+
+
 def _runs(result: Result, boxes: _Boxes) -> Iterator[View]:
     if result.trace:
         saved = {"puml": diagram(result, "plantuml"), "mmd": diagram(result, "mermaid")}
@@ -132,6 +148,7 @@ def _bar(result: Result, threshold: float | None) -> View | None:
 def _job(job: Job, command: str | None) -> View:
     report_data = job.exhibits or ReportData((), {}, {}, {})
     boxes = _Boxes(report_data)
+    findings = [each for each in job.findings if each.code not in OF_RESULTS and job.results]
     results = [
         {
             "result": each,
@@ -151,10 +168,11 @@ def _job(job: Job, command: str | None) -> View:
             "dead": each.verdict == "violated"
             and "no-dead-activity" in (each.name, (each.reason or "").partition(" ")[0]),
         }
-        for each in job.results
+        for each in (*map(_as_result, findings), *job.results)
     ]
     return {
         "job": job,
+        "findings": findings,
         "status": _STATUS[job.exit_status],
         "counts": Counter(each.verdict for each in job.results),
         "violated": [each.name for each in job.results if each.verdict == "violated"],
@@ -169,7 +187,7 @@ def _job(job: Job, command: str | None) -> View:
 
 
 def html(jobs: Iterable[Job], command: Callable[[Job], str] | None = None) -> str:
-    """Returns the HTML report of the jobs. With several jobs, it opens on a table of them.
+    """Returns the HTML report of the jobs. It opens on the findings, and has an index if there are several jobs.
 
     Jobs that were verified with `exhibits=True` also show their process diagrams, sources and models. `command` gives
     the command line that reproduces a job.
@@ -178,4 +196,10 @@ def html(jobs: Iterable[Job], command: Callable[[Job], str] | None = None) -> st
     assets = {
         name: files("bpelc.templates.report").joinpath(f"page.{name}").read_text("utf-8") for name in ("css", "js")
     }
-    return render("report/page.jinja", jobs=views, version=version(), shortened=shortened, **assets)
+    index: list[View] = [
+        {"finding": each, "job": number, "place": view["findings"].index(each) if each in view["findings"] else None}
+        for number, view in enumerate(views, 1)
+        for each in view["job"].findings
+    ]
+    index.sort(key=lambda each: SEVERITIES.index(each["finding"].severity))
+    return render("report/page.jinja", jobs=views, index=index, version=version(), shortened=shortened, **assets)

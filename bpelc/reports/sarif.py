@@ -1,20 +1,20 @@
-"""Writes results as SARIF 2.1.0, with each counterexample as a code flow."""
+"""Writes findings as SARIF 2.1.0, with the run of each as a code flow."""
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote
 
 from bpelc.compiler.checks.static_rules.catalogue import RULES
-from bpelc.numbers import number_of
-from bpelc.results import Job, Result, Step
+from bpelc.compiler.diagnostics import Diagnostic, Position
+from bpelc.finding_codes import CODES
+from bpelc.result_findings import findings_of_results
+from bpelc.results import Finding, Job
 from bpelc.version import version
 
 _SCHEMA = "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"
-# SARIF's kind and level by verdict. Code scanning shows only failures, so `unknown` is one, or it would look clean.
-_LEVELS = {"holds": ("pass", "none"), "violated": ("fail", "error"), "unknown": ("fail", "warning")}
 Json = dict[str, Any]
 
 
@@ -30,49 +30,68 @@ def _location(file: str, line: int) -> Json:
     return {"physicalLocation": {"artifactLocation": {"uri": uri}, "region": {"startLine": max(line, 1)}}}
 
 
-def _flow(trace: tuple[Step, ...], loop: int | None) -> Json:
+def _flow(finding: Finding) -> Json:
     """Returns a trace as a code flow with one thread. Viewers show threads apart, which would hide the interleaving."""
     steps = [
         {
             "location": _location(step.file, step.line)
-            | {"message": _message(f"{'again and again: ' * (n == loop)}{step}")},
+            | {"message": _message(f"{'again and again: ' * (n == finding.loop)}{step}")},
             "module": step.process,
             "executionOrder": n,
+            "importance": "essential" if n in finding.key_steps else "unimportant",
             "state": {name: _message(json.dumps(value)) for name, value in step.values.items()},
         }
-        for n, step in enumerate(trace)
+        for n, step in enumerate(finding.trace)
     ]
     return {"threadFlows": [{"locations": steps}]}
 
 
-def _of_result(result: Result, job: Job) -> Json:
-    kind, level = _LEVELS[result.verdict]
-    summary = f"{result.name} {'holds' if result.verdict == 'holds' else f'is {result.verdict}'}"
-    places = [_location(each.file, each.line) | {"message": _message(each.activity)} for each in result.locations]
+def _of_finding(finding: Finding) -> Json:
+    related = (_location(each.file, each.line) | {"message": _message(each.activity)} for each in finding.related)
     found = {
-        "ruleId": result.name,
-        "kind": kind,
-        "level": level,
-        "message": _message(": ".join(filter(None, (summary, number_of(result), result.reason)))),
-        "locations": places[:1] or [_location(job.files[0], 1)],
-        "relatedLocations": [each | {"id": n} for n, each in enumerate(places[1:], 1)],
-        "properties": {name: getattr(result, name) for name in ("verdict", "engine", "states", "bounds", "assumes")},
+        "ruleId": finding.code,
+        "level": finding.severity,
+        "message": _message(f"{finding.message}. {finding.hint}"),
+        "locations": [_location(finding.file, finding.line)],
+        "relatedLocations": [each | {"id": n} for n, each in enumerate(related, 1)],
+        "partialFingerprints": {"bpelc/v1": finding.fingerprint},
+        "properties": {"checks": finding.checks, "assumes": finding.assumes},
     }
-    return found | ({"codeFlows": [_flow(result.trace, result.loop)]} if result.trace else {})
+    return found | ({"codeFlows": [_flow(finding)]} if finding.trace else {})
 
 
-def _results(job: Job) -> Iterator[Json]:
-    for each in job.diagnostics:
-        file = job.files[0] if each.position.file.startswith("--") else each.position.file
-        place = _location(file, each.position.line)
-        yield {"ruleId": each.code, "level": each.severity, "message": _message(each.message), "locations": [place]}
-    yield from (_of_result(each, job) for each in job.results)
+def _of_diagnostic(diagnostic: Diagnostic, job: Job) -> Json:
+    at = diagnostic.position
+    place = _location(job.files[0] if at.file.startswith("--") else at.file, at.line)
+    return {"level": diagnostic.severity, "message": _message(diagnostic.message), "locations": [place]}
+
+
+def _rule(code: str) -> Json:
+    summary, hint = CODES.get(code) or (RULES.get(code, code), "The message says what to mend.")
+    return {"id": code, "shortDescription": _message(summary), "help": _message(hint)}
 
 
 def sarif(jobs: Iterable[Job]) -> str:
-    """Returns a SARIF log with one run that holds the results and diagnostics of all the jobs."""
-    results = [each for job in jobs for each in _results(job)]
-    names = dict.fromkeys(each["ruleId"] for each in results)
-    rules = [{"id": name, "shortDescription": _message(RULES.get(name, name))} for name in names]
-    run = {"tool": {"driver": {"name": "bpelc", "version": version(), "rules": rules}}, "results": results}
+    """Returns a SARIF log with one run. Its results are the findings, what lint reports, and the errors in the input.
+
+    A code host shows each result as an alert, so other warnings are notifications, and what holds is left out.
+    """
+    results, notifications = list[Json](), list[Json]()
+    for job in jobs:
+        others = findings_of_results(
+            job.results, (*job.findings, *job.accepted), job.files
+        )  # If a program made the job.
+        results += map(_of_finding, (*job.findings, *others))
+        told = {(each.code, Position(each.file, each.line)) for each in (*job.findings, *job.accepted)}
+        for each in (each for each in job.diagnostics if (each.code, each.position) not in told):
+            if job.linted or (each.severity == "error" and not job.fail_on):
+                results.append({"ruleId": each.code} | _of_diagnostic(each, job))
+            else:
+                notifications.append({"descriptor": {"id": each.code}} | _of_diagnostic(each, job))
+    rules = [_rule(code) for code in dict.fromkeys(each["ruleId"] for each in results)]
+    run = {
+        "tool": {"driver": {"name": "bpelc", "version": version(), "rules": rules}},
+        "invocations": [{"executionSuccessful": True, "toolExecutionNotifications": notifications}],
+        "results": results,
+    }
     return json.dumps({"$schema": _SCHEMA, "version": "2.1.0", "runs": [run]}, indent=1) + "\n"

@@ -6,7 +6,7 @@ from fractions import Fraction
 from bpelc.compiler.abstraction.replay import FeasibleRun, Replay
 from bpelc.compiler.abstraction.run_inputs import Input
 from bpelc.compiler.ir.expressions import ZERO, Expr, Location, Origin, Variable, leaves, plus, substitution
-from bpelc.compiler.ir.network import LOOPS, Activity, Check, Event, Network, Transition
+from bpelc.compiler.ir.network import LOOPS, Activity, Check, Event, Network, Transition, Violation
 from bpelc.compiler.ir.paths import input_name
 from bpelc.compiler.ir.values import Value
 from bpelc.results import JsonValue, Message, Place, Step
@@ -93,7 +93,8 @@ def steps_of(trace: Sequence[Transition], real: FeasibleRun) -> tuple[Step, ...]
 def cause_of(check: Check, trace: Sequence[Transition], network: Network) -> tuple[str, tuple[Place, ...]]:
     """Says in a sentence how the trace violates the check, and gives the places in the source to blame."""
     if check in (Check.DEADLOCK_FREE, Check.CAN_FINISH):
-        return _standstill(check, Replay(network, trace), network)
+        cause, stuck = _standstill(check, Replay(network, trace), network)
+        return cause + _mismatches(trace), stuck
     violation = next(violation for violation in trace[-1].violations if violation.check == check)
     sends = (
         each
@@ -101,15 +102,39 @@ def cause_of(check: Check, trace: Sequence[Transition], network: Network) -> tup
         for event in each.events
         if (event.kind, event.subject) == ("sends", violation.unread)
     )
-    cause, blamed = violation.cause, next(sends, trace[-1])
+    cause, blamed = violation_text(violation, trace), next(sends, trace[-1])
     if check == Check.NO_UNCAUGHT_FAULT:
         faults = (each for each in reversed(trace) for event in each.events if event.kind == "faulted" or event.fault)
         blamed = next((each for each in faults if each.activity.process == blamed.activity.process), blamed)
     places = [Place(blamed.position.file, blamed.position.line, blamed.activity.label)]
     places += [place_of(violation.other_activity)] if violation.other_activity else []
     if check == Check.REQUESTS_ANSWERED and "missingRequest" not in cause:
-        places[:0] = _unanswered(trace)
+        places[:0] = (
+            Place(each.position.file, each.position.line, each.activity.label) for each in open_requests(trace)
+        )
     return cause, tuple(places)
+
+
+def violation_text(violation: Violation, trace: Sequence[Transition]) -> str:
+    """Says how the last step violates a check, with what only the run shows: the part that was never written."""
+    unset = unset_parts(violation, trace)
+    if violation.needed[1:] and unset:
+        variable, parts = unset[0].partition(".")[0], ", ".join(each.partition(".")[2] for each in unset)
+        has = f"its part{'s' * bool(unset[1:])} {parts} {'have' if unset[1:] else 'has'}"
+        what = "it has" if len(unset) == len(violation.needed) else has
+        return f"the variable {variable} is read before {what} a value, so uninitializedVariable is raised"
+    return violation.cause + (_mismatches(trace) if violation.unread else "")
+
+
+def unset_parts(violation: Violation, trace: Sequence[Transition]) -> list[str]:
+    """Those of the variables or parts that the last step needs which the run has not written."""
+    process = trace[-1].activity.process
+    written = {name for step in trace for e in step.events if e.activity.process == process for name in e.writes}
+    return [each for each in violation.needed if each not in written]
+
+
+def _mismatches(trace: Sequence[Transition]) -> str:
+    return "".join(f"; {each}" for each in dict.fromkeys(step.rejection for step in trace if step.rejection))
 
 
 def lasso_of(
@@ -138,15 +163,15 @@ def lasso_of(
     return f"the property is false on this run, after which {cause}", places, steps, None
 
 
-def _unanswered(trace: Sequence[Transition]) -> list[Place]:
-    """The activities whose requests are still open at the end of the trace."""
-    process, open_ = trace[-1].activity.process, list[tuple[str, Place]]()
+def open_requests(trace: Sequence[Transition]) -> list[Event]:
+    """The requests that the process of the last step has taken and not answered."""
+    process, open_ = trace[-1].activity.process, list[Event]()
     for event in (event for transition in trace for event in transition.events if event.activity.process == process):
         if event.kind == "receives" and event.expects_reply:
-            open_.append((event.subject, Place(event.position.file, event.position.line, event.activity.label)))
-        elif event.kind == "replies" and (answered := next((each for each in open_ if each[0] == event.subject), None)):
+            open_.append(event)
+        elif event.kind == "replies" and (answered := next((e for e in open_ if e.subject == event.subject), None)):
             open_.remove(answered)
-    return [place for _, place in open_]
+    return open_
 
 
 def _standstill(check: Check, replay: Replay, network: Network) -> tuple[str, tuple[Place, ...]]:

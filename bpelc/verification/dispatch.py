@@ -1,7 +1,7 @@
 """Gives each question an engine and a strategy."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ from bpelc.compiler.ir.network import Check, Network
 from bpelc.compiler.passes.preservation import Preserved
 from bpelc.compiler.pipeline import Compilation
 from bpelc.compiler.syntax.formulas import Property, antecedents, formula, written
-from bpelc.results import Result
+from bpelc.results import Finding, Result
 
 from .engines import Engines
 from .loop import decide, decide_one
@@ -39,6 +39,7 @@ class Dispatcher:
     def __init__(self, settings: Settings, engines: Engines, report: "SavedReport | None" = None) -> None:
         self._settings, self._engines, self._report = settings, engines, report
         self._working: Engine | None = None
+        self._checker: ChecksStrategy | None = None
         self.warnings: list[Diagnostic] = []
 
     def results(
@@ -63,6 +64,18 @@ class Dispatcher:
             return self.all_unknown(questions, OUT_OF_TIME) | found
         return found
 
+    def findings(self, results: Mapping[str, Result], questions: Questions, limits: Limits) -> list[Finding]:
+        """Returns the mistakes behind the violated checks, and the traps. It gets the time that the verdicts leave."""
+        violated = [each for each in questions.checks if results[each].verdict == "violated"]
+        if self._checker is None or not (violated or questions.traps):
+            return []
+        from .findings.collect import Collector
+        from .findings.presentation import finding_of
+
+        self._settings.progress("looking for mistakes")
+        collector = Collector(self._checker.family, violated, questions.traps)
+        return [finding_of(each, collector.outline) for each in collector.mistakes(replace(limits, keep=None))]
+
     def all_unknown(self, questions: Questions, reason: str) -> dict[str, Result]:
         names = (*questions.checks, *(each.name for each in questions.properties))
         return {name: self._unknown(name, reason) for name in names}
@@ -82,14 +95,13 @@ class Dispatcher:
         shares: dict[Engine, list[Check]] = {}
         for check in checks:
             shares.setdefault(self._engine(partial(_can_decide, check, compilation.symbolic)), []).append(check)
-        strategy = None
         for number, (engine, own) in enumerate(shares.items()):
             self._working = engine
             if reason := engine.missing():
                 yield from (self._unknown(check, reason) for check in own)
                 continue
             task = Task(compilation, engine, limits, self._settings)
-            strategy = strategy or ChecksStrategy(task, own)
+            strategy = self._checker = self._checker or ChecksStrategy(task, own)
             strategy.use(task.keeping_in(engine.name if number else ""))
             strategy.pending = list(own)
             yield from decide(strategy)

@@ -1,6 +1,6 @@
 """From what the user asks for, by name or as a formula, to the checks and properties that have to be decided."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from bpelc.compiler.diagnostics import Position, fatal
@@ -21,11 +21,19 @@ _NEEDS = {Check.NO_DEAD_ACTIVITY: Preserved.ACTIVITIES, Check.NO_DATA_RACE: Pres
 
 @dataclass(frozen=True)
 class Questions:
-    """`names` are the results to report, in order. `checks` and `properties` have to be decided to get them."""
+    """`names` are the results to report, in order. `checks` and `properties` have to be decided to get them.
+
+    `traps`: the user has named no check or property, so the mistakes that break none are looked for too.
+    """
 
     names: tuple[str, ...] = ()
     checks: tuple[Check, ...] = ()
     properties: tuple[Property, ...] = ()
+    traps: bool = False
+
+    def resting_on(self, checks: Collection[str]) -> tuple[str, ...]:
+        """The names of the results that any of these checks is, or is a part of."""
+        return tuple(name for name in self.names if any(each in checks for each in _COMBINED.get(name, (name,))))
 
     @property
     def needed_by_checks(self) -> Preserved:
@@ -79,7 +87,7 @@ def select_questions(
         message = "it needs a property in PCTL; give one with --pctl, or in the project file"
         raise fatal("no-property", message, Position(pctl_option))
     if not names and not given:
-        return _questions(list(map(str, STANDARD_CHECKS)), list(own.values()))
+        return replace(_questions(list(map(str, STANDARD_CHECKS)), list(own.values())), traps=True)
     for name in names:
         if name not in CHECK_NAMES and name not in own:
             hint = suggestion(name, (*CHECK_NAMES, *own)) or f"; there are {', '.join((*CHECK_NAMES, *own))}"

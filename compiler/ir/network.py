@@ -181,13 +181,17 @@ class Violation:
 
     `cause`: the explanation for the user.
     `unread`: the operation of the message that was never received, if that is the cause.
-    `other_activity`: the other activity, if the cause is a data race.
+    `other_activity`: the other activity, if two race for a variable or wait for one message.
+    `variable`: the variable that they race for.
+    `needed`: the variable or parts that must have a value, if the cause is that one has none.
     """
 
     check: Check
     cause: str
     unread: str | None = None
     other_activity: Activity | None = None
+    variable: str = ""
+    needed: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -250,6 +254,7 @@ class Transition:
     `chance`: its probability, if it is an outcome of a probabilistic choice.
     `stops`: it only takes its thread out of a scope or handler that is being terminated. Its guard stays true until the
         thread has left.
+    `rejection`: why it leaves a message in its queue, if that does not correlate.
     `origin`: the transition that a pass made this one from.
     `effects`: its updates as the lowering made them, before any pass dropped or sliced them, and those of each
         transition that was fused into it. Counterexamples use them to tell what no guard reads.
@@ -269,6 +274,7 @@ class Transition:
     assumption: str | None = None
     chance: Chance | None = None
     stops: bool = False
+    rejection: str | None = None
     origin: "Transition | None" = None
     effects: tuple[Mapping[Variable, Expr], ...] = ()
 

@@ -127,6 +127,7 @@ class Listener:
     """
 
     instance: Instance
+    activity: Activity
     link: PartnerLink
     group: object
     at: Location
@@ -327,10 +328,11 @@ class Context:
         """Adds a step that raises a standard fault on the engine's behalf. Some of these faults violate a check.
 
         While a scope's variables are being initialised, any fault becomes `scopeInitializationFailure`.
+        `details` are further arguments of `throw`, and the `other_activity` and `needed` of the `Violation`.
         """
-        violations = (
-            (Violation(CHECK_OF_FAULT[name], f"{cause}, so {name} is raised"),) if name in CHECK_OF_FAULT else ()
-        )
+        about = {key: details.pop(key) for key in ("other_activity", "needed") if key in details}
+        check = CHECK_OF_FAULT.get(name)
+        violations = (Violation(check, f"{cause}, so {name} is raised", **about),) if check else ()
         name = "scopeInitializationFailure" if self.initializing else name
         description = f"raises {name}: {cause}"
         self.throw(at, standard(name), description, guard, updates, violations=violations, **details)

@@ -105,7 +105,7 @@ class _Finder:
         listing, unused = list_folder(folder), self._deployment.unused
         listing.report_unread(self._log)
         described = {}
-        for root in filter(None, map(self._found_descriptor, filter(_is_called_like_a_descriptor, listing.files))):
+        for root in filter(None, map(self.found_descriptor, filter(_is_called_like_a_descriptor, listing.files))):
             self._descriptor(root)
             described[os.path.join(os.path.dirname(root.file), "")] = f"{root.file} does not deploy it"
 
@@ -144,7 +144,7 @@ class _Finder:
         for inner in listing.archives:
             yield from self._models_in(inner)
 
-    def _found_descriptor(self, file: str) -> Element | None:
+    def found_descriptor(self, file: str) -> Element | None:
         """Returns the root of a file that a search found, or None if it only has the name of a descriptor."""
         text = read_bytes(file).replace(b"\0", b"").decode("latin-1")
         try:
@@ -178,3 +178,13 @@ def _model_name(file: str) -> object:
         with suppress(CompileError):
             return ode_descriptor.process_name(file)
     return os.path.basename(file)
+
+
+def is_descriptor(file: str) -> bool:
+    """Whether a file that a search has found is a deployment descriptor, though perhaps a broken one."""
+    if not _is_called_like_a_descriptor(file):
+        return False
+    try:
+        return _Finder(Deployment(), Log()).found_descriptor(file) is not None
+    except CompileError:
+        return True

@@ -22,7 +22,18 @@ from .files.search_path import SearchPath
 from .files.xml import read_text
 from .grammars.toml_keys import key_lines
 
-_KEYS = ("processes", "messaging", "wires", "bounds", "properties", "probability", "cost", "import-path", "imports")
+_KEYS = (
+    "processes",
+    "messaging",
+    "wires",
+    "bounds",
+    "properties",
+    "probability",
+    "cost",
+    "import-path",
+    "imports",
+    "ignore",
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,8 @@ class Project:
     properties: tuple[Property, ...] = ()
     quantities: Quantities = field(default_factory=Quantities)
     search: SearchPath = field(default_factory=SearchPath)
+    ignore: tuple[str, ...] = ()
+    ignore_position: Position = field(default=Position(""))
 
 
 @dataclass(frozen=True)
@@ -127,9 +140,11 @@ class _Reader:
             raise self._error('messaging must be "async" or "sync"', "messaging")
         options = Options(messaging=messaging, bounds=self._bounds(self._table(document, "bounds")))
         properties = tuple(self._property(*each) for each in self._table(document, "properties").items())
-        return Project(
-            files, options, self._wires(document), properties, self._quantities(document), self._search(document)
-        )
+        ignore = document.get("ignore", [])
+        if not (isinstance(ignore, list) and all(isinstance(each, str) for each in ignore)):
+            raise self._error('ignore must be a list of codes, such as ignore = ["data-race"]', "ignore")
+        wires, quantities, search = self._wires(document), self._quantities(document), self._search(document)
+        return Project(files, options, wires, properties, quantities, search, tuple(ignore), self._at("ignore"))
 
     def _search(self, document: dict[str, Any]) -> SearchPath:
         folders, mapping = document.get("import-path", []), self._table(document, "imports")

@@ -56,7 +56,7 @@ def look_up(table: Mapping[QName, T], name: QName | None) -> T | None:
     return alike[0] if len(alike) == 1 else None
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def suggestion(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """Returns "; did you mean ...?" with the closest known name, to end an error message, or "" if none is close."""
-    near = get_close_matches(name, sorted(known), n=1)
+    near = get_close_matches(name, sorted(known), n=1, cutoff=cutoff)
     return f"; did you mean '{near[0]}'?" if near else ""

@@ -1,8 +1,8 @@
 "use strict";
-// The script of the HTML report: steps through a counterexample, and sorts and filters the table of jobs.
+// The script of the HTML report: steps through a counterexample, and sorts and filters the index.
 // Text from the input files is always inserted as text, never as markup.
 const main = document.querySelector("main");
-const jobs = document.getElementById("jobs");
+const overview = document.getElementById("index");
 let onKey = () => {};
 
 function create(tag, className, ...children) {
@@ -61,7 +61,7 @@ function highlighted(xml) {
   return xml.split(/(<[^>]*>)/).map((piece, index) => index % 2 ? create("b", "", piece) : piece);
 }
 
-function openJob(template) {
+function openJob(template, wanted) {
   main.replaceChildren(template.content.cloneNode(true));
   const one = selector => main.querySelector(selector), all = selector => [...main.querySelectorAll(selector)];
   const { results, sources } = JSON.parse(one("script").textContent);
@@ -163,27 +163,30 @@ function openJob(template) {
     showStep(to);
   };
   const worst = [".violated", ".unknown"].map(verdict => all(".result").findIndex(button => button.querySelector(verdict)));
-  showResult([results.findIndex(each => each.runs[0]?.saved), ...worst, 0].find(index => index >= 0));
+  const first = results[wanted] ? wanted : one(".mistakes") ? 0 : results.findIndex(each => each.runs[0]?.saved);
+  showResult([first, ...worst, 0].find(each => each >= 0));
 }
 
+// An address is "#job-3", or "#job-3/1" for the second finding of that job.
 function route() {
-  const template = document.getElementById(jobs ? `of-${location.hash.slice(1)}` : "of-job-1");
-  if (jobs) jobs.hidden = Boolean(template);
+  const [job, finding] = location.hash.slice(1).split("/");
+  const template = document.getElementById(overview ? `of-${job}` : "of-job-1");
+  if (overview) overview.hidden = Boolean(template);
   onKey = () => {};
-  if (template) openJob(template); else main.replaceChildren();
+  if (template) openJob(template, Number(finding)); else main.replaceChildren();
 }
 
-if (jobs) {
-  const body = jobs.querySelector("tbody"), headings = [...jobs.querySelectorAll("th")];
+for (const table of overview?.querySelectorAll("table") ?? []) {
+  const body = table.tBodies[0], headings = [...table.querySelectorAll("th")];
   headings.forEach((heading, column) => heading.onclick = () => {
     const sign = heading.ariaSort === "ascending" ? -1 : 1, text = row => row.cells[column].textContent;
     headings.forEach(each => each.ariaSort = each !== heading ? null : sign > 0 ? "ascending" : "descending");
     const order = (a, b) => a.cells[column].matches(".number") ? text(a) - text(b) : text(a).localeCompare(text(b));
     body.append(...[...body.rows].sort((a, b) => sign * order(a, b)));
   });
-  document.getElementById("filter").oninput = ({ target }) => {
+  document.getElementById("filter").addEventListener("input", ({ target }) => {
     for (const row of body.rows) row.hidden = !row.textContent.toLowerCase().includes(target.value.toLowerCase());
-  };
+  });
 }
 addEventListener("keydown", event => onKey(event));
 addEventListener("hashchange", route);

@@ -35,9 +35,13 @@ def test_a_fraction_of_thousands_of_digits_is_exact_and_the_interpreter_keeps_it
     assert (result.value, result.engine, sys.get_int_max_str_digits()) == (6e-89, calculator, limit)
 
 
-@pytest.mark.parametrize("form", ["text", "json", "sarif", "junit", "html"])
+@pytest.mark.parametrize("form", ["text", "json", "junit", "html"])
 def test_each_format_reports_it(form, tmp_path):
     assert "6e-89" in reported(project("Pmax=? [ F faulted(refused) ]"), form, tmp_path)
+
+
+def test_sarif_has_it_where_it_violates_a_bound():
+    assert "6e-89" in command("verify", project("P<=0 [ F faulted(refused) ]"), "--format", "sarif").stdout
 
 
 def test_a_huge_limit_on_steps_costs_nothing_where_runs_are_short(calculator):

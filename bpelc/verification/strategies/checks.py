@@ -1,6 +1,6 @@
 """The strategy for the standard checks. One search serves all the checks that are still open."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from bpelc.backends.builtin.engine import Builtin
@@ -8,7 +8,7 @@ from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.termination import Termination
 from bpelc.backends.engine import Search, Trace
 from bpelc.compiler.abstraction.errors import UndecidedError
-from bpelc.compiler.ir.network import Check
+from bpelc.compiler.ir.network import Activity, Check
 from bpelc.compiler.passes.encodings.monitors import SAFETY_CHECKS
 from bpelc.results import Result
 from bpelc.verification.conclusion import Conclusion, assumptions_of, bounds_met
@@ -27,7 +27,11 @@ _LONG_TRACE = 500
 
 
 class ChecksStrategy(Strategy):
-    """The checks of one job can be shared among engines. Each engine then starts from what those before have learnt."""
+    """The checks of one job can be shared among engines. Each engine then starts from what those before have learnt.
+
+    `witnesses`: the run that violates each check.
+    `family`: this strategy, and those that have been made from it for higher bounds.
+    """
 
     def __init__(self, task: Task, checks: Sequence[Check]) -> None:
         super().__init__(task, checks)
@@ -38,6 +42,13 @@ class ChecksStrategy(Strategy):
         self._loop_tries, self._is_idle = 0, False
         self._round: Round | None = None
         self._search = Search()
+        self.witnesses: dict[Check, Witness] = {}
+        self.family = [self]
+
+    @property
+    def dead(self) -> Collection[Activity]:
+        """The activities that have been shown never to run."""
+        return self._coverage.dead
 
     def use(self, task: Task) -> None:
         super().use(task)
@@ -53,7 +64,8 @@ class ChecksStrategy(Strategy):
         return f"{self.task.engine.name}: searching" + (f", refinement {done}" if done else "")
 
     def anew(self, task: Task) -> Strategy:
-        return ChecksStrategy(task, self.checks)
+        self.family.append(ChecksStrategy(task, self.checks))
+        return self.family[-1]
 
     def conclude(self, question: str, round_: Round) -> Conclusion | None:
         check, precision = Check(question), self.refiner.precision
@@ -138,6 +150,7 @@ class ChecksStrategy(Strategy):
 
     def _violation(self, check: Check, found: Witness) -> Conclusion:
         steps, real = found.steps, found.real
+        self.witnesses[check] = found
         cause, places = cause_of(check, steps, self._network)
         return Conclusion("violated", cause, places, steps_of(steps, real), assumptions_of(steps, real))
 

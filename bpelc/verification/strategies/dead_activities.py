@@ -1,6 +1,6 @@
 """`no-dead-activity`. An activity that runs in the abstraction may still be dead, so each needs a feasible run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 
 from bpelc.backends.builtin.concrete_runs import look_alike
@@ -20,12 +20,14 @@ class ActivityCoverage:
     """Collects the activities for which a feasible run is known. `graph` gives the current abstract state space.
 
     `unchecked`: why the model lacks runs of the processes, if it does.
+    `dead`: the activities that the last conclusion says never run.
     """
 
     def __init__(self, network: Network, refiner: Refiner, graph: Callable[[], StateGraph], limits: Limits) -> None:
         self._network, self._refiner, self._graph, self.limits = network, refiner, graph, limits
         self._alive: set[Activity] = set()
         self.unchecked: str | None = None
+        self.dead: Collection[Activity] = ()
 
     def confirm(self, trace: Trace, ending_alike_in: Network | None = None) -> Witness | None:
         """Finds a feasible run that follows an abstract trace, perhaps with more rounds. Its activities are alive.
@@ -75,7 +77,7 @@ class ActivityCoverage:
         gap = self._why_incomplete(search)
         possible = self._network.transitions if gap else search.fired
         started = self._with_copies({activity for each in possible for activity in each.starts})
-        dead = dict.fromkeys(activity for activity in self._network.activities if activity not in started)
+        self.dead = dead = dict.fromkeys(activity for activity in self._network.activities if activity not in started)
         if not dead:
             return Conclusion("unknown", doubt or gap)
         outermost = [str(activity) for activity in dead if activity.parent not in dead]

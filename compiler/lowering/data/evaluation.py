@@ -39,6 +39,7 @@ class _Failure:
     fault: str
     cause: str
     position: Position
+    needed: tuple[str, ...]
 
 
 def declare(ctx: Context, declaration: bpel.Variable) -> Storage:
@@ -80,10 +81,10 @@ class Evaluation:
         """Returns the variable's value after the writes so far."""
         return self.updates.get(variable, variable)
 
-    def fault_if(self, guard: Expr, fault: str, cause: str) -> None:
-        """Records that the standard fault is raised exactly when the guard holds."""
+    def fault_if(self, guard: Expr, fault: str, cause: str, needed: tuple[str, ...] = ()) -> None:
+        """Records that the standard fault is raised exactly when the guard holds. `needed` is for a `Violation`."""
         if (guard := and_(self.reached, guard)) != FALSE:
-            self._failures.append(_Failure(guard, fault, cause, self.position))
+            self._failures.append(_Failure(guard, fault, cause, self.position, needed))
 
     def may_fault(self, thing: str, *faults: str, named_only: bool = False, where: Expr = TRUE) -> None:
         """Records that `thing`, which the model cannot compute, may raise one of these standard faults or any other.
@@ -142,7 +143,8 @@ class Evaluation:
             name = f"{storage.name}.{part}" if part else storage.name
             partly = ", or a part of it," if part is None and whole and len(storage.flags) > 1 else ""
             cause = f"the variable {name}{partly} is read before it has a value"
-            self.fault_if(not_(self.initialized(storage, part, whole)), "uninitializedVariable", cause)
+            needed = tuple(f"{name}.{each}" for each in storage.flags) if partly else (name,)
+            self.fault_if(not_(self.initialized(storage, part, whole)), "uninitializedVariable", cause, needed)
             return self.current(storage.value)
         return self.content(storage, part)
 
@@ -194,7 +196,14 @@ class Evaluation:
                 first = [not_(other) for fault, other in earlier.items() if fault != failure.fault]
                 raised = and_(guard, *first, failure.guard)
                 self.ctx.fail(
-                    at, failure.fault, failure.cause, raised, updates, position=failure.position, before=before
+                    at,
+                    failure.fault,
+                    failure.cause,
+                    raised,
+                    updates,
+                    position=failure.position,
+                    before=before,
+                    needed=failure.needed,
                 )
                 earlier[failure.fault] = or_(earlier.get(failure.fault, FALSE), and_(*first, failure.guard))
         succeeds = and_(guard, self.succeeds)

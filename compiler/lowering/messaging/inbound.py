@@ -108,13 +108,22 @@ class Reception:
         enabled = and_(at if listening is None else listening, ready, not_(ctx.stop))
         rejects_first = self._refused[0] if self._refused else FALSE
         sets, matches = self._correlations.sets, self._correlations.matches
-        self._listener = Listener(instance, self._link, group or self, at, enabled, rejects_first, port, sets, matches)
+        self._listener = Listener(
+            instance, ctx.activity, self._link, group or self, at, enabled, rejects_first, port, sets, matches
+        )
         ctx.lowering.listeners[self._key].append(self._listener)
         ctx.net.later(self._from_mailbox if self._mailbox else self._from_environment)
 
     @property
     def _awaited(self) -> str:
         return f"{self._port.operation} from {self._port.partner_link}"
+
+    @property
+    def _mismatch(self) -> str:
+        sets = [each.declaration for each in self._correlations.selecting]
+        keys = " or ".join(dict.fromkeys(str(name) for each in sets for name in each.properties))
+        names = " and ".join(each.name for each in sets)
+        return f"{self._port.operation} has arrived, but its {keys} does not match the correlation set {names}"
 
     @property
     def can_arrive(self) -> Expr:
@@ -179,14 +188,17 @@ class Reception:
             if self._refused:
                 note = f"leaves a {self._port.operation} that is for another instance"
                 differs = and_(not_(ctx.stop), first, not_(matches))
-                ctx.add_transition(note, [Move(self._at, self._at)], differs, {self._refused[index]: TRUE})
+                marked: dict[Variable, Expr] = {self._refused[index]: TRUE}
+                ctx.add_transition(note, [Move(self._at, self._at)], differs, marked, rejection=self._mismatch)
             updates = mailbox.take(index) | {self._link.peer: slot.origin}
             for call in mailbox.calls:
                 updates |= when(eq(slot.caller, call.code), {call.status: instance.code})
             self._arrive(and_(first, matches), message, slot.caller, updates)
         for competitor in self._competitors():
             if self._conflicts_with(competitor):  # The check does not wait for a message to arrive.
-                violation = Violation(Check.NO_CONFLICTING_RECEIVE, self._conflict_text(competitor))
+                violation = Violation(
+                    Check.NO_CONFLICTING_RECEIVE, self._conflict_text(competitor), other_activity=competitor.activity
+                )
                 ctx.add_transition(
                     "conflicts", [], and_(self._listener.enabled, competitor.enabled), violations=(violation,)
                 )
@@ -223,12 +235,15 @@ class Reception:
             on_fault[exchange.caller] = ite(busy, exchange.caller, caller)
             on_fault[ctx.instance.unanswerable] = or_(ctx.instance.unanswerable, busy)
 
-        def fail(name: str, cause: str, condition: Expr) -> None:
-            ctx.fail(at, name, cause, condition, on_fault, before=(arrival,), position=self._port.position)
+        def fail(name: str, cause: str, condition: Expr, other: Listener | None = None) -> None:
+            position, activity = self._port.position, other and other.activity
+            ctx.fail(
+                at, name, cause, condition, on_fault, before=(arrival,), position=position, other_activity=activity
+            )
 
         for competitor in self._competitors():
             if self._conflicts_with(competitor):
-                fail("conflictingReceive", self._conflict_text(competitor), and_(guard, competitor.enabled))
+                fail("conflictingReceive", self._conflict_text(competitor), and_(guard, competitor.enabled), competitor)
                 guard = and_(guard, not_(competitor.enabled))
         for competitor in self._competitors():
             if not self._conflicts_with(competitor):
@@ -237,6 +252,7 @@ class Reception:
                     "ambiguousReceive",
                     f"{self._conflict_text(competitor)}, and one message matches both",
                     and_(guard, both),
+                    competitor,
                 )
                 guard = and_(guard, not_(both))
         fail(

@@ -31,6 +31,6 @@ def race_observers(accesses: Iterable[Access]) -> Iterator[Transition]:
             if writer.writes and one not in _lineage(two) and two not in _lineage(one):
                 verb = "writes" if other.writes else "reads"
                 cause = f"{writer.activity} writes ${writer.name} and {other.activity} {verb} it, in either order"
-                violation = Violation(Check.NO_DATA_RACE, cause, other_activity=other.activity)
+                violation = Violation(Check.NO_DATA_RACE, cause, other_activity=other.activity, variable=writer.name)
                 guard = and_(writer.at, writer.ready, other.at, other.ready)
                 yield Transition("races", writer.activity, writer.activity.position, (), guard, violations=(violation,))

@@ -103,6 +103,10 @@ def test_a_cluster_gets_the_files_and_outlives_a_worker(cluster, tmp_path, monke
     jobs += found
     assert list(map(verdicts, jobs)) == expected
     assert len(client.nthreads()) == 1
+    here, there = (
+        bpelc.scan("bugs", engine="builtin", cache=False, scheduler=each) for each in (None, client.scheduler.address)
+    )
+    assert [job.findings for job in there] == [job.findings for job in here]
     assert "<process" in jobs[-1].exhibits.sources["trip/traveller.bpel"]
     done = command(
         "verify",

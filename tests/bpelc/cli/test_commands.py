@@ -72,7 +72,8 @@ def test_the_json_has_the_promised_fields():
 def test_the_text_gives_the_cause_the_source_line_and_the_run():
     text = command("verify", FORGETFUL, "--check", "requests-answered").stdout
     assert "the request buy is unanswered" in text
-    assert f'{FORGETFUL}:25 | <receive name="TakeOrder"' in text
+    assert f"{FORGETFUL}:19: error: the handler for declined" in text
+    assert '19 | <catch faultName="shop:declined"' in text
     assert "invoke Charge gets the fault declined from bank" in text
     assert "\x1b" not in text
 

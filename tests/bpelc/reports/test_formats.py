@@ -65,10 +65,10 @@ def test_sarif_has_one_run_with_each_trace_as_a_code_flow():
     results = {each["ruleId"]: each for each in run["results"]}
     assert (done.returncode, log["version"]) == (2, "2.1.0")
     assert {rule["id"] for rule in run["tool"]["driver"]["rules"]} == results.keys()
-    assert (results["deadlock-free"]["kind"], results["deadlock-free"]["level"]) == ("pass", "none")
+    assert results.keys() == {"missing-reply", "unreadable"}
     assert line_in(results["unreadable"]["locations"][0]) == ("no%20such.bpel", 1)
-    lost = results["requests-answered"]
-    assert (lost["level"], line_in(lost["locations"][0])) == ("error", (FORGETFUL, 25))
+    lost = results["missing-reply"]
+    assert (lost["level"], line_in(lost["locations"][0])) == ("error", (FORGETFUL, 19))
     steps = lost["codeFlows"][0]["threadFlows"][0]["locations"]
     assert [line_in(each["location"])[1] for each in steps] == [25, 26, 26, 19, 20, 3]
 

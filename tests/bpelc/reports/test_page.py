@@ -67,6 +67,23 @@ def test_the_source_and_the_drawing_follow_the_keys_and_the_mouse(opened):
     assert page.locator(".message").all_inner_texts() == ["buy", "charge", "charge declined"]
 
 
+def test_the_page_opens_on_the_gravest_finding_and_the_index_leads_to_each(opened):
+    file = write(source(f"[>ask]\n<if>{when('$num.n = 1')}[i := $j]</if>"))
+    page = opened(file)
+    assert page.locator(".mistakes .badge").all_inner_texts() == ["error", "warning"]
+    assert "uninitialized-variable" in page.inner_text("[aria-pressed=true]")
+    page = opened("--each", FORGETFUL, file)
+    assert page.locator("#findings .badge").all_inner_texts() == ["error", "error", "warning"]
+    page.click("#findings tr:has-text('uncaught-fault') a")
+    assert "uncaught-fault" in page.inner_text("[aria-pressed=true]")
+
+
+def test_a_long_name_does_not_widen_the_page(opened):
+    file = write(source(f'<throw name="{"Long" * 100}" faultName="t:f"/>'))
+    for arguments in ([file], ["--each", file, FORGETFUL]):
+        assert opened(*arguments).evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
 def test_the_variables_follow(opened):
     page = opened(write(source(f"[i := $num.n + 1]<if>{when('$i = 8')}[!f]</if>")), "--check", "no-uncaught-fault")
     assert page.locator(".variables td").all_inner_texts() == ["num.n", "7"]
@@ -103,12 +120,12 @@ def test_text_from_the_source_stays_text(opened, tmp_path):
 def test_many_jobs_open_on_a_table_that_sorts(opened):
     loan = EXAMPLES / "loan" / "loan.bpel"
     page = opened("--each", FORGETFUL, "missing.bpel", loan)
-    page.click("th:has-text('Outcome')")
+    page.click("#jobs th:has-text('Outcome')")
     assert page.locator("#jobs tbody .badge").all_inner_texts() == ["error", "holds", "violated"]
     page.click("th:has-text('Holds')")
     page.click("th:has-text('Holds')")
     assert page.locator("#jobs td:nth-child(5)").all_inner_texts() == ["8", "6", "0"]
-    page.click("a:has-text('forgotten')")
+    page.click("#jobs a:has-text('forgotten')")
     assert page.inner_text(".command") == shlex.join(["bpelc", "verify", str(FORGETFUL), "--engine", "builtin"])
     assert not page.is_visible("#jobs")
 
@@ -152,6 +169,7 @@ def test_the_page_shows_the_last_message_of_the_environment_and_saves_it(opened)
     condition = when("$pair.a = 1 and $pair.b = 2 and $text.s = '<img src=x>'")
     file = write(source(f"[?askText]<if>{condition}[!f]</if>", start="[?askPair*]"))
     page = opened(file, "--check", "no-uncaught-fault")
+    page.click(".mistakes .result:has-text('uncaught-fault')")
     assert page.inner_text(".xml pre") == "<message>\n  <a>1</a>\n  <b>2</b>\n</message>"
     with page.expect_download() as download:
         page.click(".xml a")

@@ -31,7 +31,7 @@ def test_a_fault_after_the_last_poll_has_a_run_with_every_poll(engine):
     job = verify(body, engine=engine, checks=[FAULT])
     polls = [step.values["other.n"] for step in job[FAULT].trace if step.event == "receives(tell)"]
     assert (len(polls), 1 in polls) == (300, False)
-    lines = list(map(str, job_lines(job)))
+    lines = list(map(str, job_lines(job, all_steps=True)))
     assert len(lines) < 30
     assert any("repeat 298 more times" in line for line in lines)
 

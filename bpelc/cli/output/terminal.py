@@ -8,17 +8,20 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NoReturn
+from dataclasses import astuple
+from typing import TYPE_CHECKING, Literal, NoReturn
 
 from bpelc.backends.encoding import escape_controls
-from bpelc.reports.text import Line, diagnostic_lines, size_lines
+from bpelc.reports.lines import Line
+from bpelc.reports.text import diagnostic_lines, size_lines
 from bpelc.results import Job
 
-from .options import FormatName
 from .streams import print_document
 
 if TYPE_CHECKING:
     from rich.console import Console
+
+FormatName = Literal["text", "json", "sarif", "junit"]
 
 
 def _console(stderr: bool) -> "Console":
@@ -66,10 +69,11 @@ class JobPrinter:
     """Prints finished jobs in the chosen format, and computes the exit status from them.
 
     Text and JSON are printed as each job is added. SARIF and JUnit are one document, which `finish` prints. With
-    `keep_jobs`, the jobs stay in `jobs` for the HTML report.
+    `keep_jobs`, the jobs stay in `jobs` for the HTML report. Without `diagnostics`, the text leaves those out.
     """
 
-    def __init__(self, output_format: FormatName, keep_jobs: bool = False) -> None:
+    def __init__(self, output_format: FormatName, keep_jobs: bool = False, diagnostics: bool = True) -> None:
+        self._diagnostics = diagnostics
         self._format, self._keep_jobs = output_format, keep_jobs or output_format in ("sarif", "junit")
         self._statuses = {0}
         self.jobs: list[Job] = []
@@ -81,7 +85,9 @@ class JobPrinter:
         if self._format == "json":
             print_document(json.dumps(job.to_json()) + "\n")
         elif self._format == "text":
-            show((line for each in job.diagnostics for line in diagnostic_lines(each)), stderr=not job.linted)
+            told = {(each.code, each.file, each.line) for each in (*job.findings, *job.accepted)}
+            others = (e for e in job.diagnostics if self._diagnostics and (e.code, *astuple(e.position)) not in told)
+            show((line for each in others for line in diagnostic_lines(each)), stderr=not job.linted)
             show(size_lines(job.sizes), stderr=True)
             show(lines)
 

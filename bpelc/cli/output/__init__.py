@@ -1,0 +1,1 @@
+"""Where the commands write: the standard streams, the terminal, and files."""

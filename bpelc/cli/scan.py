@@ -1,0 +1,137 @@
+"""`bpelc scan`: lints and verifies all that a repository holds, and prints the findings."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Context
+
+import bpelc
+from bpelc.api import MEMORY, SCAN_TIMEOUT
+from bpelc.batch.processes import parallel_capacity
+from bpelc.reports.finding_text import code_table, finding_lines, tally
+from bpelc.reports.lines import Line, counted, styled
+from bpelc.results import Severity
+
+from . import accepting, options
+from .accepting import FINDINGS, Acceptance
+from .options import PARALLEL, option
+from .output.files import check_output_path, write_atomically
+from .output.streams import write_failure
+from .output.terminal import JobPrinter, progress_spinner, show
+
+if TYPE_CHECKING:
+    from bpelc.scanning.scan import Scan
+
+_Paths = Annotated[
+    list[str] | None,
+    Argument(metavar="PATH", help="A folder to search, or a process, descriptor or project file.  [default: .]"),
+]
+_FailOn = Annotated[
+    Severity, option(FINDINGS, "--fail-on", None, "The least severity of a finding that gives the exit status 1.")
+]
+_Cache = Annotated[
+    bool,
+    option(PARALLEL, "--cache/--no-cache", None, "Skip each job whose files and options are the same as last time."),
+]
+_Jobs = Annotated[
+    int | None,
+    option(PARALLEL, "--jobs", "N", "Run up to N jobs at a time.  [default: the number of cores]", min=1),
+]
+
+
+def scan_command(
+    context: Context,
+    paths: _Paths = None,
+    import_path: options.ImportPath = None,
+    fail_on: _FailOn = "error",
+    ignore: accepting.Ignore = None,
+    baseline: accepting.BaselineFile = None,
+    write_baseline: accepting.WriteBaseline = None,
+    all_steps: accepting.AllSteps = False,
+    # From here to `bounds`, the options are read from `context.params`.
+    reduce: options.Reduce = "all",
+    messaging: options.Messaging = None,
+    partner_faults: options.PartnerFaults = None,
+    bounds: options.Bounds = None,
+    engine: options.Engine = "auto",
+    runner: options.Runner = "auto",
+    timeout: options.Timeout = SCAN_TIMEOUT,
+    memory: options.Memory = MEMORY,
+    jobs: _Jobs = None,
+    scheduler: options.Scheduler = None,
+    cache: _Cache = True,
+    output_format: options.Format = "text",
+    report: options.Report = None,
+) -> None:
+    """Find the mistakes in all the processes of a repository.
+
+    Each project file, deployment and loose process is one job, which is linted and verified. Build output and identical
+    copies are passed over, and a broken job does not stop the others.
+
+    \b
+      bpelc scan
+      bpelc scan --write-baseline bpelc-baseline.json
+      bpelc scan --baseline bpelc-baseline.json --format sarif > bpelc.sarif
+    """
+    paths = paths or ["."]
+    check_output_path(report, paths, "--report")
+    acceptance = Acceptance(ignore, baseline, write_baseline, paths)
+    printer, done = JobPrinter(output_format, keep_jobs=True, diagnostics=False), list[bpelc.Job]()
+    with progress_spinner("scan") as progress:
+        progress("looking for processes")
+        try:
+            scan = bpelc.scan(
+                *paths,
+                import_path=import_path or (),
+                ignore=acceptance.ignore,
+                fail_on=fail_on,
+                overrides=options.model_overrides(context.params),
+                engine=engine,
+                runner=runner,
+                timeout=timeout,
+                memory=memory,
+                jobs=jobs or parallel_capacity(memory),
+                scheduler=scheduler,
+                cache=cache,
+                exhibits=report is not None,
+            )
+        except bpelc.CompileError as error:
+            refused = JobPrinter(output_format)
+            refused.add(bpelc.Job(tuple(paths), error.diagnostics))
+            sys.exit(refused.finish())
+        for number, job in enumerate(scan, 1):
+            printer.add(job := acceptance.apply(job))
+            done.append(job)
+            progress(f"[{number}/{len(scan.files)}] {' '.join(scan.files[number : number + 1])}")
+            if write_failure() and not (report or write_baseline):  # Nobody would see the other jobs.
+                break
+    if output_format == "text":
+        findings = dict.fromkeys((each.file, each.line, each.fingerprint) for job in done for each in job.findings)
+        unique = {(each.file, each.line, each.fingerprint): each for job in reversed(done) for each in job.findings}
+        show(list(finding_lines([unique[each] for each in findings], all_steps, runs=all_steps))[1:])
+    show(_summary(scan, done, output_format == "text"), stderr=output_format != "text")
+    if report:
+        write_atomically(Path(report), bpelc.html(done))
+    acceptance.finish()
+    sys.exit(printer.finish())
+
+
+def _summary(scan: "Scan", jobs: Sequence[bpelc.Job], in_full: bool) -> Iterator[Line]:
+    if in_full and (rows := list(code_table(jobs))):
+        yield from (Line(), *rows, Line())
+    refused = sum(not job.results for job in jobs)
+    reasons = Counter(reason.partition(" of ")[0].removeprefix("it is ") for reason in scan.passed_over.values())
+    names = {"a copy": ("identical copy", "identical copies"), "hidden": ("hidden file",)}
+    skipped = [
+        counted(n, *names.get(reason, ("file of build output", "files of build output")))
+        for reason, n in reasons.items()
+    ]
+    facts = [f"{len(scan.unchanged):,} unchanged"] * bool(scan.unchanged) + [f"{refused:,} not verified"] * bool(
+        refused
+    )
+    details = f" ({', '.join(facts)})" if facts else ""
+    yield from [styled(f"Passed over: {', '.join(skipped)}.", "dim")] if skipped else []
+    yield styled(f"Scanned {counted(len(jobs), 'job')}{details}: {tally(jobs).replace('No ', 'no ')}.", "bold")

@@ -1,0 +1,1 @@
+"""Mistakes that people often make and that break no check."""
