@@ -15,7 +15,7 @@ from bpelc.results import Finding, Job, Severity, ranked
 from bpelc.verification.findings.source_marks import marked
 
 # Processes that run on real engines break these all the time, many of them by a vendor's extension.
-_OFTEN_BROKEN = ("SA00011", "SA00014", "SA00020", "SA00032", "SA00043", "SA00058", "SA00061")
+_OFTEN_BROKEN = ("SA00011", "SA00014", "SA00020", "SA00021", "SA00032", "SA00043", "SA00058", "SA00061")
 _REFUSED = "Mend this first, since the job cannot be verified with it."
 
 

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from bpelc.compiler.diagnostics import CompileError, Log, fatal
 from bpelc.compiler.records import replace
@@ -129,9 +130,11 @@ class _Reader:
         """Reads the WSDL and XSD files for these namespaces from the process's folder and the search path.
 
         BPEL4WS 1.1 has no imports, and those of 2.0 need no location: engines use the files deployed with the process.
+        Of two definitions the last counts, so a file that is named like the process comes after the others beside it.
         """
         self.looked_for |= namespaces
         beside = files_in(folder_of(process.file) or ".", deep=False)
+        beside = sorted(beside, key=lambda each: Path(each).stem == Path(process.file).stem)
         for file in (*beside, *(each for folder in self._search.folders for each in files_in(folder, deep=True))):
             if file.lower().endswith((".wsdl", ".xsd")) and identity(file, through_links=True) not in self._roots:
                 try:

@@ -6,6 +6,7 @@ import pytest
 from lxml import etree
 from processes import DATA, WSDL, runs, source, write
 
+import bpelc
 from bpelc.compiler.diagnostics import CompileError, Position
 from bpelc.compiler.linking.sources import read_sources
 
@@ -179,6 +180,13 @@ def test_an_import_without_a_location_that_is_not_found_is_missing(tmp_path):
     diagnostics, assumptions = outcome(tmp_path / "alone.bpel")
     assert [(each.code, each.position.line) for each in diagnostics] == [("missing-import", 3)]
     assert "'urn:test'" in assumptions[0]
+
+
+def test_of_two_files_for_an_import_without_a_location_that_with_the_name_of_the_process_counts(tmp_path):
+    (tmp_path / "a.bpel").write_text(source("[>ask]").replace(f'location="{WSDL}"', ""))
+    (tmp_path / "a.wsdl").write_text(WSDL.read_text().replace('<fault name="refused" message="t:Num"/>', ""))
+    (tmp_path / "b.wsdl").write_text(WSDL.read_text())
+    assert bpelc.verify(bpelc.load(tmp_path / "a.bpel"), engine="builtin")["no-uncaught-fault"].verdict == "holds"
 
 
 def test_names_that_no_wsdl_defines_are_among_the_assumptions(rich):
