@@ -22,11 +22,11 @@ from .path_mistakes import with_path_mistakes
 from .search import Finder, MistakeSearch
 from .traps.handlers import near_misses, swallowed_faults, swallowing_catch
 from .traps.loops import KINDS, endless_loops
-from .traps.races import data_races, is_race, may_race
+from .traps.races import data_races, is_race, rivals
 from .traps.routing import constant_keys, unroutable_receives
 from .violations import violations
 
-_MOST_ACTIVITIES_FOR_RACES = 1000  # The pairs of accesses grow with the square of this.
+_MOST_RIVALS = 16  # The search for races tries their steps in every order.
 
 
 class Collector:
@@ -88,9 +88,9 @@ class Collector:
         return reason
 
     def _search_for_races(self, limits: Limits) -> str | None:
-        if len(self._compilation.symbolic.activities) > _MOST_ACTIVITIES_FOR_RACES:
-            return f"races are not looked for among over {_MOST_ACTIVITIES_FOR_RACES:,} activities"
-        if not may_race(self.outline):
+        if (count := rivals(self.outline)) > _MOST_RIVALS:
+            return f"over {_MOST_RIVALS} parallel branches share variables; --check no-data-race looks for a race there"
+        if not count:
             return None
         compilation = self._strategies[0].task.compilation.also_preserving(Preserved.DATA_RACES)
         if not any(is_race(self.outline, step) for step in compilation.sliced.transitions):

@@ -1,12 +1,15 @@
 """Looks up the syntax around the activities that a run names."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from itertools import pairwise
 
 from bpelc.compiler.ir.network import Activity
 from bpelc.compiler.linking.process_index import ProcessIndex
 from bpelc.compiler.lowering.faults import Fault, select_handler
 from bpelc.compiler.syntax import bpel
+
+from .footprints import uses_of
 
 NodeTest = Callable[[bpel.AnyActivity], bool]
 
@@ -26,6 +29,12 @@ class Outline:
 
     def node(self, activity: Activity | None) -> bpel.AnyActivity | None:
         return self._nodes.get(activity) if activity else None
+
+    @cached_property
+    def read(self) -> dict[str, set[str]]:
+        """The names of the variables that each process reads."""
+        uses = {name: (use for node in each.nodes for use in uses_of(node)) for name, each in self.processes.items()}
+        return {name: {use.place[0] for use in own if not use.writes} for name, own in uses.items()}
 
     def around(self, test: NodeTest, process: ProcessIndex) -> set[Activity]:
         """Returns the activities that pass a test, and those that enclose one."""

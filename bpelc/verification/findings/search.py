@@ -21,6 +21,7 @@ from .mistake import Mistake
 from .runs import Runs, raised_in
 
 _MOST_STATES = 50_000
+_MOST_MEMORY = 32 << 20  # This leaves fewer states to a model with many threads, whose states take longer.
 _MOST_ROUNDS = 5
 
 
@@ -56,7 +57,7 @@ class MistakeSearch:
 
     def __init__(self, compilation: Compilation, precision: Precision, limits: Limits, found: list[Mistake]) -> None:
         self._compilation, self._found = compilation, found
-        self._limits = replace(limits, states=_MOST_STATES)
+        self._limits = replace(limits, states=_MOST_STATES, memory=min(limits.memory, _MOST_MEMORY))
         self._refiner = Refiner(compilation)
         self._refiner.precision = precision
         self._confirmed: set[object] = {(each.activity, each.position) for each in found if each.stops}
@@ -73,7 +74,7 @@ class MistakeSearch:
             spurious = [each for finder in finders for each in finder(self.runs) if not self._confirm(each)]
             doubtful = [each for each in spurious if self._confirmed.isdisjoint((each.site, each.line))]
             if reason := self.runs.graph.cut_short:
-                return f"the model has over {_MOST_STATES:,} states" if reason == OUT_OF_MEMORY else reason
+                return "the model has too many states" if reason == OUT_OF_MEMORY else reason
             if not (doubtful and self._refiner.has_learnt):
                 break
         return (

@@ -1,6 +1,7 @@
 """Data races. They need a model of their own, since the reductions for the checks leave out orders of steps."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from bpelc.compiler.ir.network import Check, Transition
@@ -12,25 +13,32 @@ from bpelc.verification.findings.runs import Runs
 from bpelc.verification.findings.search import Suspect
 
 
-def may_race(outline: Outline) -> bool:
-    """Whether two activities that may run side by side use one place in a variable, going by their text."""
-    for _, node in outline.nodes():
-        branches: list[bpel.AnyActivity] = []
-        if isinstance(node, bpel.Flow):
-            branches = list(node.activities)
-        elif isinstance(node, bpel.ForEach) and node.parallel:
-            branches = [node.body] * 2
-        elif isinstance(node, bpel.Scope) and node.events:
-            branches = [node.body, *(each.body for each in node.events * 2)]
-        earlier: set[Use] = set()
-        for branch in branches:
-            inner = list(bpel.descendants(branch))
-            own = {variable.name for each in inner if isinstance(each, bpel.Scope) for variable in each.variables}
-            uses = {use for each in inner for use in uses_of(each) if use.place[0] not in own}
-            if any(one.conflicts_with(other) for one in uses for other in earlier):
-                return True
-            earlier |= uses
-    return False
+def rivals(outline: Outline) -> int:
+    """Counts the parallel branches whose text lets them race with an earlier one for a variable that is read."""
+    found = 0
+    for process in outline.processes.values():
+        read = outline.read[process.name]
+        for node in process.nodes:
+            earlier: dict[str, set[Use]] = defaultdict(set)
+            for branch in _branches(node):
+                inner = list(bpel.descendants(branch))
+                own = {variable.name for each in inner if isinstance(each, bpel.Scope) for variable in each.variables}
+                uses = {
+                    use for each in inner for use in uses_of(each) if use.place[0] in read and use.place[0] not in own
+                }
+                found += any(use.conflicts_with(other) for use in uses for other in earlier[use.place[0]])
+                for use in uses:
+                    earlier[use.place[0]].add(use)
+    return found
+
+
+def _branches(node: bpel.AnyActivity) -> Sequence[bpel.AnyActivity]:
+    """What runs side by side in an activity. What can run beside itself is there twice."""
+    if isinstance(node, bpel.Flow):
+        return node.activities
+    if isinstance(node, bpel.ForEach) and node.parallel:
+        return [node.body] * 2
+    return [node.body, *(each.body for each in node.events * 2)] if isinstance(node, bpel.Scope) and node.events else []
 
 
 def is_race(outline: Outline, step: Transition) -> bool:
@@ -47,8 +55,7 @@ def is_race(outline: Outline, step: Transition) -> bool:
         )
         if all(isinstance(each, bpel.Assign) for each in nodes) and (nodes[0] is nodes[1] or all(updates)):
             return False
-        everywhere = (use for node in outline.processes[step.activity.process].nodes for use in uses_of(node))
-        is_read = any(use.place[0] == violation.variable and not use.writes for use in everywhere)
+        is_read = violation.variable in outline.read[step.activity.process]
         return is_read and (not (one and other) or any(a.conflicts_with(b) for a in one for b in other))
     return False
 
