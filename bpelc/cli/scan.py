@@ -1,18 +1,14 @@
 """`bpelc scan`: lints and verifies all that a repository holds, and prints the findings."""
 
 import sys
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Context
 
 import bpelc
 from bpelc.api import MEMORY, SCAN_TIMEOUT
 from bpelc.batch.processes import parallel_capacity
-from bpelc.reports.finding_text import code_table, finding_lines, tally
-from bpelc.reports.lines import Line, counted, styled
+from bpelc.reports.scan_text import scan_lines, summary_lines
 from bpelc.results import Severity
 
 from . import accepting, options
@@ -21,9 +17,6 @@ from .options import PARALLEL, option
 from .output.files import check_output_path, write_atomically
 from .output.streams import write_failure
 from .output.terminal import JobPrinter, progress_spinner, show
-
-if TYPE_CHECKING:
-    from bpelc.scanning.scan import Scan
 
 _Paths = Annotated[
     list[str] | None,
@@ -109,29 +102,9 @@ def scan_command(
             if write_failure() and not (report or write_baseline):  # Nobody would see the other jobs.
                 break
     if output_format == "text":
-        findings = dict.fromkeys((each.file, each.line, each.fingerprint) for job in done for each in job.findings)
-        unique = {(each.file, each.line, each.fingerprint): each for job in reversed(done) for each in job.findings}
-        show(list(finding_lines([unique[each] for each in findings], all_steps, runs=all_steps))[1:])
-    show(_summary(scan, done, output_format == "text"), stderr=output_format != "text")
+        show(scan_lines(done, all_steps))
+    show(summary_lines(done, scan.passed_over, len(scan.unchanged)), stderr=output_format != "text")
     if report:
-        write_atomically(Path(report), bpelc.html(done))
+        write_atomically(report, bpelc.html(done))
     acceptance.finish()
     sys.exit(printer.finish())
-
-
-def _summary(scan: "Scan", jobs: Sequence[bpelc.Job], in_full: bool) -> Iterator[Line]:
-    if in_full and (rows := list(code_table(jobs))):
-        yield from (Line(), *rows, Line())
-    refused = sum(not job.results for job in jobs)
-    reasons = Counter(reason.partition(" of ")[0].removeprefix("it is ") for reason in scan.passed_over.values())
-    names = {"a copy": ("identical copy", "identical copies"), "hidden": ("hidden file",)}
-    skipped = [
-        counted(n, *names.get(reason, ("file of build output", "files of build output")))
-        for reason, n in reasons.items()
-    ]
-    facts = [f"{len(scan.unchanged):,} unchanged"] * bool(scan.unchanged) + [f"{refused:,} not verified"] * bool(
-        refused
-    )
-    details = f" ({', '.join(facts)})" if facts else ""
-    yield from [styled(f"Passed over: {', '.join(skipped)}.", "dim")] if skipped else []
-    yield styled(f"Scanned {counted(len(jobs), 'job')}{details}: {tally(jobs).replace('No ', 'no ')}.", "bold")

@@ -72,10 +72,3 @@ def tally(jobs: Sequence[Job]) -> str:
     told = ", ".join(counted(counts[each], each) for each in SEVERITIES if counts[each]) or "No findings"
     accepted = sum(len(job.accepted) for job in jobs)
     return told + (f"; {accepted:,} accepted" if accepted else "")
-
-
-def code_table(jobs: Sequence[Job]) -> Iterator[Line]:
-    """Yields a row for each severity and code, with how many findings it has."""
-    counts = Counter((SEVERITIES.index(each.severity), each.code) for job in jobs for each in job.findings)
-    for (rank, code), count in sorted(counts.items(), key=lambda each: (each[0][0], -each[1], each[0][1])):
-        yield Line(f"{count:7,}  ", (f"{SEVERITIES[rank]:8}", STYLES[SEVERITIES[rank]]), f" {code}")

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from bpelc.compiler.diagnostics import Position
-from bpelc.compiler.ir.network import LOOPS, Check, Event, Transition, Violation
+from bpelc.compiler.ir.network import LOOPS, Activity, Check, Event, Transition, Violation
 from bpelc.compiler.lowering.faults import STANDARD
 from bpelc.compiler.pipeline import Compilation
 from bpelc.results import Place, Severity
 from bpelc.verification.counterexamples import cause_of, open_requests, place_of, unset_parts, violation_text
 from bpelc.verification.refiner import Witness
 
-from .mistake import Mistake
+from .mistake import Mistake, position_of
 from .omissions import Debt
 from .outline import Outline
 from .runs import raised_in
@@ -89,20 +89,7 @@ class Blame:
         for check, code in _CODE_OF_CHECK.items():
             violation = _violation(step, check)
             if violation and (check != Check.REQUESTS_ANSWERED or (raised and raised.subject == "missingRequest")):
-                other = violation.other_activity
-                if other:  # Each of the two can be the one to notice.
-                    other, activity = sorted((activity, other), key=lambda each: each.position)
-                    position = activity.position
-                subject, related = (
-                    " ".join(violation.needed),
-                    (place_of(other),) if other and other is not activity else (),
-                )
-                message = violation_text(violation, steps)
-                # ODE sends a message that lacks only some parts, as its own tests expect.
-                grade: Severity = (
-                    "warning" if 0 < len(unset_parts(violation, steps)) < len(violation.needed) else "error"
-                )
-                return [Mistake(code, grade, message, position, activity, subject, related=related, stops=True)]
+                return [_violating(code, violation, steps, activity, position)]
         assert raised
         name = name or raised.subject
         if is_by_engine(raised):
@@ -163,7 +150,21 @@ class Blame:
             last = steps[-1].activity if steps else self._network.activities[0]
             return Mistake(code, "error", cause, last.position, last)
         cause = cause.replace("the end cannot be reached: ", "nothing can move: " * (" waits for " in cause))
-        return Mistake(code, "error", cause, _position(places[0]), activities.get(places[0]), related=places[1:])
+        return Mistake(code, "error", cause, position_of(places[0]), activities.get(places[0]), related=places[1:])
+
+
+def _violating(
+    code: str, violation: Violation, steps: Sequence[Transition], activity: Activity, position: Position
+) -> Mistake:
+    """A message that lacks only some parts is a warning, since ODE sends it, as its own tests expect."""
+    is_partial = 0 < len(unset_parts(violation, steps)) < len(violation.needed)
+    related: tuple[Place, ...] = ()
+    if violation.other_activity:  # Each of the two can be the one to notice.
+        first, activity = sorted((activity, violation.other_activity), key=lambda each: each.position)
+        position, related = activity.position, (place_of(first),) if first is not activity else ()
+    message, subject = violation_text(violation, steps), " ".join(violation.needed)
+    severity: Severity = "warning" if is_partial else "error"
+    return Mistake(code, severity, message, position, activity, subject, related=related, stops=True)
 
 
 def race_in(step: Transition) -> Mistake:
@@ -179,7 +180,3 @@ def race_in(step: Transition) -> Mistake:
 
 def _violation(step: Transition, check: Check) -> Violation | None:
     return next((each for each in step.violations if each.check == check), None)
-
-
-def _position(place: Place) -> Position:
-    return Position(place.file, place.line)

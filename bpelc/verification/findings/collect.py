@@ -7,15 +7,14 @@ from functools import partial
 
 from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.batch.time_limit import OutOfTimeError, time_limit
-from bpelc.compiler.diagnostics import Position
 from bpelc.compiler.ir.network import Check
 from bpelc.compiler.passes.preservation import Preserved
-from bpelc.results import SEVERITIES, Place
+from bpelc.results import SEVERITIES
 from bpelc.verification.strategies.checks import ChecksStrategy
 
 from .blame import Blame
 from .dead_code import conditions_on_data, constant_conditions, dead_code
-from .mistake import Mistake
+from .mistake import Mistake, position_of
 from .omissions import missing_callbacks, owed_callbacks
 from .outline import Outline
 from .path_mistakes import with_path_mistakes
@@ -116,13 +115,9 @@ class Collector:
 def _by_near_miss(mistake: Mistake, missed: Sequence[Mistake]) -> Mistake:
     """A fault that nothing catches belongs to the catch that was meant to."""
     for miss in missed if mistake.code == "uncaught-fault" else ():
-        if miss.subject == mistake.subject and mistake.position in map(_position, miss.related):
+        if miss.subject == mistake.subject and mistake.position in map(position_of, miss.related):
             return replace(miss, severity="error", checks=mistake.checks, run=mistake.run)
     return mistake
-
-
-def _position(place: Place) -> Position:
-    return Position(place.file, place.line)
 
 
 def merged(mistakes: Sequence[Mistake]) -> list[Mistake]:

@@ -34,3 +34,7 @@ class Mistake:
     @property
     def key(self) -> object:
         return self.code, self.position, self.subject
+
+
+def position_of(place: Place) -> Position:
+    return Position(place.file, place.line)

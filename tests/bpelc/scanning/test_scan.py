@@ -81,6 +81,7 @@ def test_a_job_runs_again_only_if_a_file_that_it_reads_or_an_option_has_changed(
         return done.stdout.splitlines()[-1]
 
     repository({"a/p.bpel": RISKY.replace(str(WSDL), "own.wsdl"), "b/good.bpel": GOOD})
+    assert "1 job has warnings about the input" in command("scan", "--engine", "builtin", "--no-cache").stdout
     assert "unchanged" not in unchanged()
     assert "(2 unchanged)" in unchanged()
     repository({"a/own.wsdl": WSDL.read_text()})  # It was looked for, and was not there.
