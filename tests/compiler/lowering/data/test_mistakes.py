@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 from document_processes import document_file
-from processes import answers, for_each, source, verify, when, write
+from processes import WSDL, answers, for_each, source, verify, when, write
 from schemas import schema_text
 
 import bpelc
@@ -161,6 +161,18 @@ def test_a_process_in_a_netbeans_project_is_for_openesb(tmp_path, others, verdic
         (tmp_path / name).write_text(text)
     job = bpelc.verify(bpelc.load(tmp_path / "src/orders/p.bpel"), checks=["no-uncaught-fault"], engine="builtin")
     assert job["no-uncaught-fault"].verdict == verdict
+
+
+@pytest.mark.parametrize(("port", "verdict"), [("8080", "violated"), ("${HttpDefaultPort}", "holds")])
+def test_a_process_whose_wsdl_has_the_port_of_openesb_is_for_it(port, verdict):
+    address = f'<address xmlns="http://schemas.xmlsoap.org/wsdl/soap/" location="http://localhost:{port}/a"/>'
+    wsdl = WSDL.read_text().replace(
+        "</definitions>", f'<service name="S"><port name="P">{address}</port></service></definitions>'
+    )
+    declared = '<variables><variable name="any" element="t:a"/></variables>'
+    text = source(f"<scope>{declared}<sequence>{QUALIFIED}[s := $any/b]</sequence></scope>")
+    model = bpelc.load(write(text.replace(str(WSDL), str(write(wsdl, ".wsdl")))))
+    assert bpelc.verify(model, checks=["no-uncaught-fault"], engine="builtin")["no-uncaught-fault"].verdict == verdict
 
 
 def test_openesb_forgives_a_missing_prefix_in_the_first_step_of_an_absolute_query():
