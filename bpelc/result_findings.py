@@ -1,10 +1,11 @@
-"""The findings that stand for a result as a whole: a violated property, or a verdict that is unknown."""
+"""Relates findings to the rest of a job: to results as a whole, violated or unknown, and to diagnostics."""
 
 from collections.abc import Iterator, Sequence
 
+from .compiler.diagnostics import Diagnostic, Position
 from .finding_codes import CODES
 from .numbers import number_of
-from .results import Finding, Place, Result
+from .results import Finding, Job, Place, Result
 
 
 def findings_of_results(results: Sequence[Result], known: Sequence[Finding], files: Sequence[str]) -> Iterator[Finding]:
@@ -20,6 +21,12 @@ def findings_of_results(results: Sequence[Result], known: Sequence[Finding], fil
     for reason, alike in undecided.items():
         names = ", ".join(each.name for each in alike)
         yield _of_results("undecided", f"there is no verdict on {names}: {reason}", alike, files)
+
+
+def other_diagnostics(job: Job) -> list[Diagnostic]:
+    """Returns the diagnostics that no finding of the job repeats, accepted or not."""
+    told = {(each.code, Position(each.file, each.line)) for each in (*job.findings, *job.accepted)}
+    return [each for each in job.diagnostics if (each.code, each.position) not in told]
 
 
 def _of_results(code: str, message: str, results: Sequence[Result], files: Sequence[str]) -> Finding:

@@ -72,7 +72,7 @@ def scan_command(
     paths = paths or ["."]
     check_output_path(report, paths, "--report")
     acceptance = Acceptance(ignore, baseline, write_baseline, paths)
-    printer, done = JobPrinter(output_format, keep_jobs=True, diagnostics=False), list[bpelc.Job]()
+    printer = JobPrinter(output_format, keep_jobs=True, diagnostics=False)
     with progress_spinner("scan") as progress:
         progress("looking for processes")
         try:
@@ -96,15 +96,14 @@ def scan_command(
             refused.add(bpelc.Job(tuple(paths), error.diagnostics))
             sys.exit(refused.finish())
         for number, job in enumerate(scan, 1):
-            printer.add(job := acceptance.apply(job))
-            done.append(job)
+            printer.add(acceptance.apply(job))
             progress(f"[{number}/{len(scan.files)}] {' '.join(scan.files[number : number + 1])}")
             if write_failure() and not (report or write_baseline):  # Nobody would see the other jobs.
                 break
     if output_format == "text":
-        show(scan_lines(done, all_steps))
-    show(summary_lines(done, scan.passed_over, len(scan.unchanged)), stderr=output_format != "text")
+        show(scan_lines(printer.jobs, all_steps))
+    show(summary_lines(printer.jobs, scan.passed_over, len(scan.unchanged)), stderr=output_format != "text")
     if report:
-        write_atomically(report, bpelc.html(done))
+        write_atomically(report, bpelc.html(printer.jobs))
     acceptance.finish()
     sys.exit(printer.finish())

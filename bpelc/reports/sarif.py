@@ -8,9 +8,9 @@ from typing import Any
 from urllib.parse import quote
 
 from bpelc.compiler.checks.static_rules.catalogue import RULES
-from bpelc.compiler.diagnostics import Diagnostic, Position
+from bpelc.compiler.diagnostics import Diagnostic
 from bpelc.finding_codes import CODES
-from bpelc.result_findings import findings_of_results
+from bpelc.result_findings import findings_of_results, other_diagnostics
 from bpelc.results import Finding, Job
 from bpelc.version import version
 
@@ -78,12 +78,10 @@ def sarif(jobs: Iterable[Job]) -> str:
     """
     results, notifications = list[Json](), list[Json]()
     for job in jobs:
-        others = findings_of_results(
-            job.results, (*job.findings, *job.accepted), job.files
-        )  # If a program made the job.
+        # A job that a program has made itself may have results without findings.
+        others = findings_of_results(job.results, (*job.findings, *job.accepted), job.files)
         results += map(_of_finding, (*job.findings, *others))
-        told = {(each.code, Position(each.file, each.line)) for each in (*job.findings, *job.accepted)}
-        for each in (each for each in job.diagnostics if (each.code, each.position) not in told):
+        for each in other_diagnostics(job):
             if job.linted or (each.severity == "error" and not job.fail_on):
                 results.append({"ruleId": each.code} | _of_diagnostic(each, job))
             else:

@@ -21,14 +21,16 @@ class ResultCache:
         self._now = FileSnapshot()  # Many jobs read the same files.
 
     def get(self, file: str) -> Job | None:
-        content = read_entry(self._name(file), f"{self._key}\n{file}".encode(errors="replace").decode())
+        content = read_entry(self._name(file), self._source(file))
         job: Job | None = pickle.loads(content) if content else None
         return job if job and job.reads and self._now.agrees_with(job.reads) else None
 
     def put(self, job: Job) -> None:
         if job.reads:
-            source = f"{self._key}\n{job.files[0]}".encode(errors="replace").decode()
-            write_entry(self._name(job.files[0]), source, pickle.dumps(job))
+            write_entry(self._name(job.files[0]), self._source(job.files[0]), pickle.dumps(job))
+
+    def _source(self, file: str) -> str:
+        return f"{self._key}\n{file}".encode(errors="replace").decode()
 
     def _name(self, file: str) -> str:
         return f"scan-{sha256(os.fsencode(os.path.abspath(file))).hexdigest()[:32]}"

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
-from bpelc.backends.builtin.concrete_runs import execute
+from bpelc.backends.builtin.concrete_runs import execute, look_alike
 from bpelc.compiler.abstraction.acceleration import AcceleratedTrace, DrivenStep, accelerations
 from bpelc.compiler.abstraction.precision import Precision
 from bpelc.compiler.abstraction.refinement import preimages, refine, with_invariants
 from bpelc.compiler.abstraction.replay import FeasibleRun, Replay, SpuriousRun, check_feasibility
 from bpelc.compiler.ir.expressions import Expr
-from bpelc.compiler.ir.network import Transition
+from bpelc.compiler.ir.network import Network, Transition
 from bpelc.compiler.pipeline import Compilation
 
 from .conclusion import unknown_values
@@ -59,6 +59,15 @@ class Refiner:
             return verdict
         self._learn(replay, verdict, accelerations(self._network, steps))
         return None
+
+    def confirm_ending(self, steps: Sequence[Transition], alike_in: Network | None = None) -> Witness | None:
+        """Finds a feasible run that ends with the same step as `steps`, perhaps after more rounds of its loops.
+
+        `alike_in`: the abstraction, if the run must end in the same state of it instead.
+        """
+        if alike_in:
+            return self.confirm_with_more_rounds(steps, partial(look_alike, alike_in, steps))
+        return self.confirm_with_more_rounds(steps[:-1], lambda _: True, steps[-1:])
 
     def confirm_with_more_rounds(
         self, steps: Sequence[Transition], serves: Callable[[list[Transition]], bool], tail: Sequence[Transition] = ()

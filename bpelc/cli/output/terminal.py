@@ -8,12 +8,12 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import astuple
 from typing import TYPE_CHECKING, Literal, NoReturn
 
 from bpelc.backends.encoding import escape_controls
 from bpelc.reports.lines import Line
 from bpelc.reports.text import diagnostic_lines, size_lines
+from bpelc.result_findings import other_diagnostics
 from bpelc.results import Job
 
 from .streams import print_document
@@ -85,8 +85,7 @@ class JobPrinter:
         if self._format == "json":
             print_document(json.dumps(job.to_json()) + "\n")
         elif self._format == "text":
-            told = {(each.code, each.file, each.line) for each in (*job.findings, *job.accepted)}
-            others = (e for e in job.diagnostics if self._diagnostics and (e.code, *astuple(e.position)) not in told)
+            others = other_diagnostics(job) if self._diagnostics else []
             show((line for each in others for line in diagnostic_lines(each)), stderr=not job.linted)
             show(size_lines(job.sizes), stderr=True)
             show(lines)

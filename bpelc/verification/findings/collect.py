@@ -9,6 +9,7 @@ from bpelc.backends.engine import OUT_OF_TIME, Limits
 from bpelc.batch.time_limit import OutOfTimeError, time_limit
 from bpelc.compiler.ir.network import Check
 from bpelc.compiler.passes.preservation import Preserved
+from bpelc.compiler.records import grouped
 from bpelc.results import SEVERITIES
 from bpelc.verification.strategies.checks import ChecksStrategy
 
@@ -122,14 +123,12 @@ def _by_near_miss(mistake: Mistake, missed: Sequence[Mistake]) -> Mistake:
 
 def merged(mistakes: Sequence[Mistake]) -> list[Mistake]:
     """Returns one mistake for each key: the gravest, with the checks and the related places of all."""
-    alike: dict[object, list[Mistake]] = {}
-    for each in sorted(mistakes, key=lambda each: (SEVERITIES.index(each.severity), each.run is None)):
-        alike.setdefault(each.key, []).append(each)
+    ranked = sorted(mistakes, key=lambda each: (SEVERITIES.index(each.severity), each.run is None))
     return [
         replace(
             group[0],
             checks=frozenset(check for each in group for check in each.checks),
             related=tuple(dict.fromkeys(place for each in group for place in each.related)),
         )
-        for group in alike.values()
+        for group in grouped(ranked, lambda each: each.key).values()
     ]

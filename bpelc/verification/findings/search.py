@@ -3,9 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
-from bpelc.backends.builtin.concrete_runs import look_alike
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.program import Program
 from bpelc.backends.engine import OUT_OF_MEMORY, Limits, Trace
@@ -93,10 +91,8 @@ class MistakeSearch:
         with suppress(UndecidedError):
             if suspect.raising and searches_a_list((suspect.raising.origin or suspect.raising).guard):
                 run = None if suspect.line in self._confirmed else self._as_it_is(steps)
-            elif suspect.is_about_state:
-                run = self._refiner.confirm_with_more_rounds(steps, partial(look_alike, self.runs.network, steps))
             else:
-                run = self._refiner.confirm_with_more_rounds(steps[:-1], lambda _: True, steps[-1:])
+                run = self._refiner.confirm_ending(steps, self.runs.network if suspect.is_about_state else None)
         if run:
             self._confirmed |= {suspect.site, suspect.line} - {None}
             self._found += suspect.blame(run)

@@ -1,9 +1,7 @@
 """`no-dead-activity`. An activity that runs in the abstraction may still be dead, so each needs a feasible run."""
 
 from collections.abc import Callable, Collection
-from functools import partial
 
-from bpelc.backends.builtin.concrete_runs import look_alike
 from bpelc.backends.builtin.graph import StateGraph
 from bpelc.backends.builtin.random_walks import Walker
 from bpelc.backends.engine import OUT_OF_TIME, Limits, Search, Trace
@@ -35,10 +33,7 @@ class ActivityCoverage:
         `ending_alike_in`: the abstraction, if the run must end in the same state of it, not just by the same step.
         """
         steps = [transition.origin or transition for transition in trace]
-        if ending_alike_in:
-            found = self._refiner.confirm_with_more_rounds(steps, partial(look_alike, ending_alike_in, steps))
-        else:
-            found = self._refiner.confirm_with_more_rounds(steps[:-1], lambda _: True, steps[-1:])
+        found = self._refiner.confirm_ending(steps, ending_alike_in)
         self._alive.update(activity for step in set(found.steps if found else ()) for activity in step.starts)
         return found
 
